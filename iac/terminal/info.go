@@ -1,0 +1,149 @@
+package terminal
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
+
+// Bounds on what a client says about itself.
+const (
+	maxTypeLength  = 40 // RFC 1091
+	maxUserLength  = 64
+	maxNameLength  = 32 // of an environment variable
+	maxValueLength = 64
+	maxVariables   = 24
+	maxSpeed       = 4_000_000 // bits per second; the fastest that termios names
+)
+
+// What a client gets that says nothing.
+const (
+	defaultType    = "vt100"
+	defaultColumns = 80
+	defaultRows    = 24
+)
+
+// Size is a terminal's size in characters.
+type Size struct{ Columns, Rows uint16 }
+
+// Info describes the client's terminal.
+type Info struct {
+	Type string // as for TERM
+	Size Size
+
+	// InputSpeed and OutputSpeed are the bits per second from and to the
+	// terminal, or zero if unknown.
+	InputSpeed, OutputSpeed int
+
+	User string   // the account that the client asks for, or empty; it proves nothing
+	Env  []string // NAME=value
+}
+
+// Clean returns i with everything unsafe removed, and defaults and caps from
+// opts applied. Cleaning twice changes nothing more, so a process that gets an
+// Info from a less trusted one can apply it again.
+//
+// Type is lower-cased. User must look like an account name: not an option, a
+// path or a number. Env keeps LANG, LC_*, COLORTERM and DISPLAY only, each once
+// and only with a short value that holds no slash, space or control character.
+func (i Info) Clean(opts Options) Info {
+	clean := Info{
+		Type:        cmp.Or(cleanType(i.Type), opts.DefaultType, defaultType),
+		Size:        i.Size.or(Size{defaultColumns, defaultRows}).capped(opts),
+		InputSpeed:  cleanSpeed(i.InputSpeed),
+		OutputSpeed: cleanSpeed(i.OutputSpeed),
+	}
+	if plausibleUser(i.User) {
+		clean.User = i.User
+	}
+	for _, variable := range i.Env {
+		name, value, _ := strings.Cut(variable, "=")
+		clean.setenv(name, value)
+	}
+	return clean
+}
+
+// or fills each zero dimension of s from fallback.
+func (s Size) or(fallback Size) Size {
+	return Size{cmp.Or(s.Columns, fallback.Columns), cmp.Or(s.Rows, fallback.Rows)}
+}
+
+// minus subtracts each dimension, down to zero.
+func (s Size) minus(o Size) Size {
+	return Size{s.Columns - min(s.Columns, o.Columns), s.Rows - min(s.Rows, o.Rows)}
+}
+
+func (s Size) capped(opts Options) Size {
+	limit := Size{opts.MaxColumns, opts.MaxRows}.or(s)
+	return Size{min(s.Columns, limit.Columns), min(s.Rows, limit.Rows)}
+}
+
+// cleanType returns name in lower case, or "" if it is not fit for TERM.
+func cleanType(name string) string {
+	if !isWord(name, maxTypeLength, "-._+") || !isAlphanumeric(name[len(name)-1]) {
+		return ""
+	}
+	if name = strings.ToLower(name); name == "unknown" {
+		return ""
+	}
+	return name
+}
+
+func cleanSpeed(speed int) int {
+	if speed < 0 || speed > maxSpeed {
+		return 0
+	}
+	return speed
+}
+
+func plausibleUser(name string) bool {
+	return isWord(name, maxUserLength, "-._@$") && strings.Trim(name, "0123456789") != ""
+}
+
+// setenv adds or replaces a variable, if it is one that a client may set.
+func (i *Info) setenv(name, value string) {
+	if !allowedVariable(name, value) {
+		return
+	}
+	prefix := name + "="
+	at := slices.IndexFunc(i.Env, func(v string) bool { return strings.HasPrefix(v, prefix) })
+	if at >= 0 {
+		i.Env[at] = prefix + value
+	} else if len(i.Env) < maxVariables {
+		i.Env = append(i.Env, prefix+value)
+	}
+}
+
+func allowedVariable(name, value string) bool {
+	switch {
+	case name == "DISPLAY": // the host may be left out, as in ":0"
+		return isWord(strings.TrimPrefix(value, ":"), maxValueLength, "-._:")
+	case name == "LANG", name == "COLORTERM", isLocaleCategory(name):
+		return isWord(value, maxValueLength, "-._@")
+	}
+	return false
+}
+
+func isLocaleCategory(name string) bool {
+	category, ok := strings.CutPrefix(name, "LC_")
+	return ok && category != "" && len(name) <= maxNameLength &&
+		strings.Trim(category, "ABCDEFGHIJKLMNOPQRSTUVWXYZ_") == ""
+}
+
+// isWord reports whether s is 1 to limit ASCII letters, digits and bytes of
+// punctuation, and starts like neither an option nor a relative path.
+func isWord(s string, limit int, punctuation string) bool {
+	if s == "" || len(s) > limit || !isAlphanumeric(s[0]) && s[0] != '_' {
+		return false
+	}
+	for _, b := range []byte(s) {
+		if !isAlphanumeric(b) && strings.IndexByte(punctuation, b) < 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func isAlphanumeric(b byte) bool {
+	return 'a' <= b && b <= 'z' || 'A' <= b && b <= 'Z' || '0' <= b && b <= '9'
+}
