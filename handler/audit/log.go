@@ -1,0 +1,128 @@
+package audit
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"github.com/coreos/go-systemd/v22/journal"
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf/reason"
+)
+
+const (
+	// systemLogWait bounds the wait for a journal or syslog that takes nothing.
+	systemLogWait = 3 * time.Second
+	authpriv      = 10 // the syslog facility
+)
+
+// Log is where records go. The zero value writes to the system log alone.
+type Log struct {
+	// File is the JSON Lines file, if any. It is opened for each record, so it
+	// can be rotated at any time.
+	File string
+	// Echo also gets each record's message.
+	Echo io.Writer
+}
+
+// Write sends a record everywhere. Its error is the file's when there is a
+// file, and the system log's otherwise.
+func (l Log) Write(r Record) error {
+	r.Time = time.Now().UTC()
+	for _, text := range r.texts() {
+		*text = Printable(*text)
+	}
+	priority := journal.PriInfo
+	if stage := r.Reason.Stage(); r.Event != reason.Close && stage != "" {
+		priority = journal.PriWarning
+	}
+	if r.Reason == reason.ConfigError || r.Reason == reason.SandboxFailed || r.Reason == reason.GatewayFailed {
+		priority = journal.PriErr
+	}
+	err := l.tell(priority, r.Message(), r.journalFields())
+	if l.File == "" {
+		return err
+	}
+	if err = appendLine(l.File, r); err != nil {
+		l.Note("the audit file was not written: " + err.Error())
+	}
+	return err
+}
+
+// Note writes a line for the operator that is no audit record.
+func (l Log) Note(text string) {
+	_ = l.tell(journal.PriWarning, Printable(text), map[string]string{}) // nowhere else to say it
+}
+
+func (l Log) tell(priority journal.Priority, message string, fields map[string]string) error {
+	if l.Echo != nil {
+		fmt.Fprintf(l.Echo, "%s: %s\n", Identifier, message)
+	}
+	fields["SYSLOG_IDENTIFIER"] = Identifier
+	fields["SYSLOG_FACILITY"] = fmt.Sprint(authpriv)
+	result := make(chan error, 1)
+	go func() {
+		err := journal.Send(message, priority, fields)
+		if err != nil && sendSyslog(priority, message) == nil {
+			err = nil
+		}
+		result <- err
+	}()
+	timer := time.NewTimer(systemLogWait)
+	defer timer.Stop()
+	select {
+	case err := <-result:
+		if err != nil {
+			return fmt.Errorf("neither the journal nor syslog takes records: %w", err)
+		}
+		return nil
+	case <-timer.C:
+		return errors.New("the system log has stalled")
+	}
+}
+
+func sendSyslog(priority journal.Priority, message string) error {
+	address := &net.UnixAddr{Name: "/dev/log"}
+	conn, err := net.DialUnix("unixgram", nil, address)
+	if err != nil {
+		if conn, err = net.DialUnix("unix", nil, address); err != nil {
+			return err
+		}
+	}
+	defer conn.Close()
+	_, err = fmt.Fprintf(conn, "<%d>%s %s[%d]: %s\n", authpriv<<3|int(priority), time.Now().Format(time.Stamp), Identifier, os.Getpid(), message)
+	return err
+}
+
+// appendLine adds the record in one write, so that lines of different
+// connections never mix.
+func appendLine(path string, r Record) error {
+	line, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE|unix.O_NOFOLLOW|unix.O_NONBLOCK, 0o600)
+	if err != nil {
+		return err
+	}
+	_ = file.SetWriteDeadline(time.Now().Add(systemLogWait)) // only a pipe can stall
+	n, err := file.Write(append(line, '\n'))
+	if err != nil && n > 0 {
+		dropFragment(file, int64(n))
+	}
+	return errors.Join(err, file.Close())
+}
+
+// dropFragment takes back the part of a line that still fitted on a full disk,
+// which would otherwise spoil the next record too.
+func dropFragment(file *os.File, length int64) {
+	end, _ := file.Seek(0, io.SeekCurrent)
+	if info, err := file.Stat(); err == nil && info.Size() == end {
+		_ = file.Truncate(end - length)
+	}
+}

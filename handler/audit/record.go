@@ -1,0 +1,146 @@
+// Package audit writes the trail of a connection to the journal (or syslog)
+// and to a JSON Lines file.
+package audit
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"telnetsd/conf/reason"
+)
+
+const (
+	// Identifier is the SYSLOG_IDENTIFIER of every record.
+	Identifier  = "telnetsd"
+	fieldPrefix = "TELNETS_"
+	// maxText bounds each text field, in bytes.
+	maxText = 2048
+)
+
+// Record is one event of a connection. A field that is not known is left out.
+type Record struct {
+	Time       time.Time    `json:"time"`
+	Connection string       `json:"connection"`
+	Event      reason.Stage `json:"event"`
+	Peer       string       `json:"peer"`
+	PeerPort   int          `json:"peer_port"`
+	Reason     reason.Code  `json:"reason,omitempty"`
+	Detail     string       `json:"detail,omitempty"`
+	Subject    string       `json:"subject,omitempty"`
+	Serial     string       `json:"serial,omitempty"`
+	SPKISHA256 string       `json:"spki_sha256,omitempty"`
+	Cipher     string       `json:"cipher,omitempty"`
+	Rule       string       `json:"rule,omitempty"`
+	Account    string       `json:"account,omitempty"`
+	Profile    string       `json:"profile,omitempty"`
+	TTY        string       `json:"tty,omitempty"`
+	ExitStatus *int64       `json:"exit_status,omitempty"`
+	BytesIn    *int64       `json:"bytes_in,omitempty"`
+	BytesOut   *int64       `json:"bytes_out,omitempty"`
+	DurationMS *int64       `json:"duration_ms,omitempty"`
+}
+
+func (r *Record) texts() map[string]*string {
+	return map[string]*string{
+		"CONNECTION": &r.Connection, "EVENT": (*string)(&r.Event), "PEER": &r.Peer,
+		"REASON": (*string)(&r.Reason), "DETAIL": &r.Detail, "SUBJECT": &r.Subject,
+		"SERIAL": &r.Serial, "SPKI_SHA256": &r.SPKISHA256, "CIPHER": &r.Cipher,
+		"RULE": &r.Rule, "ACCOUNT": &r.Account, "PROFILE": &r.Profile, "TTY": &r.TTY,
+	}
+}
+
+func (r *Record) numbers() map[string]**int64 {
+	return map[string]**int64{
+		"EXIT_STATUS": &r.ExitStatus, "BYTES_IN": &r.BytesIn, "BYTES_OUT": &r.BytesOut, "DURATION_MS": &r.DurationMS,
+	}
+}
+
+func (r *Record) journalFields() map[string]string {
+	fields := map[string]string{"MESSAGE_ID": MessageID(r.Event), fieldPrefix + "PEER_PORT": strconv.Itoa(r.PeerPort)}
+	for name, text := range r.texts() {
+		if *text != "" {
+			fields[fieldPrefix+name] = *text
+		}
+	}
+	for name, number := range r.numbers() {
+		if *number != nil {
+			fields[fieldPrefix+name] = strconv.FormatInt(**number, 10)
+		}
+	}
+	return fields
+}
+
+// FromJournal rebuilds a record from the fields of a journal entry.
+func FromJournal(fields map[string]string) Record {
+	var r Record
+	for name, text := range r.texts() {
+		*text = Printable(fields[fieldPrefix+name])
+	}
+	for name, number := range r.numbers() {
+		if n, err := strconv.ParseInt(fields[fieldPrefix+name], 10, 64); err == nil {
+			*number = &n
+		}
+	}
+	r.PeerPort, _ = strconv.Atoi(fields[fieldPrefix+"PEER_PORT"]) // zero when absent
+	if micros, err := strconv.ParseInt(fields["__REALTIME_TIMESTAMP"], 10, 64); err == nil {
+		r.Time = time.UnixMicro(micros).UTC()
+	}
+	return r
+}
+
+// Message is the record as one line. What a peer can influence comes last and
+// in quotes, so a filter anchored at the start cannot be misled.
+func (r Record) Message() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s %s peer=%s port=%d connection=%s", r.Event, r.Reason, r.Peer, r.PeerPort, r.Connection)
+	for _, field := range [...][2]string{{"account", r.Account}, {"rule", r.Rule}, {"subject", r.Subject}, {"detail", r.Detail}} {
+		name, value := field[0], field[1]
+		if value == "" {
+			continue
+		}
+		if name == "subject" || name == "detail" || strings.ContainsAny(value, " \"=\\") {
+			value = strconv.Quote(value)
+		}
+		b.WriteString(" " + name + "=" + value)
+	}
+	return b.String()
+}
+
+// MessageID returns the journal's MESSAGE_ID for an event.
+func MessageID(event reason.Stage) string {
+	switch event {
+	case reason.Connect:
+		return "0ee30909ddbb4540b309162047002ddb"
+	case reason.Handshake:
+		return "ecb408012e364cbbb8c38950236599ed"
+	case reason.Authorize:
+		return "9886d8d22e2d4cbaa59f32975906f236"
+	case reason.Password:
+		return "a59e7d3ff3d849cfada2bb7d40f997c3"
+	case reason.Launch:
+		return "2a68cdb9af8340b5af4cd3e55533d590"
+	case reason.Close:
+		return "179401a8dfcb4f9aa35ae92650846fb2"
+	}
+	return ""
+}
+
+// Printable returns text as one bounded line of valid UTF-8, with control and
+// invisible characters spelled out.
+func Printable(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		switch {
+		case b.Len() >= maxText:
+			return b.String() + "..."
+		case unicode.IsPrint(r):
+			b.WriteRune(r)
+		default:
+			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		}
+	}
+	return b.String()
+}

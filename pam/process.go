@@ -1,0 +1,93 @@
+package pam
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Process is a child. It stays a zombie until Reap, so its pid, and the session
+// id that equals it, cannot pass to a stranger while signals may still be sent.
+type Process struct {
+	PID int
+	// Exited is closed when the process has ended.
+	Exited <-chan struct{}
+	reaped bool
+	status unix.WaitStatus
+}
+
+// Spawn starts a program with the given descriptors as 0, 1, 2 and so on, with
+// no signal blocked or ignored.
+func Spawn(path string, argv []string, attr *syscall.ProcAttr) (*Process, error) {
+	unignoreSignals()
+	runtime.LockOSThread() // the child inherits this thread's signal mask
+	var none, mask unix.Sigset_t
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &none, &mask) // cannot fail with valid arguments
+	pid, err := syscall.ForkExec(path, argv, attr)
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &mask, nil)
+	runtime.UnlockOSThread()
+	if err != nil {
+		return nil, fmt.Errorf("start %s: %w", path, err)
+	}
+	exited := make(chan struct{})
+	go func() {
+		defer close(exited)
+		var info unix.Siginfo
+		for errors.Is(unix.Waitid(unix.P_PID, pid, &info, unix.WEXITED|unix.WNOWAIT, nil), unix.EINTR) {
+			continue
+		}
+	}()
+	return &Process{PID: pid, Exited: exited}, nil
+}
+
+// unignoreSignals undoes what our own parent may have left us: exec resets a
+// handled signal but passes an ignored one on.
+func unignoreSignals() {
+	const lastSignal, maskSize, ignore = 64, 8, 1
+	type sigaction struct{ handler, flags, restorer, mask uint64 }
+	for signal := uintptr(1); signal <= lastSignal; signal++ {
+		var current, standard sigaction
+		_, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, signal, 0, uintptr(unsafe.Pointer(&current)), maskSize, 0, 0)
+		if errno == 0 && current.handler == ignore {
+			_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, signal, uintptr(unsafe.Pointer(&standard)), 0, maskSize, 0, 0)
+		}
+	}
+}
+
+// Running reports whether the process has not ended yet.
+func (p *Process) Running() bool {
+	select {
+	case <-p.Exited:
+		return false
+	default:
+		return true
+	}
+}
+
+// Signal sends a signal, unless the process is gone.
+func (p *Process) Signal(signal syscall.Signal) {
+	if !p.reaped {
+		_ = unix.Kill(p.PID, signal) // a zombie ignores it
+	}
+}
+
+// Reap collects a process that has exited. It does not wait.
+func (p *Process) Reap() (status unix.WaitStatus, ended bool) {
+	if !p.reaped {
+		pid, _ := unix.Wait4(p.PID, &p.status, unix.WNOHANG, nil)
+		p.reaped = pid == p.PID
+	}
+	return p.status, p.reaped
+}
+
+// ExitCode spells a status as shells do: 128 plus the signal for a kill.
+func ExitCode(status unix.WaitStatus) int {
+	if status.Signaled() {
+		return 128 + int(status.Signal())
+	}
+	return status.ExitStatus()
+}
