@@ -1,0 +1,74 @@
+package conf
+
+import (
+	"bytes"
+	"crypto/x509"
+	"fmt"
+
+	"telnetsd/conf/crl"
+	"telnetsd/conf/dn"
+	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/pemfile"
+)
+
+func (l *loader) readCAs() {
+	for i := range l.config.CAs {
+		ca := &l.config.CAs[i]
+		if ca.CertificateFile == "" {
+			continue
+		}
+		l.config.Sources = append(append(l.config.Sources, ca.CertificateFile), ca.CRLFiles...)
+		for _, err := range ca.ReadFiles() {
+			l.fail(ca.Position, fmt.Sprintf("client_ca %q: %v", ca.Name, err), "")
+		}
+	}
+}
+
+// ReadFiles fills in Certificates and CRLs, and returns a fault for each file
+// that it could not use. Load does this itself.
+func (ca *CA) ReadFiles() (faults []error) {
+	var files guarded.Reader
+	data, err := files.Read(ca.CertificateFile, guarded.Policy, pemfile.MaxSize)
+	if err != nil {
+		return []error{err}
+	}
+	if ca.Certificates, err = authorities(data); err != nil {
+		return []error{fmt.Errorf("%s: %w", ca.CertificateFile, err)}
+	}
+	for _, path := range ca.CRLFiles {
+		data, err := files.Read(path, guarded.Policy, crl.MaxSize)
+		if err != nil {
+			faults = append(faults, err)
+			continue
+		}
+		lists, err := ca.VerifyCRL(data)
+		if err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", path, err))
+		}
+		for _, list := range lists {
+			ca.CRLs = append(ca.CRLs, CRL{List: list, File: path})
+		}
+	}
+	return faults
+}
+
+// VerifyCRL returns the lists in a PEM or DER file if Load would accept it as
+// one of this CA's crls. It does not judge their dates.
+func (ca *CA) VerifyCRL(data []byte) ([]*crl.List, error) {
+	return crl.Read(data, ca.Certificates)
+}
+
+// authorities admits a self-signed certificate that is no CA: it vouches for
+// itself alone. Version 1 has no way to say what it is.
+func authorities(data []byte) ([]*x509.Certificate, error) {
+	certificates, err := pemfile.Certificates(data)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range certificates {
+		if !c.IsCA && !bytes.Equal(c.RawSubject, c.RawIssuer) {
+			return nil, fmt.Errorf("%q is not a CA; use the certificate of its issuer, %q", dn.Describe(c.RawSubject), dn.Describe(c.RawIssuer))
+		}
+	}
+	return certificates, nil
+}

@@ -1,0 +1,159 @@
+package conf
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// RuleOutcome says how one rule treats a client.
+type RuleOutcome struct {
+	Rule     string   `json:"rule"`
+	Position Position `json:"position"`
+	Matched  bool     `json:"matched"`
+	Decides  bool     `json:"decides"`             // it is the first that matches
+	Key      string   `json:"condition,omitempty"` // the first condition that does not hold
+	Why      string   `json:"why"`
+}
+
+// CertificateMatches reports whether every condition on the certificate holds,
+// whatever from and expires say.
+func (o RuleOutcome) CertificateMatches() bool {
+	return o.Matched || o.Key == "from" || o.Key == "expires"
+}
+
+// Explain gives an outcome for every rule in order, from the code that Match runs.
+func (c *Config) Explain(request Request) []RuleOutcome {
+	who := newClient(request)
+	outcomes := make([]RuleOutcome, len(c.Rules))
+	decider := ""
+	for i := range c.Rules {
+		rule := &c.Rules[i]
+		key := rule.unmet(who)
+		outcome := RuleOutcome{Rule: rule.Name, Position: rule.Position, Matched: key == "", Key: key}
+		switch {
+		case key != "":
+			outcome.Why = rule.whyUnmet(key, who)
+		case decider == "":
+			decider, outcome.Decides, outcome.Why = rule.Name, true, "every condition holds"
+		default:
+			outcome.Why = fmt.Sprintf("every condition holds, but rule %q comes first", decider)
+		}
+		outcomes[i] = outcome
+	}
+	return outcomes
+}
+
+func (r *Rule) whyUnmet(key string, c *client) string {
+	switch key {
+	case "anonymous":
+		if r.Anonymous {
+			return "the rule is for clients without a certificate"
+		}
+		return "the client has no certificate"
+	case "ca":
+		return fmt.Sprintf("the rule is for client_ca %q; the certificate is from %q", r.CA, c.CAs)
+	case "common_name":
+		if len(c.commonNames) > 1 {
+			return fmt.Sprintf("the certificate has several common names, %q, and so matches none", c.commonNames)
+		}
+		return whyNoPattern(key, r.CommonNames, c.commonNames)
+	case "organizational_unit":
+		return whyNoPattern(key, r.OrganizationalUnits, c.units)
+	case "email":
+		return whyNoPattern(key, r.Emails, c.emails)
+	case "dns":
+		return whyNoPattern(key, r.DNSNames, c.dns)
+	case "uri":
+		return whyNoPattern(key, r.URIs, c.uris)
+	case "subject":
+		return r.whyNoSubject(c)
+	case "spki_sha256":
+		return fmt.Sprintf("spki_sha256 does not list the certificate's key, %x", c.pin[:])
+	case "from":
+		if !c.From.IsValid() {
+			return fmt.Sprintf("from wants %v; no source address was given", r.From)
+		}
+		return fmt.Sprintf("from wants %v; the client is at %s", r.From, c.From)
+	}
+	return "the rule expired on " + r.Expires.UTC().Format(time.RFC3339)
+}
+
+func whyNoPattern(key string, patterns, values []string) string {
+	if len(values) == 0 {
+		return fmt.Sprintf("%s wants %q; the certificate has none", key, patterns)
+	}
+	return fmt.Sprintf("%s wants %q; the certificate has %q", key, patterns, values)
+}
+
+func (r *Rule) whyNoSubject(c *client) string {
+	why := fmt.Sprintf("subject wants %q; the certificate has %q", r.Subjects, c.subject)
+	switch {
+	case slices.ContainsFunc(r.Subjects, c.subject.EqualFold):
+		return why + ", which differs only in case"
+	case slices.ContainsFunc(r.Subjects, c.subject.Reversed().Equal):
+		return why + ", which is the opposite order"
+	}
+	return why
+}
+
+// DeadRules reports the rules that can never decide: those that have expired,
+// that no admitted source can reach, or that an earlier rule always comes before.
+func (c *Config) DeadRules(now time.Time) []Diagnostic {
+	var dead []Diagnostic
+	for i := range c.Rules {
+		r := &c.Rules[i]
+		if why, cure := c.whyDead(r, c.Rules[:i], now); why != "" {
+			dead = append(dead, Diagnostic{Position: r.Position, Message: fmt.Sprintf("rule %q can never match: %s", r.Name, why), Suggestion: cure})
+		}
+	}
+	return dead
+}
+
+func (c *Config) whyDead(r *Rule, earlier []Rule, now time.Time) (why, cure string) {
+	if r.expiredAt(now) {
+		return "it expired on " + r.Expires.UTC().Format(time.RFC3339), "remove it, or move expires"
+	}
+	if len(r.From) > 0 && !slices.ContainsFunc(r.From, c.reachable) {
+		return "allow_from or deny_from shuts out every address in its from", "change one of them"
+	}
+	for i := range earlier {
+		if e := &earlier[i]; e.shadows(r) {
+			return fmt.Sprintf("rule %q (%s) comes first and matches every client that it does", e.Name, e.Position), "move it before that rule, or merge the two"
+		}
+	}
+	return "", ""
+}
+
+func (c *Config) reachable(network netip.Prefix) bool {
+	return !networkWithin(c.DenyFrom, network) && (len(c.AllowFrom) == 0 || slices.ContainsFunc(c.AllowFrom, network.Overlaps))
+}
+
+func networkWithin(networks []netip.Prefix, inner netip.Prefix) bool {
+	return slices.ContainsFunc(networks, func(outer netip.Prefix) bool { return outer.Bits() <= inner.Bits() && outer.Overlaps(inner) })
+}
+
+// shadows reports whether r matches every client that later does. A pattern
+// covers another if it matches that one's own text, stars included.
+func (r *Rule) shadows(later *Rule) bool {
+	patterns := func(f field, mine, theirs []string) bool {
+		return covers(len(mine), theirs, func(pattern string) bool { return f.matchAny(mine, pattern) })
+	}
+	return r.Anonymous == later.Anonymous && r.CA == later.CA &&
+		patterns(textField, r.CommonNames, later.CommonNames) &&
+		patterns(textField, r.OrganizationalUnits, later.OrganizationalUnits) &&
+		patterns(emailField, r.Emails, later.Emails) &&
+		patterns(dnsField, r.DNSNames, later.DNSNames) &&
+		patterns(uriField, r.URIs, later.URIs) &&
+		covers(len(r.Subjects), later.Subjects, r.hasSubject) &&
+		covers(len(r.Pins), later.Pins, func(pin Pin) bool { return slices.Contains(r.Pins, pin) }) &&
+		covers(len(r.From), later.From, func(network netip.Prefix) bool { return networkWithin(r.From, network) }) &&
+		(r.Expires.IsZero() || !later.Expires.IsZero() && !later.Expires.After(r.Expires))
+}
+
+// covers reports whether a condition with that many entries holds whenever one
+// of the narrower entries does.
+func covers[T any](entries int, narrower []T, holds func(T) bool) bool {
+	return entries == 0 || len(narrower) > 0 && !slices.ContainsFunc(narrower, func(entry T) bool { return !holds(entry) })
+}

@@ -1,0 +1,192 @@
+package conf
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/internal/syntax"
+	"telnetsd/conf/text"
+)
+
+const (
+	// MaxSize bounds the configuration files together: room for about 50,000 rules.
+	MaxSize = 8 << 20
+	// MaxFiles bounds the entries of conf.d.
+	MaxFiles = 20_000
+)
+
+// Load reads the configuration at path, conf.d beside it, and every
+// certificate, key and CRL that they name, afresh each time.
+//
+// An error is an *Error. The Config is never nil: after an error it holds what
+// is known of Audit, StateDir and Sources, and must decide nothing else.
+func Load(path string) (*Config, error) {
+	l := load(path)
+	if len(l.faults) == 0 || errors.Is(l.err(), ErrNoRules) {
+		if err := l.config.TLS.ReadFiles(); err != nil {
+			l.fail(l.config.TLS.Position, err.Error(), "")
+		}
+	}
+	return l.config, l.err()
+}
+
+// LoadPolicy is Load without the server's certificate and key.
+func LoadPolicy(path string) (*Config, error) {
+	l := load(path)
+	return l.config, l.err()
+}
+
+// loader gathers the settings and the faults of one load.
+type loader struct {
+	config  *Config
+	faults  []Diagnostic
+	files   guarded.Reader
+	sources map[string]string // the text of each file, for excerpts
+	defined map[definition]Position
+	size    int
+	// incomplete means that a file could not be read whole, so that whatever
+	// seems to be missing may be in it.
+	incomplete bool
+	file       string // being decoded
+}
+
+// definition is something that may appear only once in all the files.
+type definition struct{ kind, name string }
+
+func load(path string) *loader {
+	l := &loader{config: Default(), sources: map[string]string{}, defined: map[definition]Position{}}
+	absolute, err := filepath.Abs(path)
+	if err != nil {
+		l.fail(Position{File: path}, err.Error(), "")
+		return l
+	}
+	l.config.Path = absolute
+	l.readFile(absolute)
+	l.readFolder(filepath.Join(filepath.Dir(absolute), "conf.d"))
+	l.readCAs()
+	if !l.incomplete {
+		l.checkWhole()
+	}
+	return l
+}
+
+func (l *loader) err() error {
+	if len(l.faults) == 0 {
+		return nil
+	}
+	return &Error{Diagnostics: l.faults}
+}
+
+func (l *loader) fail(at Position, message, suggestion string) {
+	if len(l.faults) < maxDiagnostics {
+		l.faults = append(l.faults, Diagnostic{at, printable(message), printable(suggestion), excerpt(l.sources[at.File], at.Line)})
+	}
+}
+
+func (l *loader) failFile(at Position, message, suggestion string) {
+	l.incomplete = true
+	l.fail(at, message, suggestion)
+}
+
+func (l *loader) readFolder(folder string) {
+	l.config.Sources = append(l.config.Sources, folder)
+	names, err := l.listFolder(folder)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		l.failFile(Position{File: folder}, err.Error(), "")
+	}
+	slices.Sort(names)
+	for _, name := range names {
+		// Editors keep their lock and swap files under names with a dot in front.
+		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {
+			l.readFile(filepath.Join(folder, name))
+		}
+	}
+}
+
+func (l *loader) listFolder(path string) ([]string, error) {
+	folder, err := os.OpenFile(path, os.O_RDONLY|syscall.O_DIRECTORY, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer folder.Close()
+	if err := l.files.CheckFolder(path); err != nil {
+		return nil, err
+	}
+	names, err := folder.Readdirnames(MaxFiles + 1)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if len(names) > MaxFiles {
+		return nil, fmt.Errorf("the folder has more than %d entries; put several rules in one file", MaxFiles)
+	}
+	return names, nil
+}
+
+func (l *loader) readFile(path string) {
+	l.config.Sources = append(l.config.Sources, path)
+	if l.size > MaxSize {
+		return
+	}
+	source, ok := l.readText(path)
+	if !ok {
+		return
+	}
+	l.file, l.sources[path] = path, source
+	nodes, fault := syntax.Parse(source)
+	known := len(l.faults)
+	l.decodeFile(nodes)
+	if fault != nil {
+		// What could be made out may name the audit file; its faults are noise.
+		l.faults = l.faults[:known]
+		l.failFile(Position{path, int(fault.Line)}, fault.Message, fault.Suggestion)
+	}
+}
+
+func (l *loader) readText(path string) (source string, ok bool) {
+	at := Position{File: path}
+	data, err := l.files.Read(path, guarded.Policy, MaxSize)
+	if errors.Is(err, fs.ErrNotExist) && path == l.config.Path {
+		l.failFile(at, "the configuration file does not exist", "make one with telnetsctl init, or name another with --config")
+		return "", false
+	}
+	if err != nil {
+		l.failFile(at, err.Error(), "")
+		return "", false
+	}
+	if l.size += len(data); l.size > MaxSize {
+		l.failFile(at, fmt.Sprintf("the configuration files together are larger than the limit of %d MiB", MaxSize>>20), "use patterns or account_from to need fewer rules")
+		return "", false
+	}
+	data, err = text.Decode(data)
+	if inLine, ok := errors.AsType[*text.Error](err); ok {
+		l.failFile(Position{path, inLine.Line}, inLine.Cause, "")
+	} else if err != nil {
+		l.failFile(at, err.Error(), "")
+	}
+	return string(data), err == nil
+}
+
+// checkWhole finds the faults that only show once every file has been read.
+func (l *loader) checkWhole() {
+	whole := Position{File: l.config.Path}
+	if _, found := l.defined[definition{kind: "tls"}]; !found {
+		l.fail(whole, "there is no tls block", `add tls { certificate = "server.crt" and key = "server.key" }, one key a line`)
+	}
+	if len(l.config.Rules) == 0 {
+		l.fail(whole, ErrNoRules.Error(), "run telnetsctl issue ACCOUNT, or add a rule block")
+	}
+	for i := range l.config.Rules {
+		l.linkRule(&l.config.Rules[i])
+	}
+	for i := range l.config.Tests {
+		l.linkTest(&l.config.Tests[i])
+	}
+}

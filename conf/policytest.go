@@ -1,0 +1,174 @@
+package conf
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"telnetsd/conf/dn"
+	"telnetsd/conf/internal/syntax"
+	"telnetsd/conf/reason"
+)
+
+const testKeys = "certificate anonymous ca common_name organizational_unit email dns uri subject spki_sha256 from profile account expect"
+
+// Test is a test block. Loading does not read its certificate file, so that a
+// missing one fails the test and not the server.
+type Test struct {
+	Name     string
+	Position Position
+	// CertificateFile is "" when the block has the fields inline or is anonymous.
+	// Otherwise the caller verifies it, and sets Request.Leaf and Request.CAs.
+	CertificateFile string
+	// Request has a made-up, unsigned Leaf for inline fields. From is invalid
+	// when the block gives none.
+	Request Request
+	Account string // the account that the client asks for; "" for the default
+	Expect  Expectation
+}
+
+// Expectation is the verdict that a test wants.
+type Expectation struct {
+	Reason  reason.Code // reason.OK for "allow:"
+	Account string      // with reason.OK; "*" when the password prompt picks it
+}
+
+// String spells the expectation as the expect key does.
+func (e Expectation) String() string {
+	if e.Reason == reason.OK {
+		return "allow:" + e.Account
+	}
+	return "deny:" + string(e.Reason)
+}
+
+// inlineClient gathers the certificate that a test block describes.
+type inlineClient struct {
+	leaf               x509.Certificate
+	subject            dn.Name
+	units, commonNames []string
+	pin                Pin
+	ca                 string
+	used               bool
+}
+
+func (l *loader) decodeTest(block *syntax.Node) {
+	t := Test{Name: block.Text, Position: l.at(block), Request: Request{Profile: DefaultProfile}}
+	var inline inlineClient
+	anonymous := false
+	for i := range block.Children {
+		switch n := &block.Children[i]; n.Name {
+		case "certificate":
+			t.CertificateFile = l.path(n)
+		case "anonymous":
+			anonymous = l.boolean(n)
+		case "from":
+			t.Request.From = parsed(l, n, netip.ParseAddr).Unmap()
+		case "profile":
+			t.Request.Profile = l.text(n)
+		case "account":
+			t.Account = l.text(n)
+		case "expect":
+			t.Expect = parsed(l, n, parseExpectation)
+		default:
+			l.decodeInline(&inline, n)
+		}
+	}
+	l.require(block, "expect")
+	if given := t.CertificateFile != ""; given && inline.used || anonymous == (given || inline.used) {
+		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name), "give certificate, or fields such as common_name, or anonymous = true")
+	}
+	if inline.used {
+		if err := inline.fill(&t.Request); err != nil {
+			l.fail(t.Position, err.Error(), "")
+		}
+	}
+	l.config.Tests = append(l.config.Tests, t)
+}
+
+func (l *loader) decodeInline(c *inlineClient, n *syntax.Node) {
+	switch n.Name {
+	case "ca":
+		c.ca = l.text(n)
+	case "subject":
+		c.subject = l.subject(single(n))
+	case "spki_sha256":
+		c.pin = l.pin(single(n))
+	case "common_name":
+		c.commonNames = oneOrMore(l, n, (*loader).text)
+	case "organizational_unit":
+		c.units = oneOrMore(l, n, (*loader).text)
+	case "email":
+		c.leaf.EmailAddresses = oneOrMore(l, n, (*loader).text)
+	case "dns":
+		c.leaf.DNSNames = oneOrMore(l, n, (*loader).text)
+	case "uri":
+		c.leaf.URIs = oneOrMore(l, n, func(l *loader, n *syntax.Node) *url.URL { return parsed(l, n, url.Parse) })
+	default:
+		l.unknown(n, "in a test block", testKeys)
+		return
+	}
+	c.used = true
+}
+
+// single and oneOrMore let a test take a field as text, or as the list that a
+// rule has.
+func single(n *syntax.Node) *syntax.Node {
+	if n.Kind != syntax.List || len(n.Children) != 1 {
+		return n
+	}
+	n.Children[0].Name = n.Name
+	return &n.Children[0]
+}
+
+func oneOrMore[T any](l *loader, n *syntax.Node, one func(*loader, *syntax.Node) T) []T {
+	if n.Kind == syntax.List {
+		return filledList(l, n, one)
+	}
+	return []T{one(l, n)}
+}
+
+func (c *inlineClient) fill(request *Request) (err error) {
+	subject := c.subject
+	for _, unit := range c.units {
+		subject = subject.With(dn.OrganizationalUnit, unit)
+	}
+	for _, name := range c.commonNames {
+		subject = subject.With(dn.CommonName, name)
+	}
+	c.leaf.RawSubject, err = subject.DER()
+	request.Leaf, request.CAs, request.pin = &c.leaf, []string{c.ca}, &c.pin
+	return err
+}
+
+func (l *loader) linkTest(t *Test) {
+	if t.Request.Leaf != nil {
+		t.Request.CAs[0] = l.linkCA(t.Request.CAs[0], t.Position, "test", t.Name)
+	}
+	if _, found := l.config.Profiles[t.Request.Profile]; !found {
+		l.fail(t.Position, fmt.Sprintf("test %q names the unknown profile %q", t.Name, t.Request.Profile),
+			suggest(t.Request.Profile, slices.Sorted(maps.Keys(l.config.Profiles))))
+	}
+}
+
+func parseExpectation(spelling string) (Expectation, error) {
+	verdict, detail, _ := strings.Cut(spelling, ":")
+	if verdict == "allow" && detail != "" {
+		return Expectation{Reason: reason.OK, Account: detail}, nil
+	}
+	if verdict != "deny" {
+		return Expectation{}, errors.New(`write "allow:ACCOUNT" or "deny:REASON"`)
+	}
+	codes := []string{string(reason.SourceDenied)}
+	for _, code := range append(reason.Handshake.Codes(), reason.Authorize.Codes()...) {
+		codes = append(codes, string(code))
+	}
+	if !slices.Contains(codes, detail) {
+		return Expectation{}, errors.New("not a reason for which the policy refuses a client, such as unmapped; " + suggest(detail, codes))
+	}
+	return Expectation{Reason: reason.Code(detail)}, nil
+}

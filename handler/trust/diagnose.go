@@ -1,0 +1,106 @@
+package trust
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"slices"
+	"time"
+
+	"telnetsd/conf/reason"
+)
+
+// diagnose explains a failure of crypto/x509, which reports most faults above
+// the leaf as an unknown authority. It always returns a refusal.
+func (s *search) diagnose(failure error, now time.Time) error {
+	p, err := s.trace()
+	if err != nil {
+		return err
+	}
+	for i, c := range p {
+		if err := checkDates(c, now); err != nil {
+			return err
+		}
+		if len(c.UnhandledCriticalExtensions) > 0 {
+			return reason.CertUsage.Errorf("%s has the critical extension %.100s, which is not supported; issue it without", nameOf(c.RawSubject), c.UnhandledCriticalExtensions[0])
+		}
+		if i > 0 && c.BasicConstraintsValid && c.MaxPathLen >= 0 && i-1 > c.MaxPathLen {
+			return reason.CertUsage.Errorf("%s allows %d CAs below it, and the chain has %d; issue the certificate from a CA nearer the root", nameOf(c.RawSubject), c.MaxPathLen, i-1)
+		}
+	}
+	if err := checkUsage(s.leaf); err != nil {
+		return err
+	}
+	invalid, ok := errors.AsType[x509.CertificateInvalidError](failure)
+	switch {
+	case ok && invalid.Reason == x509.CANotAuthorizedForThisName:
+		return reason.CertNameConstraint.Errorf("a CA in the chain may not issue this name (%.200q); issue the certificate with names that the CA's constraints allow", invalid.Detail)
+	case ok && invalid.Reason == x509.IncompatibleUsage:
+		return reason.CertUsage.Errorf("a CA in the chain is restricted to uses other than clientAuth; issue the certificate from a CA for clients")
+	}
+	return reason.CertUntrusted.Errorf("the chain is not valid (%.300q); issue the certificate again from a client_ca", failure.Error())
+}
+
+// trace follows names and signatures from the leaf to an anchor, whatever the
+// dates and constraints. Each certificate is used once, which bounds the walk.
+func (s *search) trace() (path, error) {
+	p := path{s.leaf}
+	for {
+		last := p[len(p)-1]
+		if slices.ContainsFunc(s.anchors, last.Equal) {
+			return p, nil
+		}
+		issuer, err := s.issuerOf(last, p)
+		if err != nil {
+			return nil, err
+		}
+		p = append(p, issuer)
+	}
+}
+
+func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, error) {
+	var refusal error
+	for _, issuer := range slices.Concat(s.anchors, s.intermediates) {
+		if !namesIssuer(c, issuer) || slices.ContainsFunc(used, issuer.Equal) {
+			continue
+		}
+		err := c.CheckSignatureFrom(issuer)
+		if err == nil {
+			return issuer, nil
+		}
+		if refusal == nil {
+			refusal = refuseSignature(c, err)
+		}
+	}
+	switch {
+	case refusal != nil:
+		return nil, refusal
+	case slices.ContainsFunc(s.anchors, func(anchor *x509.Certificate) bool { return bytes.Equal(anchor.RawSubject, c.RawIssuer) }):
+		return nil, reason.CertUntrusted.Errorf("%s is from a CA named %s, but not the trusted one of that name; issue it again from the current CA",
+			nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
+	}
+	return nil, reason.CertUntrusted.Errorf("%s leads to the issuer %s, which is in no client_ca; add that CA, or have the client send its intermediates",
+		nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
+}
+
+func refuseSignature(c *x509.Certificate, err error) error {
+	subject, issuer := nameOf(c.RawSubject), nameOf(c.RawIssuer)
+	if _, ok := errors.AsType[x509.ConstraintViolationError](err); ok {
+		return reason.CertUsage.Errorf("%s is from %s, which may not sign certificates; issue it from a CA (basicConstraints CA:TRUE, keyCertSign)", subject, issuer)
+	}
+	if _, ok := errors.AsType[x509.InsecureAlgorithmError](err); ok || errors.Is(err, x509.ErrUnsupportedAlgorithm) {
+		return reason.CertSignature.Errorf("%s is signed with a weak or unknown algorithm (%s); issue it again with SHA-256 or better", subject, c.SignatureAlgorithm)
+	}
+	return reason.CertSignature.Errorf("the signature on %s is not that of %s: it is damaged, forged, or from another CA of that name; issue it again", subject, issuer)
+}
+
+func checkDates(c *x509.Certificate, now time.Time) error {
+	switch {
+	case now.After(c.NotAfter):
+		return reason.CertExpired.Errorf("%s expired on %s; issue a new certificate", nameOf(c.RawSubject), dateOf(c.NotAfter))
+	case now.Before(c.NotBefore):
+		return reason.CertNotYetValid.Errorf("%s is valid from %s, and it is %s here; wait, or correct the clock of this host or of the CA",
+			nameOf(c.RawSubject), dateOf(c.NotBefore), dateOf(now))
+	}
+	return nil
+}

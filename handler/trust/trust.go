@@ -1,0 +1,157 @@
+// Package trust decides whether a client's certificate chain is to be believed.
+// It says nothing of whether the client holds the key, or of what it may do.
+package trust
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/hex"
+	"time"
+
+	"telnetsd/conf"
+	"telnetsd/conf/dn"
+	"telnetsd/conf/reason"
+)
+
+const (
+	// MaxChain bounds the certificates that a client may send.
+	MaxChain = 8
+	// MaxCertificateSize bounds each of them, in bytes.
+	MaxCertificateSize = 16 << 10
+)
+
+// Client is the outcome of Verify.
+type Client struct {
+	Leaf    *x509.Certificate // nil for an anonymous client
+	CAs     []string          // the client_ca blocks that vouch for Leaf
+	Warning string            // for the audit record: a stale or missing CRL
+}
+
+// Identity is a certificate as audit records spell it.
+type Identity struct {
+	Subject    string // RFC 4514
+	Serial     string // lower-case hex
+	SPKISHA256 string // lower-case hex
+}
+
+// Describe returns the identity of a certificate, trusted or not.
+func Describe(leaf *x509.Certificate) Identity {
+	pin := sha256.Sum256(leaf.RawSubjectPublicKeyInfo)
+	return Identity{Subject: dn.Describe(leaf.RawSubject), Serial: leaf.SerialNumber.Text(16), SPKISHA256: hex.EncodeToString(pin[:])}
+}
+
+// Verify checks a chain, leaf first, against every client_ca: signatures,
+// dates, usage, constraints, the algorithm set and revocation. An empty chain
+// is the anonymous client, if a rule allows one.
+//
+// With an error, Client.Leaf is still set if the leaf could be parsed, for the
+// audit record; Client.CAs is empty.
+func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
+	if len(chain) == 0 {
+		if cfg.AllowsAnonymous() {
+			return Client{}, nil
+		}
+		return Client{}, reason.CertMissing.Errorf("the client sent no certificate and no rule is anonymous; connect with one (telnets --identity FILE). " +
+			`A client also withholds one whose key is outside the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
+	}
+	presented, err := parseChain(chain)
+	if len(presented) == 0 {
+		return Client{}, err
+	}
+	refused := Client{Leaf: presented[0]}
+	if err != nil {
+		return refused, err
+	}
+	authorities := make([][]*x509.Certificate, len(cfg.CAs))
+	for i := range cfg.CAs {
+		authorities[i] = cfg.CAs[i].Certificates
+	}
+	paths, err := findPaths(authorities, cfg.TLS.Algorithms, presented, now)
+	if err != nil {
+		return refused, err
+	}
+	client, err := checkRevocation(cfg.CAs, paths, now)
+	client.Leaf = presented[0]
+	return client, err
+}
+
+// Precheck is Verify without revocation, given the certificates of each
+// client_ca. It opens no file, and passes an empty chain.
+func Precheck(authorities [][]*x509.Certificate, set conf.Algorithms, chain [][]byte, now time.Time) error {
+	presented, err := parseChain(chain)
+	if err != nil || len(presented) == 0 {
+		return err
+	}
+	_, err = findPaths(authorities, set, presented, now)
+	return err
+}
+
+// parseChain returns what it could parse even with an error.
+func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
+	if len(chain) > MaxChain {
+		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates", len(chain), MaxChain)
+	}
+	var presented []*x509.Certificate
+	for i, der := range chain {
+		if len(der) > MaxCertificateSize {
+			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one", i+1, len(der), MaxCertificateSize)
+		}
+		certificate, err := x509.ParseCertificate(der)
+		if err == nil {
+			_, err = dn.FromDER(certificate.RawSubject)
+		}
+		if err != nil {
+			return presented, reason.CertUntrusted.Errorf("certificate %d is malformed (%.200q); issue it again", i+1, err.Error())
+		}
+		presented = append(presented, certificate)
+		if err := checkKeySize(certificate); err != nil {
+			return presented, err
+		}
+	}
+	return presented, nil
+}
+
+// findPaths returns the valid paths under each authority, or else the most
+// telling reason why there is none under any.
+func findPaths(authorities [][]*x509.Certificate, set conf.Algorithms, presented []*x509.Certificate, now time.Time) ([][]path, error) {
+	paths := make([][]path, len(authorities))
+	found := false
+	var refusal error
+	for i, certificates := range authorities {
+		var err error
+		paths[i], err = newSearch(certificates, presented).validPaths(set, now)
+		found = found || err == nil
+		if err != nil && (refusal == nil || weight(err) > weight(refusal)) {
+			refusal = err
+		}
+	}
+	if found {
+		return paths, nil
+	}
+	return nil, cmp.Or(refusal, reason.CertUntrusted.Errorf("no client_ca is configured; add one, or connect without a certificate"))
+}
+
+// weight ranks refusals by how close the chain came to being accepted.
+func weight(err error) int {
+	switch reason.Of(err, reason.CertUntrusted).Code {
+	case reason.CertUntrusted:
+		return 0
+	case reason.CertSignature:
+		return 1
+	default:
+		return 2
+	}
+}
+
+// nameOf spells a name for a detail, which a peer must not be able to bloat.
+func nameOf(raw []byte) string {
+	const maxLength = 200
+	name := []rune(dn.Describe(raw))
+	if len(name) > maxLength {
+		name = append(name[:maxLength], '…')
+	}
+	return "[" + string(name) + "]"
+}
+
+func dateOf(t time.Time) string { return t.UTC().Format(time.RFC3339) }
