@@ -1,0 +1,149 @@
+// Package identity turns the flags that telnets and telnets-web share into who
+// the client is and which servers it trusts.
+package identity
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"telnetsd/iac/client"
+)
+
+// Usage describes the flags, for a program's --help.
+const Usage = `Identity and trust:
+  -i, --identity FILE     key, certificate and CA in one file, PEM or PKCS#12
+                          (default ~/.config/telnets/identity.pem or .p12)
+  --cert FILE, --key FILE the same in separate files
+  --passphrase-file FILE  for an encrypted key; otherwise the terminal is asked
+  --ca FILE               the server's CA, or "system" (default: the identity's)
+  --pin SHA256            the server's key, in hex or base64; may be repeated
+  --server-name NAME      the name to verify, if it is not HOST
+  --plain                 no TLS, and port 23: anyone on the path reads it all
+`
+
+// systemRoots is the value of --ca that names no file.
+const systemRoots = "system"
+
+// Flags holds what [Usage] describes.
+type Flags struct {
+	Plain bool
+
+	identity, cert, key, passphraseFile string
+	ca, serverName                      string
+	pins                                []Pin
+}
+
+// Register adds the flags to a set.
+func (f *Flags) Register(flags *flag.FlagSet) {
+	flags.BoolVar(&f.Plain, "plain", false, "")
+	for name, value := range map[string]*string{
+		"i": &f.identity, "identity": &f.identity, "cert": &f.cert, "key": &f.key,
+		"passphrase-file": &f.passphraseFile, "ca": &f.ca, "server-name": &f.serverName,
+	} {
+		// An unset shell variable must not quietly select the default.
+		flags.Func(name, "", func(text string) error {
+			if *value = text; text == "" {
+				return errors.New("it is empty")
+			}
+			return nil
+		})
+	}
+	flags.Func("pin", "", func(text string) error {
+		pin, err := parsePin(text)
+		f.pins = append(f.pins, pin)
+		return err
+	})
+}
+
+// Options reads the files and returns the transport's part of the options. It
+// may ask for a passphrase. No combination of flags gives TLS without
+// verification.
+func (f *Flags) Options(warnings io.Writer) (client.Options, error) {
+	if err := f.check(); err != nil || f.Plain {
+		return client.Options{Plain: f.Plain}, err
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS13, ServerName: f.serverName}
+	var own bundle
+	if path := cmp.Or(f.identity, f.cert, defaultIdentity()); path != "" {
+		keyPath := cmp.Or(f.key, path)
+		var err error
+		if own, err = loadBundle(path, keyPath, f.passphraseFile); err != nil {
+			return client.Options{}, err
+		}
+		warnIfShared(warnings, keyPath)
+		// Offered even if the server lists other CAs, so that its alert and
+		// its log name the real trouble, not a missing certificate.
+		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			return &own.certificate, nil
+		}
+	}
+	if err := f.setTrust(config, own.authorities); err != nil {
+		return client.Options{}, err
+	}
+	return client.Options{TLS: config}, nil
+}
+
+func (f *Flags) check() error {
+	switch {
+	case f.Plain && (cmp.Or(f.identity, f.cert, f.key, f.ca, f.serverName) != "" || len(f.pins) > 0):
+		return errors.New("--plain uses no certificate and verifies nothing: drop it, or the TLS flags")
+	case f.identity != "" && cmp.Or(f.cert, f.key) != "":
+		return errors.New("give either --identity, or --cert and --key")
+	case f.key != "" && f.cert == "":
+		return errors.New("--key needs --cert")
+	}
+	return nil
+}
+
+func (f *Flags) setTrust(config *tls.Config, authorities []*x509.Certificate) (err error) {
+	if len(f.pins) > 0 {
+		config.VerifyConnection = requirePin(f.pins)
+		config.InsecureSkipVerify = f.ca == "" // the pin stands in for the chain and the name
+	}
+	switch f.ca {
+	case "":
+	case systemRoots:
+		authorities = nil
+	default:
+		if authorities, err = loadCertificates(f.ca); err != nil {
+			return err
+		}
+	}
+	if len(authorities) > 0 {
+		config.RootCAs = x509.NewCertPool()
+		for _, authority := range authorities {
+			config.RootCAs.AddCert(authority)
+		}
+	}
+	return nil
+}
+
+// defaultIdentity returns "" if the user keeps none.
+func defaultIdentity() string {
+	folder, err := os.UserConfigDir()
+	if err != nil {
+		return ""
+	}
+	for _, name := range []string{"identity.pem", "identity.p12"} {
+		path := filepath.Join(folder, "telnets", name)
+		if _, err := os.Lstat(path); err == nil {
+			return path
+		}
+	}
+	return ""
+}
+
+func warnIfShared(warnings io.Writer, path string) {
+	const groupAndOthers fs.FileMode = 0o077
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Mode()&groupAndOthers != 0 {
+		fmt.Fprintf(warnings, "warning: other users have access to the key in %s; run: chmod 600 %s\n", path, path)
+	}
+}

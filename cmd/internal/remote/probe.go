@@ -1,0 +1,159 @@
+package remote
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"slices"
+	"time"
+
+	"telnetsd/cmd/internal/identity"
+	"telnetsd/iac"
+	"telnetsd/iac/client"
+)
+
+const (
+	// greetingPatience is how long a server may say nothing before it is
+	// called silent, and bannerPause the silence that ends its banner.
+	greetingPatience = 3 * time.Second
+	bannerPause      = 500 * time.Millisecond
+	// maxBannerBytes and maxNegotiations bound what a report keeps.
+	maxBannerBytes  = 16 << 10
+	maxNegotiations = 256
+)
+
+// Report is what a probe found. Its JSON form is a public format.
+type Report struct {
+	Success           bool          `json:"success"`
+	Host              string        `json:"host"`
+	Port              uint16        `json:"port"`
+	Reachable         bool          `json:"reachable"`
+	Silent            bool          `json:"silent"`
+	RTT               float64       `json:"rtt"`
+	TLS               *Security     `json:"tls,omitempty"`
+	Banner            string        `json:"banner"`
+	Negotiations      []Negotiation `json:"negotiations"`
+	NegotiatedOptions []string      `json:"negotiatedOptions"`
+	Error             string        `json:"error,omitempty"`
+}
+
+// Negotiation is one of the server's requests, and our answer if one was due.
+type Negotiation struct {
+	Direction   string `json:"direction"`
+	Option      byte   `json:"option"`
+	OptionName  string `json:"optionName"`
+	OurResponse string `json:"ourResponse"`
+}
+
+// Security describes a TLS handshake and the server's certificate.
+type Security struct {
+	Version     string      `json:"version"`
+	CipherSuite string      `json:"cipherSuite"`
+	Certificate Certificate `json:"certificate"`
+}
+
+// Certificate describes a server's certificate, in text that is safe to print.
+type Certificate struct {
+	Subject    string    `json:"subject"`
+	Issuer     string    `json:"issuer"`
+	Names      []string  `json:"names"`
+	NotBefore  time.Time `json:"notBefore"`
+	NotAfter   time.Time `json:"notAfter"`
+	SPKISHA256 string    `json:"spkiSha256"`
+}
+
+// Describe returns nil for a plain connection.
+func Describe(state *tls.ConnectionState) *Security {
+	if state == nil {
+		return nil
+	}
+	leaf := state.PeerCertificates[0]
+	names := []string{}
+	for _, name := range leaf.DNSNames {
+		names = append(names, OneLine(name))
+	}
+	for _, address := range leaf.IPAddresses {
+		names = append(names, address.String())
+	}
+	return &Security{
+		Version:     tls.VersionName(state.Version),
+		CipherSuite: tls.CipherSuiteName(state.CipherSuite),
+		Certificate: Certificate{
+			Subject:    OneLine(leaf.Subject.String()),
+			Issuer:     OneLine(leaf.Issuer.String()),
+			Names:      names,
+			NotBefore:  leaf.NotBefore,
+			NotAfter:   leaf.NotAfter,
+			SPKISHA256: identity.PinOf(leaf).String(),
+		},
+	}
+}
+
+// Probe connects, answers the negotiation, reads the banner and hangs up. It
+// sends no text. The report is filled in as far as the probe got. A deadline
+// that passes once the server is reached only ends the wait for its banner.
+func Probe(ctx context.Context, target Target, opts client.Options) (Report, error) {
+	report := Report{Host: target.Host, Port: target.Port, Negotiations: []Negotiation{}, NegotiatedOptions: []string{}}
+	err := report.fill(ctx, target, Unattended(opts))
+	report.Success = err == nil
+	if err != nil {
+		report.Error = Explain(err)
+	}
+	return report, err
+}
+
+func (r *Report) fill(ctx context.Context, target Target, opts client.Options) error {
+	var requests []client.Negotiation
+	opts.OnNegotiation = func(n client.Negotiation) {
+		if len(requests) < maxNegotiations {
+			requests = append(requests, n)
+		}
+	}
+	conn, rtt, err := Dial(ctx, target, opts)
+	r.Reachable, r.RTT = rtt > 0, rtt
+	if err != nil {
+		return err
+	}
+	r.TLS = Describe(conn.TLS())
+	banner, err := readBanner(ctx, conn)
+	_ = conn.Close() // also stops the writes to requests
+	r.Banner = string(banner)
+	r.Silent = conn.Stats().BytesReceived == 0 && err == nil
+	for _, n := range requests {
+		r.addNegotiation(conn, n)
+	}
+	if errors.Is(err, client.ErrRemoteClosed) && len(banner) > 0 {
+		return refusal(banner) // a server may say its piece and leave
+	}
+	return err
+}
+
+func (r *Report) addNegotiation(conn *client.Conn, n client.Negotiation) {
+	name := n.Option.String()
+	entry := Negotiation{Direction: n.Request.String(), Option: byte(n.Option), OptionName: name}
+	if n.Reply != 0 {
+		entry.OurResponse = n.Reply.String()
+	}
+	r.Negotiations = append(r.Negotiations, entry)
+	agreed := conn.Enabled(iac.Local, n.Option) || conn.Enabled(iac.Remote, n.Option)
+	if agreed && !slices.Contains(r.NegotiatedOptions, name) {
+		r.NegotiatedOptions = append(r.NegotiatedOptions, name)
+	}
+}
+
+func readBanner(ctx context.Context, conn *client.Conn) ([]byte, error) {
+	var banner []byte
+	for patience := greetingPatience; len(banner) < maxBannerBytes; {
+		data, err := Listen(ctx, conn, patience)
+		if errors.Is(err, ErrSilence) || errors.Is(err, context.DeadlineExceeded) {
+			return banner, nil
+		}
+		if err != nil {
+			return banner, err
+		}
+		if banner = append(banner, data...); OneLine(string(data)) != "" {
+			patience = bannerPause
+		}
+	}
+	return banner[:maxBannerBytes], nil
+}

@@ -1,0 +1,99 @@
+// Telnets is a Telnet client that speaks TLS 1.3. It gives an interactive or
+// piped session, probes a server, or runs a script against one.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+
+	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/internal/remote"
+	"telnetsd/iac/client"
+)
+
+var version = "dev"
+
+// The exit statuses are documented, and scripts depend on them.
+const (
+	exitOK             = 0
+	exitFailure        = 1
+	exitUsage          = 2
+	exitConnect        = 3
+	exitConnectTimeout = 4
+	exitTLS            = 5
+	exitDenied         = 6
+	exitLogin          = 7
+	exitDeadline       = 8
+	exitClosed         = 9
+)
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(args []string) int {
+	cmd, err := parseCommand(args)
+	switch {
+	case errors.Is(err, flag.ErrHelp):
+		fmt.Print(usage)
+		return exitOK
+	case err != nil:
+		fmt.Fprintf(os.Stderr, "telnets: %v\nTry 'telnets --help'.\n", err)
+		return exitUsage
+	case cmd.version:
+		fmt.Println("telnets", version)
+		return exitOK
+	}
+	if err := cmd.loadFiles(); err != nil {
+		fmt.Fprintln(os.Stderr, "telnets:", err)
+		return exitUsage
+	}
+	return report(cmd.target, cmd.execute())
+}
+
+func (c *command) execute() error {
+	switch c.mode {
+	case modeProbe:
+		return probe(c)
+	case modeScript:
+		return script(c)
+	default:
+		return session(c)
+	}
+}
+
+// signalled is a session that a signal ended.
+type signalled struct{ os.Signal }
+
+func (s signalled) Error() string { return s.String() }
+
+// report prints what went wrong, if anything, and returns the exit status.
+func report(target remote.Target, err error) int {
+	var killed signalled
+	if err == nil {
+		return exitOK
+	}
+	if errors.As(err, &killed) {
+		return cli.SignalStatus(killed.Signal)
+	}
+	fmt.Fprintf(os.Stderr, "telnets: %s: %s\n", target.Address(), remote.Explain(err))
+	for _, known := range []struct {
+		cause  error
+		status int
+	}{
+		{client.ErrConnect, exitConnect},
+		{client.ErrConnectTimeout, exitConnectTimeout},
+		{client.ErrTLS, exitTLS},
+		{errExpiresSoon, exitTLS},
+		{remote.ErrDenied, exitDenied},
+		{remote.ErrLoginFailed, exitLogin},
+		{context.DeadlineExceeded, exitDeadline},
+		{client.ErrRemoteClosed, exitClosed},
+	} {
+		if errors.Is(err, known.cause) {
+			return known.status
+		}
+	}
+	return exitFailure
+}
