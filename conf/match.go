@@ -113,9 +113,6 @@ func (r *Rule) unmet(c *client) string {
 }
 
 func (r *Rule) hasSubject(subject dn.Name) bool {
-	if r.FoldSubjects {
-		return slices.ContainsFunc(r.Subjects, subject.EqualFold)
-	}
 	return slices.ContainsFunc(r.Subjects, subject.Equal)
 }
 

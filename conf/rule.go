@@ -66,9 +66,6 @@ type Rule struct {
 	Profiles    []string
 
 	Anonymous, AllowRoot, Deny bool
-	// FoldSubjects compares Subjects as ssl.users does, without regard to case.
-	// No key sets it.
-	FoldSubjects bool
 }
 
 func (l *loader) decodeRule(block *syntax.Node) {
