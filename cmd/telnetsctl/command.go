@@ -1,0 +1,135 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"telnetsd/conf"
+)
+
+// command is one verb of the tool.
+type command struct {
+	name string
+	// args names the arguments, as in "ACCOUNT" or "[ID]". Their number is checked from it.
+	args    string
+	summary string // one line of the overview
+	help    string // the paragraphs of --help
+	json    bool   // it takes --json
+	// setup declares the command's own flags, and returns what runs once they are parsed.
+	setup func(*flag.FlagSet) action
+}
+
+type action func(inv *invocation, args []string) error
+
+// invocation holds what every command is given.
+type invocation struct {
+	configFlag, dirFlag string
+	json                bool
+	stdout, stderr      io.Writer
+}
+
+func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
+	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+")", nonEmpty(&inv.configFlag))
+	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config)", nonEmpty(&inv.dirFlag))
+	if json {
+		flags.BoolVar(&inv.json, "json", false, "print JSON")
+	}
+}
+
+// nonEmpty keeps an unset shell variable from selecting a flag's default.
+func nonEmpty(value *string) func(string) error {
+	return func(given string) error {
+		if given == "" {
+			return errors.New("it is empty")
+		}
+		*value = given
+		return nil
+	}
+}
+
+// config is the path of the main configuration file.
+func (inv *invocation) config() string {
+	if inv.configFlag == "" && inv.dirFlag != "" {
+		return filepath.Join(inv.dirFlag, filepath.Base(conf.DefaultPath))
+	}
+	return cmp.Or(inv.configFlag, conf.DefaultPath)
+}
+
+// dir is the folder that init fills.
+func (inv *invocation) dir() string {
+	return cmp.Or(inv.dirFlag, filepath.Dir(inv.config()))
+}
+
+// suggest spells a telnetsctl command that works on the same files as this one.
+func (inv *invocation) suggest(words ...string) string {
+	if inv.configFlag != "" {
+		words = append(words, "--config", shellWord(inv.configFlag))
+	}
+	if inv.dirFlag != "" {
+		words = append(words, "--dir", shellWord(inv.dirFlag))
+	}
+	return "telnetsctl " + strings.Join(words, " ")
+}
+
+func (c command) flags(inv *invocation) (*flag.FlagSet, action) {
+	flags := flag.NewFlagSet(c.name, flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	inv.declareFlags(flags, c.json)
+	return flags, c.setup(flags)
+}
+
+func (c command) execute(args []string) error {
+	stdout := &checkedWriter{Writer: os.Stdout}
+	inv := &invocation{stdout: stdout, stderr: os.Stderr}
+	flags, run := c.flags(inv)
+	args, err := parseInterleaved(flags, args)
+	if err != nil {
+		return err
+	}
+	if err := c.countArguments(args); err != nil {
+		return err
+	}
+	return cmp.Or(run(inv, args), stdout.err)
+}
+
+// parseInterleaved takes flags before, between and after the arguments, up to "--".
+func parseInterleaved(flags *flag.FlagSet, args []string) (positional []string, err error) {
+	for {
+		if err := flags.Parse(args); err != nil {
+			return nil, flagError(err)
+		}
+		rest := flags.Args()
+		if used := len(args) - len(rest); len(rest) == 0 || used > 0 && args[used-1] == "--" {
+			return append(positional, rest...), nil
+		}
+		positional, args = append(positional, rest[0]), rest[1:]
+	}
+}
+
+// flagError spells flags with the two dashes that the help uses.
+func flagError(err error) error {
+	if errors.Is(err, flag.ErrHelp) {
+		return err
+	}
+	return usagef("%s", strings.NewReplacer(
+		"flag provided but not defined: -", "unknown flag --",
+		"flag needs an argument: -", "a value must follow --",
+		" for flag -", " for --",
+	).Replace(err.Error()))
+}
+
+func (c command) countArguments(args []string) error {
+	names := strings.Fields(c.args)
+	if len(args) > len(names) {
+		return usagef("unexpected argument %q", args[len(names)])
+	}
+	if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
+		return usagef("%s is missing", names[len(args)])
+	}
+	return nil
+}

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"time"
+
+	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/conf"
+	"telnetsd/conf/pemfile"
+	"telnetsd/handler/trust"
+)
+
+func openCA(inv *invocation) (*ca.Authority, error) {
+	authority, err := ca.Open(inv.dir())
+	if errors.Is(err, ca.ErrAbsent) {
+		return nil, withHint(err, "%s makes one; --dir names the folder of another", inv.suggest("init"))
+	}
+	return authority, err
+}
+
+// configError adds the next step to an error from loading the configuration.
+func configError(inv *invocation, err error) error {
+	if _, statErr := os.Stat(inv.config()); errors.Is(statErr, fs.ErrNotExist) {
+		return err
+	}
+	return withHint(err, "%s lists every problem", inv.suggest("check"))
+}
+
+// readCertificates returns at least one certificate, or an error.
+func readCertificates(path string) ([]*x509.Certificate, error) {
+	data, err := pemfile.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	certificates, err := pemfile.Certificates(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return certificates, nil
+}
+
+// certificateSummary names a certificate as audit records do.
+type certificateSummary struct {
+	Subject    string    `json:"subject"`
+	Serial     string    `json:"serial"`
+	SPKISHA256 string    `json:"spki_sha256"`
+	NotAfter   time.Time `json:"not_after"`
+}
+
+func summarize(certificate *x509.Certificate) certificateSummary {
+	identity := trust.Describe(certificate)
+	return certificateSummary{identity.Subject, identity.Serial, identity.SPKISHA256, certificate.NotAfter}
+}
+
+// loadPolicy takes a configuration with no rule yet for a sound one.
+func loadPolicy(inv *invocation) (*conf.Config, error) {
+	cfg, err := conf.LoadPolicy(inv.config())
+	if errors.Is(err, conf.ErrNoRules) {
+		return cfg, nil
+	}
+	return cfg, err
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}
+
+// readChain returns the certificates of a client's file, leaf first.
+func readChain(path string) ([]*x509.Certificate, error) {
+	chain, err := readCertificates(path)
+	if err != nil {
+		return nil, err
+	}
+	if i := slices.IndexFunc(chain, func(c *x509.Certificate) bool { return !c.IsCA }); i > 0 {
+		chain[0], chain[i] = chain[i], chain[0]
+	}
+	return chain, nil
+}

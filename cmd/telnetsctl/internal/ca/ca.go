@@ -1,0 +1,169 @@
+// Package ca is the built-in certificate authority: one self-signed key, and
+// an index of what it has issued and revoked. The folder is a stored format
+// that every later release must open; docs/certificates.md defines it.
+package ca
+
+import (
+	"crypto"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/cmd/telnetsctl/internal/safefile"
+	"telnetsd/conf/pemfile"
+)
+
+// Names within the configuration folder.
+const (
+	Folder  = "ca"
+	CRLFile = "ca.crl"
+
+	keyFile         = Folder + "/ca.key"
+	certificateFile = Folder + "/ca.crt"
+	indexFile       = Folder + "/index.json"
+)
+
+const (
+	// lockWait bounds the wait for another command, which holds the lock for
+	// about as long as it takes to make an RSA key.
+	lockWait = time.Minute
+	lockPoll = 20 * time.Millisecond
+)
+
+// ErrAbsent means that the configuration folder has no built-in CA.
+var ErrAbsent = errors.New("no built-in CA")
+
+// Authority is an open CA. It holds the folder's lock until Close.
+type Authority struct {
+	Certificate *x509.Certificate
+
+	dir   string
+	key   crypto.Signer
+	index index
+	lock  *os.File
+}
+
+// Create makes a CA in the configuration folder dir, without a CRL. If the CA's
+// folder exists, the error is fs.ErrExist and nothing is touched.
+func Create(dir string, keyType KeyType, now time.Time) (*Authority, error) {
+	folder := filepath.Join(dir, Folder)
+	if err := os.Mkdir(folder, 0o700); err != nil {
+		return nil, err
+	}
+	a := &Authority{dir: dir, index: index{Format: format, Certificates: []Entry{}}}
+	if err := a.create(keyType, now); err != nil {
+		a.Close()
+		return nil, errors.Join(err, os.RemoveAll(folder))
+	}
+	return a, nil
+}
+
+func (a *Authority) create(keyType KeyType, now time.Time) (err error) {
+	if err := a.acquire(); err != nil {
+		return err
+	}
+	if a.key, err = NewKey(keyType); err != nil {
+		return err
+	}
+	if a.Certificate, err = selfSign(a.key, now); err != nil {
+		return err
+	}
+	keyPEM, err := KeyPEM(a.key)
+	if err != nil {
+		return err
+	}
+	if err := safefile.Create(a.path(keyFile), keyPEM, 0o600); err != nil {
+		return err
+	}
+	if err := safefile.Create(a.path(certificateFile), CertificatePEM(a.Certificate), 0o644); err != nil {
+		return err
+	}
+	return a.save()
+}
+
+// Open opens the CA of the configuration folder dir, and waits for its lock.
+func Open(dir string) (*Authority, error) {
+	a := &Authority{dir: dir}
+	if err := a.acquire(); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s has %w", dir, ErrAbsent)
+	} else if err != nil {
+		return nil, err
+	}
+	if err := a.read(); err != nil {
+		a.Close()
+		return nil, err
+	}
+	return a, nil
+}
+
+// read takes the index first: its format says what the other files are.
+func (a *Authority) read() (err error) {
+	if a.index, err = readIndex(a.path(indexFile)); err != nil {
+		return err
+	}
+	certificates, err := readPEM(a.path(certificateFile), pemfile.Certificates)
+	if err != nil {
+		return err
+	}
+	a.Certificate = certificates[0]
+	if a.key, err = readPEM(a.path(keyFile), pemfile.Key); err != nil {
+		return err
+	}
+	public, ok := a.key.Public().(interface{ Equal(crypto.PublicKey) bool })
+	if !ok || !public.Equal(a.Certificate.PublicKey) {
+		return fmt.Errorf("%s is not the key of %s", a.path(keyFile), a.path(certificateFile))
+	}
+	return nil
+}
+
+func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err error) {
+	data, err := pemfile.ReadFile(path)
+	if err != nil {
+		return parsed, err
+	}
+	if parsed, err = parse(data); err != nil {
+		return parsed, fmt.Errorf("%s: %w", path, err)
+	}
+	return parsed, nil
+}
+
+// acquire locks the folder itself, so there is no lock file to go stale.
+func (a *Authority) acquire() error {
+	folder, err := os.Open(a.path(Folder))
+	if err != nil {
+		return err
+	}
+	for deadline := time.Now().Add(lockWait); ; time.Sleep(lockPoll) {
+		err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+		if err == nil {
+			a.lock = folder
+			return nil
+		}
+		if !errors.Is(err, unix.EWOULDBLOCK) || time.Now().After(deadline) {
+			_ = folder.Close()
+			return fmt.Errorf("cannot lock %s; is another telnetsctl running? (%w)", folder.Name(), err)
+		}
+	}
+}
+
+// Close releases the lock.
+func (a *Authority) Close() {
+	if a.lock != nil {
+		_ = a.lock.Close()
+	}
+}
+
+// Issued reports whether this CA signed the certificate.
+func (a *Authority) Issued(certificate *x509.Certificate) bool {
+	return certificate.CheckSignatureFrom(a.Certificate) == nil
+}
+
+func (a *Authority) path(name string) string {
+	return filepath.Join(a.dir, name)
+}

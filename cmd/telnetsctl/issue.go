@@ -1,0 +1,211 @@
+package main
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"flag"
+	"fmt"
+	"net"
+	"os"
+	"time"
+
+	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/conf"
+	"telnetsd/conf/reason"
+	"telnetsd/handler/trust"
+	"telnetsd/pam"
+)
+
+const (
+	defaultClientDays = 365
+	// maxClientDays keeps the lifetime inside a time.Duration; the CA's own end cuts it shorter still.
+	maxClientDays = 36500
+)
+
+func init() {
+	register(command{
+		name:    "issue",
+		args:    "ACCOUNT",
+		summary: "make a client certificate, and a rule that maps it to the account",
+		help: `Writes ACCOUNT.pem (key, certificate and CA, mode 0600) in the current folder.
+If no rule matches the certificate, it adds one in conf.d. It overwrites nothing.`,
+		json: true,
+		setup: func(flags *flag.FlagSet) action {
+			o := new(issueOptions)
+			flags.BoolVar(&o.allowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")
+			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", nonEmpty(&o.csr))
+			flags.IntVar(&o.days, "days", defaultClientDays, "the certificate is valid for `N` days")
+			flags.Var(&o.keyType, "key-type", "the `TYPE` of the key: ed25519, p256 or rsa (default: that of the CA)")
+			flags.BoolVar(&o.noRule, "no-rule", false, "leave the rules alone")
+			flags.Func("out", "write to `FILE` instead", nonEmpty(&o.out))
+			flags.BoolVar(&o.p12, "p12", false, "write ACCOUNT.p12 (PKCS#12) instead, and print its password")
+			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", nonEmpty(&o.passwordFile))
+			return o.run
+		},
+	})
+}
+
+type issueOptions struct {
+	csr, out, passwordFile string
+	keyType                ca.KeyType
+	days                   int
+	allowRoot, noRule, p12 bool
+}
+
+type issueResult struct {
+	File    string `json:"file"`
+	Account string `json:"account"`
+	certificateSummary
+	Rule     string `json:"rule,omitempty"`
+	RuleFile string `json:"rule_file,omitempty"` // only when the rule is new
+	Password string `json:"password,omitempty"`  // only when it was made here
+}
+
+func (o *issueOptions) run(inv *invocation, args []string) error {
+	account := args[0]
+	if err := o.validate(account); err != nil {
+		return err
+	}
+	authority, err := openCA(inv)
+	if err != nil {
+		return err
+	}
+	defer authority.Close()
+	isRoot, err := o.vetAccount(inv, account)
+	if err != nil {
+		return err
+	}
+	identity, err := o.newIdentity(cmp.Or(o.keyType, authority.KeyType()))
+	if err != nil {
+		return err
+	}
+	file := cmp.Or(o.out, account+identity.extension())
+	if _, err := os.Lstat(file); err == nil {
+		return withHint(fmt.Errorf("%s exists, and issue overwrites nothing", file), "name another file with --out")
+	}
+	now := time.Now()
+	leaf, err := authority.SignClient(account, identity.public, now, time.Duration(o.days)*ca.Day)
+	if err != nil {
+		return err
+	}
+	cfg, client, err := tryCertificate(inv, leaf, now)
+	if err != nil {
+		return err
+	}
+	var rule mapping
+	if !o.noRule {
+		if rule, err = planMapping(inv, cfg, client, account, isRoot); err != nil {
+			return err
+		}
+	}
+
+	if err := authority.Record(ca.Client, leaf); err != nil {
+		return err
+	}
+	if err := identity.write(file, leaf, authority.Certificate); err != nil {
+		return err
+	}
+	if err := rule.write(); err != nil {
+		return errors.Join(err, os.Remove(file))
+	}
+	result := issueResult{file, account, summarize(leaf), rule.name, rule.file, identity.madePassword}
+	if inv.json {
+		return inv.printJSON(result)
+	}
+	o.print(inv, result, cfg)
+	return nil
+}
+
+func (o *issueOptions) validate(account string) error {
+	switch {
+	case o.days < 1 || o.days > maxClientDays:
+		return usagef("--days must be from 1 to %d", maxClientDays)
+	case o.csr != "" && (o.p12 || o.keyType != ""):
+		return usagef("with --csr the key stays on the client, so --p12 and --key-type do not apply")
+	case o.passwordFile != "" && !o.p12:
+		return usagef("--password-file needs --p12")
+	}
+	return checkAccountName(account)
+}
+
+// vetAccount judges root by uid, as the server does.
+func (o *issueOptions) vetAccount(inv *invocation, name string) (isRoot bool, err error) {
+	account, err := pam.Lookup(name)
+	if err != nil {
+		if !o.noRule {
+			inv.warnf("%s: %v; the certificate is of no use until the account exists", name, err)
+		}
+		return false, nil
+	}
+	if account.UID == 0 && !o.allowRoot {
+		return false, withHint(fmt.Errorf("%s has uid 0: whoever holds this certificate would be root, with no password", name),
+			"add --allow-root if you mean that, or issue for an ordinary account that can use sudo")
+	}
+	return account.UID == 0, nil
+}
+
+// tryCertificate puts the new certificate through the server's own check, so
+// that nobody is handed a file that cannot work.
+func tryCertificate(inv *invocation, leaf *x509.Certificate, now time.Time) (*conf.Config, trust.Client, error) {
+	cfg, err := loadPolicy(inv)
+	if err != nil {
+		return nil, trust.Client{}, configError(inv, err)
+	}
+	client, err := trust.Verify(cfg, [][]byte{leaf.Raw}, now)
+	if err == nil {
+		return cfg, client, nil
+	}
+	err = fmt.Errorf("the server would refuse this certificate: %w", err)
+	switch reason.Of(err, reason.CertUntrusted).Code {
+	case reason.TLSAlgorithm:
+		err = withHint(err, `set algorithms = "interop" in the tls block of %s, or use an Ed25519 key`, inv.config())
+	case reason.CRLStale:
+		err = withHint(err, "run %s", inv.suggest("renew"))
+	default:
+		err = withHint(err, "%s needs a client_ca block for the built-in CA's %s", inv.config(), caCertificateFile)
+	}
+	return nil, client, err
+}
+
+func (o *issueOptions) print(inv *invocation, r issueResult, cfg *conf.Config) {
+	inv.printf("Wrote %s for %s: serial %s, valid until %s.\n", r.File, r.Account, r.Serial, date(r.NotAfter))
+	if r.Password != "" {
+		inv.printf("Its password, which is stored nowhere: %s\n", r.Password)
+	}
+	if r.RuleFile != "" {
+		inv.printf("Added rule %q in %s.\n", r.Rule, r.RuleFile)
+	} else if r.Rule != "" {
+		inv.printf("Rule %q already matches it.\n", r.Rule)
+	}
+	if o.noRule {
+		inv.printf("\nNext, see what the rules make of it:\n  %s\n", inv.suggest("explain", shellWord(r.File)))
+		return
+	}
+	start, target := "systemctl enable --now telnetsd.socket", serverName(cfg)
+	if cfg.Path != conf.DefaultPath {
+		target = net.JoinHostPort(target, trialPort)
+		start = "telnetsd --config " + shellWord(inv.config()) + " --listen " + shellWord(target)
+	}
+	inv.printf("\nNext, start the server if it is not running:\n  %s\n", start)
+	if o.csr != "" {
+		inv.printf("Then, where the key is:\n  cat KEY %s > %s.pem\n  telnets --identity %[2]s.pem %s\n", shellWord(r.File), r.Account, shellWord(target))
+		return
+	}
+	inv.printf("Then connect; from another machine, move the file there first:\n  telnets --identity %s %s\n", shellWord(r.File), shellWord(target))
+}
+
+// trialPort is suggested for a server outside the default folder; it needs no root.
+const trialPort = "9992"
+
+// serverName is a name that the server's certificate is good for.
+func serverName(cfg *conf.Config) string {
+	if chain, err := readCertificates(cfg.TLS.CertificateFile); err == nil {
+		for _, host := range hostsOf(chain[0]) {
+			if host[0] != '*' {
+				return printable(host)
+			}
+		}
+	}
+	return "HOST"
+}

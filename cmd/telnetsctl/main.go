@@ -1,0 +1,112 @@
+// Telnetsctl is the operator's tool for telnetsd: it runs the built-in CA,
+// checks and explains the configuration, and shows sessions and their records.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+)
+
+var version = "devel"
+
+// Exit statuses.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// commands holds what the file of each command has registered, in name order.
+var commands []command
+
+func register(c command) {
+	commands = append(commands, c)
+	slices.SortFunc(commands, func(a, b command) int { return strings.Compare(a.name, b.name) })
+}
+
+func main() {
+	os.Exit(report(os.Stderr, dispatch(os.Args[1:])))
+}
+
+func dispatch(args []string) error {
+	if len(args) == 0 {
+		printOverview(os.Stderr)
+		return usagef("name a command")
+	}
+	if args[0] == "help" {
+		args = append(args[1:], "--help")
+	}
+	switch args[0] {
+	case "--help", "-help", "-h":
+		printOverview(os.Stdout)
+		return nil
+	case "--version", "-version":
+		_, err := fmt.Println("telnetsctl", version)
+		return err
+	}
+	c, rest, err := findCommand(args)
+	if err != nil {
+		return withHint(err, "telnetsctl --help lists the commands")
+	}
+	err = c.execute(rest)
+	if errors.Is(err, flag.ErrHelp) {
+		c.printHelp(os.Stdout)
+		return nil
+	}
+	if _, misused := errors.AsType[usageError](err); misused {
+		return withHint(err, "usage: %s; see telnetsctl %s --help", c.synopsis(), c.name)
+	}
+	return err
+}
+
+// findCommand takes the command's name out of args. The flags that every
+// command has may stand before it.
+func findCommand(args []string) (command, []string, error) {
+	leading := flag.NewFlagSet("", flag.ContinueOnError)
+	leading.SetOutput(io.Discard)
+	new(invocation).declareFlags(leading, true)
+	if err := leading.Parse(args); err != nil {
+		return command{}, nil, flagError(err)
+	}
+	words := leading.Args()
+	if len(words) == 0 {
+		return command{}, nil, usagef("name a command")
+	}
+	for _, c := range commands {
+		name := strings.Fields(c.name)
+		if len(words) >= len(name) && slices.Equal(words[:len(name)], name) {
+			return c, slices.Concat(args[:len(args)-len(words)], words[len(name):]), nil
+		}
+	}
+	for _, c := range commands {
+		if words[0] != "" && strings.HasPrefix(c.name, words[0]) {
+			return command{}, nil, usagef("unknown command %q; did you mean %q?", words[0], c.name)
+		}
+	}
+	return command{}, nil, usagef("unknown command %q", words[0])
+}
+
+// report prints err and its hint, and returns the exit status.
+func report(w io.Writer, err error) int {
+	if err == nil {
+		return 0
+	}
+	if errors.Is(err, errReported) {
+		return exitFailure
+	}
+	fmt.Fprintln(w, "telnetsctl:", printable(err.Error()))
+	if hinted, ok := errors.AsType[hintError](err); ok {
+		fmt.Fprintln(w, "hint:", hinted.hint)
+	} else if errors.Is(err, fs.ErrPermission) && os.Geteuid() != 0 {
+		fmt.Fprintln(w, "hint: run it as root, or use --dir with a folder of your own")
+	}
+	if _, misused := errors.AsType[usageError](err); misused {
+		return exitUsage
+	}
+	return exitFailure
+}

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"telnetsd/cmd/telnetsctl/internal/safefile"
+	"telnetsd/conf"
+	"telnetsd/handler/trust"
+)
+
+// mapping is the rule that lets a new certificate in. Only one that is still
+// to be written has a file.
+type mapping struct {
+	name, file, text string
+}
+
+const ruleHint = "change that rule (%s), or add --no-rule to issue the certificate all the same"
+
+// planMapping finds the rule that maps the client to the account, or drafts
+// one. A draft never undoes what the operator wrote: it would lift the limits
+// of a rule that holds for some addresses or some time only.
+func planMapping(inv *invocation, cfg *conf.Config, client trust.Client, account string, isRoot bool) (mapping, error) {
+	draft := draftMapping(cfg, client.CAs[0], account, isRoot)
+	for i, outcome := range cfg.Explain(conf.Request{Leaf: client.Leaf, CAs: client.CAs}) {
+		rule := &cfg.Rules[i]
+		if !outcome.CertificateMatches() {
+			continue
+		}
+		limited := !outcome.Matched
+		fault := whyNotFor(rule, account, isRoot)
+		switch {
+		case fault == "" && outcome.Key == "expires":
+			fault = "has expired"
+		case fault == "":
+			if limited {
+				inv.warnf("rule %q admits it from %v only", rule.Name, rule.From)
+			}
+			return mapping{name: rule.Name}, nil
+		case outcome.Key == "expires", limited && readBefore(cfg, rule.Position.File, draft.file):
+			continue
+		}
+		return mapping{}, withHint(fmt.Errorf("rule %q covers a certificate for %s, but %s", rule.Name, account, fault), ruleHint, rule.Position)
+	}
+	return draft, nil
+}
+
+// whyNotFor says why a rule that matches would not log the client in to the account.
+func whyNotFor(rule *conf.Rule, account string, isRoot bool) string {
+	switch {
+	case rule.Deny:
+		return "has deny = true"
+	case rule.Password == conf.PasswordLogin:
+		return ""
+	case rule.AccountFrom != conf.FromCommonName && !slices.Contains(rule.Accounts, account) && !slices.Contains(rule.Accounts, "*"):
+		return "does not give that account"
+	case isRoot && !rule.AllowRoot:
+		return "lacks allow_root = true"
+	}
+	return ""
+}
+
+func readBefore(cfg *conf.Config, file, other string) bool {
+	return file == cfg.Path || file < other
+}
+
+// draftMapping names the rule and its file after the account, with a number
+// where that name is taken. checkAccountName has made it safe for both.
+func draftMapping(cfg *conf.Config, caName, account string, isRoot bool) mapping {
+	var m mapping
+	for n := 1; ; n++ {
+		if m.name = account; n > 1 {
+			m.name += "_" + strconv.Itoa(n)
+		}
+		m.file = filepath.Join(filepath.Dir(cfg.Path), rulesFolder, m.name+".hcl")
+		if _, err := os.Lstat(m.file); err != nil && !hasRule(cfg, m.name) {
+			break
+		}
+	}
+	m.text = "# Added by telnetsctl issue. It is yours to edit.\n" + ruleText(m.name, caName, "common_name", account, account, isRoot)
+	return m
+}
+
+func hasRule(cfg *conf.Config, name string) bool {
+	return slices.ContainsFunc(cfg.Rules, func(rule conf.Rule) bool { return rule.Name == name })
+}
+
+func (m mapping) write() error {
+	if m.file == "" {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(m.file), 0o755); err != nil {
+		return err
+	}
+	return safefile.Create(m.file, []byte(m.text), 0o644)
+}
+
+// ruleText spells a rule with one condition on the certificate.
+func ruleText(name, caName, key, value, account string, allowRoot bool) string {
+	const line = "  %-11s = %s\n"
+	text := fmt.Sprintf("rule %s {\n", conf.Quote(name)) +
+		fmt.Sprintf(line, "ca", conf.Quote(caName)) +
+		fmt.Sprintf(line, key, "["+conf.Quote(value)+"]") +
+		fmt.Sprintf(line, "accounts", "["+conf.Quote(account)+"]")
+	if allowRoot {
+		text += fmt.Sprintf(line, "allow_root", "true")
+	}
+	return text + "}\n"
+}

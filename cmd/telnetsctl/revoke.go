@@ -1,0 +1,126 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/conf"
+)
+
+func init() {
+	register(command{
+		name:    "revoke",
+		args:    "ACCOUNT|SERIAL|FILE",
+		summary: "revoke client certificates of the built-in CA",
+		help: `Revokes every certificate issued for an account, the one with a serial number,
+or the one in a file, and replaces the CRL. Their open sessions end within
+seconds. It cannot be undone. "telnetsctl list" shows what was issued.`,
+		json:  true,
+		setup: func(*flag.FlagSet) action { return revoke },
+	})
+}
+
+type revokeResult struct {
+	Revoked []ca.Entry `json:"revoked"`
+	CRL     ca.CRL     `json:"crl"`
+}
+
+func revoke(inv *invocation, args []string) error {
+	authority, err := openCA(inv)
+	if err != nil {
+		return err
+	}
+	defer authority.Close()
+	chosen, err := chooseCertificates(inv, authority, args[0])
+	if err != nil {
+		return err
+	}
+	crl, err := authority.Publish(time.Now(), chosen...)
+	if err != nil {
+		return err
+	}
+	if inv.json {
+		revoked := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool {
+			return !slices.ContainsFunc(chosen, func(c ca.Entry) bool { return c.Serial == e.Serial })
+		})
+		return errors.Join(inv.printJSON(revokeResult{revoked, crl}), checkEnforced(inv, crl))
+	}
+	for _, entry := range chosen {
+		verb := "Revoked"
+		if !entry.Revoked.IsZero() {
+			verb = "Already revoked:"
+		}
+		inv.printf("%s %s, serial %s.\n", verb, printable(entry.Name), entry.Serial)
+	}
+	printCRL(inv, crl)
+	return checkEnforced(inv, crl)
+}
+
+func printCRL(inv *invocation, crl ca.CRL) {
+	inv.printf("Wrote %s: number %d, %d revoked, next update by %s.\n", crl.File, crl.Number, crl.Revoked, date(crl.NextUpdate))
+}
+
+// chooseCertificates reads what as an account or a serial, and failing that as a file.
+func chooseCertificates(inv *invocation, authority *ca.Authority, what string) ([]ca.Entry, error) {
+	serial := strings.TrimLeft(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(what, ":", "")), "0x"), "0")
+	chosen := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool {
+		return e.Serial != serial && (e.Kind != ca.Client || e.Name != what || what == "")
+	})
+	if len(chosen) == 0 {
+		entry, err := entryOfFile(authority, what)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, withHint(fmt.Errorf("%q is no file, and no account or serial that the CA has issued", what), "%s shows what it has", inv.suggest("list"))
+		} else if err != nil {
+			return nil, err
+		}
+		chosen = []ca.Entry{entry}
+	}
+	if chosen[0].Kind == ca.Server {
+		return nil, withHint(errors.New("that is a server certificate, and clients do not read the CRL"),
+			`if its key has leaked, see "A leaked key" in telnetsctl(8)`)
+	}
+	return chosen, nil
+}
+
+// entryOfFile also serves for a certificate that a restored index has never seen.
+func entryOfFile(authority *ca.Authority, path string) (ca.Entry, error) {
+	chain, err := readChain(path)
+	if err != nil {
+		return ca.Entry{}, err
+	}
+	leaf := chain[0]
+	if leaf.IsCA || !authority.Issued(leaf) {
+		return ca.Entry{}, withHint(fmt.Errorf("%s holds no client certificate of the built-in CA", path),
+			"revoke it where it was issued, or add a rule with deny = true")
+	}
+	for _, known := range authority.Entries() {
+		if known.Serial == leaf.SerialNumber.Text(16) {
+			return known, nil
+		}
+	}
+	return ca.NewEntry(ca.Client, leaf), nil
+}
+
+// checkEnforced fails a revocation that would keep nobody out, or end no session.
+func checkEnforced(inv *invocation, crl ca.CRL) error {
+	cfg, err := loadPolicy(inv)
+	if err != nil {
+		return withHint(fmt.Errorf("the CRL is written, but open sessions go on until the configuration loads: %w", err),
+			"%s lists every problem", inv.suggest("check"))
+	}
+	if !readsCRL(cfg, crl.File) {
+		return withHint(fmt.Errorf("the CRL is written, but %s does not use it", inv.config()),
+			"add %q to the crls of the built-in CA's client_ca block", ca.CRLFile)
+	}
+	return nil
+}
+
+func readsCRL(cfg *conf.Config, path string) bool {
+	return slices.ContainsFunc(cfg.Sources, func(source string) bool { return sameFile(source, path) })
+}
