@@ -7,7 +7,8 @@ LIBEXECDIR ?= $(PREFIX)/libexec
 DATADIR    ?= $(PREFIX)/share
 SYSCONFDIR ?= /etc
 
-GO        ?= go
+# sudo leaves the usual place of a downloaded Go out of PATH.
+GO        ?= $(if $(shell command -v go),go,/usr/local/go/bin/go)
 BIN       ?= bin
 PKGS      ?= ./...
 TESTFLAGS ?=
@@ -63,15 +64,15 @@ INSTALLER = BIN='$(BIN)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' BINDIR='$(BINDI
 test: ## test the packages and the built programs; needs no root
 	$(GO) test -count=1 -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
 
-test-system: PKGS = ./tests/system/...
+test-system: PKGS = ./tests/host/... ./tests/system/...
 test-system: ## test in throw-away Debian 12 and 13 hosts; needs root
-	$(GO) test -count=1 -tags system -timeout 60m $(TESTFLAGS) $(PKGS)
+	$(GO) test -count=1 -tags system -p 1 -timeout 60m $(TESTFLAGS) $(PKGS)
 
 lint: ## run golangci-lint
 	$(GOLANGCI_LINT) run --build-tags '$(PAM_TAG)' $(PKGS)
 
 bench: ## measure beside OpenSSH, stunnel and telnetd-ssl; needs root
-	$(GO) run ./tests/bench $(BENCHFLAGS)
+	$(GO) run ./tests/bench $(BENCH)
 
 clean: ## remove bin/
 	rm -rf $(BIN)

@@ -31,6 +31,24 @@ type Config struct {
 	TLS, CA, Audit, Policy string
 }
 
+// HCL returns the text of the configuration.
+func (c Config) HCL() string {
+	return fmt.Sprintf(`tls {
+  certificate = "server.crt"
+  key = "server.key"
+  %s
+}
+client_ca "test" {
+  certificate = "ca.crt"
+  %s
+}
+audit {
+  %s
+}
+%s
+`, c.TLS, c.CA, c.Audit, c.Policy)
+}
+
 // Interop is the line for Config.TLS that widens the algorithm set.
 const Interop = `algorithms = "interop"`
 
@@ -62,22 +80,9 @@ func (s *Site) SetServerCert(cert *pki.Cert) {
 
 // Configure replaces the configuration. Every connection reads it afresh.
 func (s *Site) Configure(config Config) {
-	s.Write(ConfigFile, fmt.Appendf(nil, `tls {
-  certificate = "server.crt"
-  key = "server.key"
-  %s
-}
-client_ca "test" {
-  certificate = "ca.crt"
-  %s
-}
-audit {
-  file = %q
-  %s
-}
-state_dir = %q
-%s
-`, config.TLS, config.CA, AuditFile, config.Audit, s.Path(StateDir), config.Policy))
+	config.Audit += fmt.Sprintf("\n  file = %q", AuditFile)
+	config.Policy = fmt.Sprintf("state_dir = %q\n%s", s.Path(StateDir), config.Policy)
+	s.Write(ConfigFile, []byte(config.HCL()))
 }
 
 // Telnetsd prepares the server on this site's configuration.
