@@ -71,7 +71,7 @@ func (s *console) run(size client.Size) error {
 	defer cancel()
 	ended := make(chan error, 2)
 	go followWindow(ctx, s.conn, size)
-	go func() { ended <- showOutput(writerFunc(s.display), s.conn) }()
+	go func() { ended <- remote.CopyOutput(writerFunc(s.display), s.conn) }()
 	go func() { ended <- s.readKeyboard() }()
 	go func() {
 		for send := range s.queue {
@@ -84,7 +84,7 @@ func (s *console) run(size client.Size) error {
 			return err
 		case received := <-signals:
 			if !s.jobControl(received) {
-				return signalled{received}
+				return signalError{received}
 			}
 		}
 	}
@@ -107,5 +107,9 @@ func (s *console) jobControl(received os.Signal) bool {
 func (s *console) display(p []byte) (int, error) {
 	s.screen.Lock()
 	defer s.screen.Unlock()
-	return os.Stdout.Write(p)
+	n, err := os.Stdout.Write(p)
+	if errors.Is(err, syscall.EPIPE) {
+		err = signalError{syscall.SIGPIPE}
+	}
+	return n, err
 }

@@ -63,14 +63,14 @@ func (c *command) execute() error {
 	}
 }
 
-// signalled is a session that a signal ended.
-type signalled struct{ os.Signal }
+// signalError is a session that a signal ended.
+type signalError struct{ os.Signal }
 
-func (s signalled) Error() string { return s.String() }
+func (s signalError) Error() string { return s.String() }
 
 // report prints what went wrong, if anything, and returns the exit status.
 func report(target remote.Target, err error) int {
-	var killed signalled
+	var killed signalError
 	if err == nil {
 		return exitOK
 	}

@@ -50,7 +50,7 @@ func piped(target remote.Target, opts client.Options) error {
 		}
 		signalEOF(ctx, conn, heard)
 	}()
-	err = showOutput(writerFunc(func(p []byte) (int, error) {
+	err = remote.CopyOutput(writerFunc(func(p []byte) (int, error) {
 		select {
 		case heard <- struct{}{}:
 		default:

@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -17,18 +15,11 @@ import (
 	"telnetsd/iac/client"
 )
 
-// sessionBuffer is how far the connection runs ahead of a slow terminal. It is
-// small so that little output follows a Ctrl-C.
-const sessionBuffer = 32 << 10
-
 // session connects standard input and output to the server until it closes.
 func session(c *command) error {
-	opts := c.options
+	opts := remote.Attended(c.options, cmp.Or(os.Getenv("TERM"), "dumb"), windowSize())
 	opts.ConnectTimeout = c.timeout
-	opts.TerminalType = cmp.Or(os.Getenv("TERM"), "dumb")
-	opts.Size = windowSize()
 	opts.Environment = localeEnvironment()
-	opts.Lossless, opts.MaxBytes = true, sessionBuffer
 	if term.IsTerminal(syscall.Stdin) {
 		return interactive(c, opts)
 	}
@@ -72,20 +63,6 @@ func localeEnvironment() map[string]string {
 		}
 	}
 	return shared
-}
-
-// showOutput copies the server's output to the end, and returns nil only if
-// that was the end of a session.
-func showOutput(to io.Writer, conn *client.Conn) error {
-	var watch remote.RefusalWatch
-	_, err := io.Copy(io.MultiWriter(&watch, to), conn)
-	if errors.Is(err, syscall.EPIPE) && !errors.Is(err, client.ErrRemoteClosed) {
-		return signalled{syscall.SIGPIPE}
-	}
-	if err == nil && conn.Stats().BytesReceived == 0 {
-		return fmt.Errorf("%w, which sent nothing", client.ErrRemoteClosed)
-	}
-	return cmp.Or(watch.Err(), err)
 }
 
 // writerFunc makes a function an [io.Writer].

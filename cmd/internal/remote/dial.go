@@ -12,12 +12,21 @@ import (
 // DefaultSize is the window that is reported when there is none.
 var DefaultSize = client.Size{Columns: 80, Rows: 24}
 
-// Unattended returns opts for a connection that no terminal displays.
-func Unattended(opts client.Options) client.Options {
-	opts.TerminalType = "dumb"
-	opts.Size = DefaultSize
-	opts.Lossless = true
+// sessionBuffer is how far a connection runs ahead of its reader. It is small
+// so that little output follows a Ctrl-C.
+const sessionBuffer = 32 << 10
+
+// Attended returns opts for a connection that a terminal displays, and that
+// loses nothing.
+func Attended(opts client.Options, terminalType string, size client.Size) client.Options {
+	opts.TerminalType, opts.Size = terminalType, size
+	opts.Lossless, opts.MaxBytes = true, sessionBuffer
 	return opts
+}
+
+// Unattended is [Attended] for output that a program reads.
+func Unattended(opts client.Options) client.Options {
+	return Attended(opts, "dumb", DefaultSize)
 }
 
 // Dial is [client.Dial] that also asks for the target's account, and returns

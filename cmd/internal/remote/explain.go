@@ -30,20 +30,20 @@ var alertMeanings = map[tls.AlertError]string{
 	116: "the server requires a client certificate: give one with --identity, of a key type that the server accepts",
 }
 
-// interrupted is an error that came while doing something.
-type interrupted struct {
+// duringError is an error that came while doing something.
+type duringError struct {
 	doing string
 	err   error
 }
 
-func (i interrupted) Error() string { return i.err.Error() + " while " + i.doing }
-func (i interrupted) Unwrap() error { return i.err }
+func (i duringError) Error() string { return i.err.Error() + " while " + i.doing }
+func (i duringError) Unwrap() error { return i.err }
 
 // During notes what was being done, where err is a close or a time limit and
 // so says little by itself.
 func During(doing string, err error) error {
 	if errors.Is(err, client.ErrRemoteClosed) || errors.Is(err, context.DeadlineExceeded) {
-		return interrupted{doing, err}
+		return duringError{doing, err}
 	}
 	return err
 }
@@ -52,7 +52,7 @@ func During(doing string, err error) error {
 func Explain(err error) string {
 	var (
 		dns    *net.DNSError
-		during interrupted
+		during duringError
 	)
 	switch {
 	case errors.As(err, &during):

@@ -1,9 +1,13 @@
 package remote
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
+
+	"telnetsd/iac/client"
 )
 
 // ErrDenied is a refusal by telnetsd's policy, after a good handshake.
@@ -41,4 +45,15 @@ func refusal(conversation []byte) error {
 		return nil
 	}
 	return fmt.Errorf("%w; the server's operator can see why with: telnetsctl log %s%s", ErrDenied, found[1], found[2])
+}
+
+// CopyOutput copies the server's output to its end, and returns nil only if
+// that was the orderly end of a session.
+func CopyOutput(to io.Writer, conn *client.Conn) error {
+	var watch RefusalWatch
+	_, err := io.Copy(io.MultiWriter(&watch, to), conn)
+	if err == nil && conn.Stats().BytesReceived == 0 {
+		return fmt.Errorf("%w, which sent nothing", client.ErrRemoteClosed)
+	}
+	return cmp.Or(watch.Err(), err)
 }

@@ -1,0 +1,151 @@
+// Telnets-web is a terminal in the browser: a bridge from HTTP on the user's
+// own machine to the Telnet servers named on its command line.
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"net/netip"
+	"os"
+	"os/signal"
+	"time"
+
+	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/internal/identity"
+	"telnetsd/cmd/internal/remote"
+)
+
+var version = "dev"
+
+const usage = `Usage: telnets-web [FLAGS] [USER@]HOST[:PORT]...
+
+Serves a terminal for these hosts to a browser on this machine, and prints
+its URL. Whoever has the URL can use your identity.
+
+  --listen ADDRESS        a loopback address and port (default 127.0.0.1:0, any port)
+  --version, --help
+
+` + identity.Usage
+
+const (
+	// requestTimeout bounds the reading of a request, and the idle time between two.
+	requestTimeout = 10 * time.Second
+	maxHeaderBytes = 32 << 10
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	log.SetFlags(0)
+	log.SetPrefix("telnets-web: ")
+	b, address, err := configure(os.Args[1:])
+	if err != nil {
+		log.Print(err)
+		os.Exit(exitUsage)
+	}
+	if b == nil {
+		return
+	}
+	if err := serve(b, address); err != nil {
+		log.Print(err)
+		os.Exit(exitFailure)
+	}
+}
+
+// configure returns no bridge when it has answered --help or --version.
+func configure(args []string) (*bridge, netip.AddrPort, error) {
+	var (
+		who     identity.Flags
+		address = netip.MustParseAddrPort("127.0.0.1:0")
+		flags   = cli.NewFlagSet()
+	)
+	who.Register(flags)
+	showVersion := flags.Bool("version", false, "")
+	flags.Func("listen", "", func(text string) (err error) {
+		address, err = parseLoopback(text)
+		return err
+	})
+	hosts, err := cli.Parse(flags, args)
+	switch {
+	case errors.Is(err, flag.ErrHelp):
+		fmt.Print(usage)
+		return nil, address, nil
+	case err != nil:
+		return nil, address, err
+	case *showVersion:
+		fmt.Println("telnets-web", version)
+		return nil, address, nil
+	}
+	b, err := newBridge(&who, hosts)
+	return b, address, err
+}
+
+func newBridge(who *identity.Flags, hosts []string) (*bridge, error) {
+	if len(hosts) == 0 {
+		return nil, errors.New("no host given; try 'telnets-web --help'")
+	}
+	b := &bridge{token: rand.Text(), slots: make(chan struct{}, maxConnections), pingInterval: pingInterval}
+	for _, host := range hosts {
+		target, err := remote.ParseTarget(host, who.Plain)
+		if err != nil {
+			return nil, err
+		}
+		b.targets = append(b.targets, target)
+	}
+	var err error
+	b.options, err = who.Options(os.Stderr)
+	return b, err
+}
+
+func parseLoopback(text string) (netip.AddrPort, error) {
+	if host, port, err := net.SplitHostPort(text); err == nil && host == "localhost" {
+		text = "127.0.0.1:" + port
+	}
+	address, err := netip.ParseAddrPort(text)
+	if err != nil || !address.Addr().IsLoopback() {
+		return address, errors.New("the bridge holds your identity, so it listens only on loopback, such as 127.0.0.1:8080 or [::1]:8080")
+	}
+	return address, nil
+}
+
+// serve runs until a signal, and then lets every connection close in order.
+func serve(b *bridge, address netip.AddrPort) error {
+	ctx, stop := signal.NotifyContext(context.Background(), cli.FatalSignals...)
+	defer stop()
+	listener, err := net.Listen("tcp", address.String())
+	if err != nil {
+		return err
+	}
+	b.address = listener.Addr().String()
+	server := &http.Server{
+		Handler:                      b,
+		ReadHeaderTimeout:            requestTimeout,
+		IdleTimeout:                  requestTimeout,
+		MaxHeaderBytes:               maxHeaderBytes,
+		DisableGeneralOptionsHandler: true, // it would answer without the token
+		BaseContext:                  func(net.Listener) context.Context { return ctx },
+	}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+
+	if !hasTerminal() {
+		log.Print(noTerminal)
+	}
+	fmt.Printf("http://%s/?token=%s\n", b.address, b.token)
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	stop() // a second signal ends the wait
+	for range maxConnections {
+		b.slots <- struct{}{}
+	}
+	return nil
+}

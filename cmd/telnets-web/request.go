@@ -1,0 +1,152 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"telnetsd/cmd/internal/remote"
+)
+
+const (
+	maxBodyBytes   = 8 << 10
+	defaultTimeout = 15 * time.Second
+	maxTimeout     = 5 * time.Minute
+)
+
+// request is an API call whose target is known to be on the command line.
+type request struct {
+	*http.Request
+	parameters url.Values
+	target     remote.Target
+	timeout    time.Duration
+}
+
+func badRequest(message string) error { return refusalError{http.StatusBadRequest, message} }
+
+// call gives an API route its request, and one of the connection slots.
+func (b *bridge) call(route func(http.ResponseWriter, request) error) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) (err error) {
+		req := request{Request: r}
+		if req.parameters, err = readParameters(w, r); err != nil {
+			return err
+		}
+		milliseconds, err := req.number("timeout", int(defaultTimeout.Milliseconds()), int(maxTimeout.Milliseconds()))
+		if err != nil {
+			return err
+		}
+		req.timeout = time.Duration(milliseconds) * time.Millisecond
+		if req.target, err = b.findTarget(req); err != nil {
+			return err
+		}
+		select {
+		case b.slots <- struct{}{}:
+			defer func() { <-b.slots }()
+			return route(w, req)
+		default:
+			return refusalError{http.StatusServiceUnavailable, fmt.Sprintf("%d connections are already open", maxConnections)}
+		}
+	}
+}
+
+// findTarget returns an entry of the command line, so what is dialed is never
+// the request's own text. The first entry that fits supplies what is left out.
+func (b *bridge) findTarget(r request) (remote.Target, error) {
+	host, user := strings.Trim(r.parameters.Get("host"), "[]"), r.parameters.Get("user")
+	if host == "" {
+		return remote.Target{}, badRequest("missing parameter: host")
+	}
+	port, err := r.number("port", 0, 1<<16-1)
+	if err != nil {
+		return remote.Target{}, err
+	}
+	for _, target := range b.targets {
+		if strings.EqualFold(host, target.Host) && (port == 0 || port == int(target.Port)) &&
+			(!r.parameters.Has("user") || user == target.User) {
+			return target, nil
+		}
+	}
+	return remote.Target{}, refusalError{http.StatusForbidden, "that host is not on the command line of telnets-web"}
+}
+
+func (r request) number(name string, absent, limit int) (int, error) {
+	text := r.parameters.Get(name)
+	if text == "" {
+		return absent, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 1 || n > limit {
+		return 0, badRequest(fmt.Sprintf("%s must be a whole number from 1 to %d", name, limit))
+	}
+	return n, nil
+}
+
+// readParameters takes them from the query and from a JSON or form body, which
+// wins. Its errors quote nothing of either, since that may be a password.
+func readParameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
+	parameters := r.URL.Query()
+	if parameters.Has("password") {
+		return nil, badRequest("the password belongs in the body: URLs end up in histories and logs")
+	}
+	body, err := readBody(w, r)
+	if err != nil {
+		return nil, err
+	}
+	decode := decodeForm
+	if len(body) > 0 && (body[0] == '{' || strings.Contains(r.Header.Get("Content-Type"), "json")) {
+		decode = decodeJSON
+	}
+	return parameters, decode(body, parameters)
+}
+
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	// The server's ReadTimeout would also cancel a call that waits on a host.
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(requestTimeout))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
+	var tooLarge *http.MaxBytesError
+	if errors.As(err, &tooLarge) {
+		return nil, refusalError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than %d bytes", maxBodyBytes)}
+	}
+	if err != nil {
+		return nil, badRequest("the body did not arrive whole")
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	return bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff"))), nil
+}
+
+func decodeForm(body []byte, into url.Values) error {
+	form, err := url.ParseQuery(string(body))
+	if err != nil {
+		return badRequest("the body is neither a JSON object nor a form")
+	}
+	for name := range form {
+		into.Set(name, form.Get(name))
+	}
+	return nil
+}
+
+// decodeJSON takes a number and its quoted form alike, and null as absent.
+func decodeJSON(body []byte, into url.Values) error {
+	var fields map[string]json.RawMessage
+	if json.Unmarshal(body, &fields) != nil {
+		return badRequest("the body is not a JSON object")
+	}
+	for name, raw := range fields {
+		var text string
+		if json.Unmarshal(raw, &text) != nil {
+			text = string(raw)
+		}
+		if string(raw) != "null" {
+			into.Set(name, text)
+		}
+	}
+	return nil
+}
