@@ -34,7 +34,7 @@ func naws(columns, rows uint16) string {
 // these values, and refuses everything else.
 func greeting(values map[iac.Option]string) string {
 	verbs, payloads := say(iac.DO, iac.Echo, iac.SGA)+say(iac.DONT, iac.Binary), ""
-	for _, o := range []iac.Option{iac.Binary, iac.SGA, iac.TTYPE, iac.NAWS, iac.TSPEED, iac.LFLOW, iac.XDISPLOC, iac.NewEnviron} {
+	for _, o := range []iac.Option{iac.Binary, iac.TTYPE, iac.NAWS, iac.TSPEED, iac.LFLOW, iac.XDISPLOC, iac.NewEnviron} {
 		if value, ok := values[o]; ok {
 			verbs, payloads = verbs+say(iac.WILL, o), payloads+sub(o, value)
 		} else {

@@ -29,14 +29,14 @@ type request struct {
 // are only those that cannot wait: the ones that take a second round trip, and
 // the ones that a minimal client acts on without answering. The others go out
 // with that second round trip, once the client has answered anything.
+//
+// DO SGA is left out: nothing depends on it, and BusyBox answers it with DONT.
 var (
 	firstRequests = []request{
 		{iac.Local, iac.Echo}, {iac.Local, iac.SGA}, {iac.Remote, iac.TTYPE}, {iac.Remote, iac.NAWS},
 		{iac.Remote, iac.TSPEED}, {iac.Remote, iac.XDISPLOC}, {iac.Remote, iac.NewEnviron},
 	}
-	secondRequests = []request{
-		{iac.Local, iac.Binary}, {iac.Remote, iac.Binary}, {iac.Remote, iac.SGA}, {iac.Remote, iac.LFLOW},
-	}
+	secondRequests = []request{{iac.Remote, iac.Binary}, {iac.Remote, iac.LFLOW}, {iac.Local, iac.Binary}}
 )
 
 // opening is the state that is needed only until Open returns.
@@ -103,15 +103,15 @@ func (o *opening) heard(first bool) {
 	}
 }
 
-// answered reports whether the client has dealt with every request.
+// answered reports whether the client has dealt with every request that shapes
+// the start of the session. Of the second requests that is only WILL BINARY,
+// which decides how the first output is encoded; tintin++ ignores DO BINARY.
 func (t *Terminal) answered() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, requests := range [][]request{firstRequests, secondRequests} {
-		for _, r := range requests {
-			if t.options.Pending(r.side, r.option) {
-				return false
-			}
+	for _, r := range firstRequests {
+		if t.options.Pending(r.side, r.option) {
+			return false
 		}
 	}
 	for option := range t.in.opening.awaited {
@@ -119,5 +119,5 @@ func (t *Terminal) answered() bool {
 			return false
 		}
 	}
-	return true
+	return !t.options.Pending(iac.Local, iac.Binary)
 }

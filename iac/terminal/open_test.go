@@ -35,11 +35,13 @@ func TestOpenWaitsNoLongerThanItMust(t *testing.T) {
 		}
 		return say(iac.DONT, e.Option)
 	}
-	ignoringSpeed := func(e iac.Event) string {
-		if e.Option == iac.TSPEED {
-			return ""
+	ignoring := func(option iac.Option) func(iac.Event) string {
+		return func(e iac.Event) string {
+			if e.Command == iac.DO && e.Option == option {
+				return ""
+			}
+			return agreeable(e)
 		}
-		return agreeable(e)
 	}
 	for _, c := range []struct {
 		name                 string
@@ -53,7 +55,8 @@ func TestOpenWaitsNoLongerThanItMust(t *testing.T) {
 		{"900 ms link", agreeable, 900 * ms, 900 * ms, 1800 * ms, "xterm"},
 		{"too slow a link", agreeable, 1500 * ms, 1500 * ms, 2000 * ms, "vt100"},
 		{"refuses everything", refusing, 10 * ms, 0, 20 * ms, "vt100"},
-		{"ignores one request", ignoringSpeed, 10 * ms, 0, 390 * ms, "xterm"},
+		{"ignores one request", ignoring(iac.TSPEED), 10 * ms, 0, 390 * ms, "xterm"},
+		{"ignores DO BINARY, like tintin++", ignoring(iac.Binary), 10 * ms, 0, 20 * ms, "xterm"},
 		{"no Telnet", silent, 0, 0, 350 * ms, "vt100"},
 		{"no Telnet, slow link", silent, 0, 300 * ms, 950 * ms, "vt100"},
 		{"no Telnet, absurd link", silent, 0, 1 << 62, 2000 * ms, "vt100"},
