@@ -47,7 +47,8 @@ web: ## build bin/telnets-web; needs npm
 	$(GO) generate ./cmd/telnets-web/...
 	CGO_ENABLED=0 $(BUILD) -o $(BIN)/telnets-web ./cmd/telnets-web
 
-run: $(PROGRAMS) ## a shell through TLS and Telnet on loopback, with throw-away credentials
+run: ## a shell through TLS and Telnet on loopback, with throw-away credentials
+	@$(MAKE) --silent --no-print-directory $(PROGRAMS) </dev/null
 	@sh cmd/try.sh $(BIN)
 
 install: build ## install the programs, units, PAM files and manual pages

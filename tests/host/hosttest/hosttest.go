@@ -122,6 +122,14 @@ func (h *Host) WriteFile(path string, data []byte, mode fs.FileMode) {
 	kit.Check(h.t, h.Host.WriteFile(path, data, mode))
 }
 
+// CopyIn copies a file of this machine into the host, with mode 0755.
+func (h *Host) CopyIn(source, path string) {
+	h.t.Helper()
+	data, err := os.ReadFile(source)
+	kit.Check(h.t, err)
+	h.WriteFile(path, data, 0o755)
+}
+
 // ReadFile returns the contents of a file.
 func (h *Host) ReadFile(path string) []byte {
 	h.t.Helper()

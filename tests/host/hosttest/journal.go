@@ -58,3 +58,10 @@ func record(entry map[string]string) kit.Record {
 	}
 	return r
 }
+
+// StopJournal stops journald and its sockets, so that nothing restarts it.
+func (h *Host) StopJournal() {
+	h.t.Helper()
+	h.Run(`systemctl mask --runtime systemd-journald.socket systemd-journald-dev-log.socket systemd-journald.service
+		systemctl stop 'systemd-journald*'`)
+}

@@ -54,3 +54,10 @@ func (h *Host) Dial(cert *pki.Cert) *kit.Session {
 
 // Client returns the settings that Dial uses, for a test to change and Open.
 func (h *Host) Client(cert *pki.Cert) kit.Client { return kit.NewClient(h.CA, cert) }
+
+// StartXinetd enables the shipped xinetd entry and starts xinetd.
+func (h *Host) StartXinetd() {
+	h.t.Helper()
+	h.Run(`sed -i '/^\sdisable/s/yes/no/' /etc/xinetd.d/telnetsd; systemctl restart xinetd`)
+	h.Until("ss -Hltnp sport = :992 | grep xinetd")
+}

@@ -1,0 +1,97 @@
+# Run by `make install` and `make uninstall`, which set the folders.
+set -eu
+umask 022
+action=$1
+
+# each_file calls $1 with the kind, source and destination of every file.
+each_file() {
+	$1 program "$BIN/telnetsd" "$SBINDIR/telnetsd"
+	$1 program "$BIN/telnetsctl" "$SBINDIR/telnetsctl"
+	$1 program "$BIN/telnets" "$BINDIR/telnets"
+	$1 optional "$BIN/telnets-web" "$BINDIR/telnets-web"
+	$1 optional "$BIN/telnets-pam" "$LIBEXECDIR/telnetsd/telnets-pam"
+	$1 script units/acme/deploy-hook "$LIBEXECDIR/telnetsd/acme-deploy-hook"
+
+	for unit in units/*.socket units/*.service units/*.timer; do
+		$1 data "$unit" "$PREFIX/lib/systemd/system/${unit##*/}"
+	done
+	$1 data units/telnetsd.sysusers "$PREFIX/lib/sysusers.d/telnetsd.conf"
+	$1 data units/telnetsd.tmpfiles "$PREFIX/lib/tmpfiles.d/telnetsd.conf"
+	$1 data units/telnetsd.catalog "$PREFIX/lib/systemd/catalog/telnetsd.catalog"
+
+	$1 config pam/telnets.pam "$SYSCONFDIR/pam.d/telnets"
+	$1 config pam/remote.pam "$SYSCONFDIR/pam.d/remote"
+	$1 config units/telnetsd.xinetd "$SYSCONFDIR/xinetd.d/telnetsd"
+	$1 config units/telnetsd.fail2ban "$SYSCONFDIR/fail2ban/filter.d/telnetsd.conf"
+
+	for page in docs/man/*.[158]; do
+		$1 data "$page" "$DATADIR/man/man${page##*.}/${page##*/}"
+	done
+	for program in telnets telnetsctl; do
+		$1 data "units/completion/$program.bash" "$DATADIR/bash-completion/completions/$program"
+		$1 data "units/completion/_$program" "$DATADIR/zsh/site-functions/_$program"
+	done
+}
+
+expand() {
+	sed -e "s|@BINDIR@|$BINDIR|g" -e "s|@SBINDIR@|$SBINDIR|g" -e "s|@LIBEXECDIR@|$LIBEXECDIR|g" "$1"
+}
+
+install_file() {
+	kind=$1 source=$2 target=$DESTDIR$3
+	if [ ! -e "$source" ]; then return; fi #TEMP
+	if [ "$kind" = optional ] && [ ! -e "$source" ]; then
+		return
+	elif [ "$kind" = config ] && [ -e "$target" ]; then
+		echo "keeping $target"
+		return
+	fi
+	# Renamed into place: a connection may start the program at any moment.
+	mkdir -p "${target%/*}"
+	case $kind in
+	program | optional) install -m 755 "$source" "$target~" ;;
+	script)
+		expand "$source" >"$target~"
+		chmod 755 "$target~"
+		;;
+	*) expand "$source" >"$target~" ;;
+	esac
+	mv -f "$target~" "$target"
+}
+
+uninstall_file() {
+	kind=$1 source=$2 target=$DESTDIR$3
+	if [ "$kind" = config ] && [ -e "$target" ] && ! expand "$source" | cmp -s - "$target"; then
+		echo "keeping $target, which differs from the shipped file"
+	else
+		rm -f "$target"
+	fi
+}
+
+on_live_systemd() {
+	[ -z "$DESTDIR" ] && [ -d /run/systemd/system ] && [ "$(id -u)" = 0 ]
+}
+
+case $action in
+install)
+	each_file install_file
+	if on_live_systemd; then
+		systemd-sysusers "$PREFIX/lib/sysusers.d/telnetsd.conf"
+		systemd-tmpfiles --create "$PREFIX/lib/tmpfiles.d/telnetsd.conf"
+	fi
+	[ -n "$DESTDIR" ] || echo "Installed. Next: telnetsctl init --host NAME"
+	;;
+uninstall)
+	if on_live_systemd && [ -e "$PREFIX/lib/systemd/system/telnetsd.socket" ]; then
+		systemctl disable --now telnetsd.socket
+		systemctl stop 'telnetsd-*.timer'
+	fi
+	each_file uninstall_file
+	rmdir "$DESTDIR$LIBEXECDIR/telnetsd" 2>/dev/null || true
+	;;
+esac
+
+if on_live_systemd; then
+	journalctl --update-catalog
+	systemctl daemon-reload
+fi
