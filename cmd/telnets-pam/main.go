@@ -1,0 +1,79 @@
+//go:build pam
+
+// Telnets-pam does for telnetsd what needs libpam: it asks for a password, or
+// runs a profile's command inside a PAM session. It is not run by hand, and is
+// not setuid.
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"syscall"
+
+	libpam "github.com/msteinert/pam/v2"
+
+	"telnetsd/pam"
+)
+
+const service = "telnets"
+
+var version = "dev"
+
+// Modules such as pam_loginuid and pam_keyinit act on the calling thread, which
+// must be the main one and the one that starts the command.
+func init() { runtime.LockOSThread() }
+
+// helper serves one request.
+type helper struct {
+	pam.Request
+	monitor *json.Encoder
+	tty     *terminal
+}
+
+func main() {
+	if len(os.Args) == 2 && os.Args[1] == "--version" {
+		fmt.Println("telnets-pam", version)
+		return
+	}
+	request, socket, err := connect()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "telnets-pam: only telnetsd starts this program; see telnets-pam(8)")
+		os.Exit(2)
+	}
+	h := &helper{Request: request, monitor: json.NewEncoder(socket), tty: &terminal{}}
+	if len(h.Command) > 0 {
+		os.Exit(h.runCommand())
+	}
+	os.Exit(h.authenticate())
+}
+
+func connect() (pam.Request, *os.File, error) {
+	if _, err := syscall.Getsockname(pam.HelperFD); err != nil || len(os.Args) > 1 {
+		return pam.Request{}, nil, errors.New("no socket")
+	}
+	syscall.CloseOnExec(pam.HelperFD)
+	socket := os.NewFile(pam.HelperFD, "monitor")
+	request, err := pam.ReadRequest(socket)
+	return request, socket, err
+}
+
+func (h *helper) report(r pam.Report) {
+	if h.monitor.Encode(r) != nil {
+		os.Exit(1) // nobody is left to let anyone in
+	}
+}
+
+// begin starts a PAM transaction for the account on this connection.
+func (h *helper) begin(account string) (*libpam.Transaction, error) {
+	t, err := libpam.Start(service, account, h.tty)
+	if err != nil {
+		return nil, fmt.Errorf("PAM service %s: %w", service, err)
+	}
+	if err := errors.Join(t.SetItem(libpam.Rhost, h.Peer.String()), t.SetItem(libpam.Tty, "/dev/"+h.Line)); err != nil {
+		return nil, errors.Join(err, t.End())
+	}
+	return t, nil
+}

@@ -1,0 +1,68 @@
+//go:build pam
+
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	libpam "github.com/msteinert/pam/v2"
+	"golang.org/x/sys/unix"
+)
+
+// maxLine is the kernel's own bound on a line in canonical mode.
+const maxLine = 4096
+
+var errNoInput = errors.New("the input has ended")
+
+// terminal holds PAM's conversation on the pty.
+type terminal struct {
+	// silent refuses every question. The pty's input is not relayed yet.
+	silent     bool
+	ended      bool
+	lastAnswer time.Time
+}
+
+// RespondPAM implements libpam.ConversationHandler.
+func (t *terminal) RespondPAM(style libpam.Style, text string) (string, error) {
+	switch style {
+	case libpam.PromptEchoOff, libpam.PromptEchoOn:
+		return t.ask(text, style == libpam.PromptEchoOn)
+	case libpam.ErrorMsg, libpam.TextInfo:
+		_, err := fmt.Println(text)
+		return "", err
+	default:
+		return "", errors.New("unsupported kind of prompt")
+	}
+}
+
+// ask sets the echo before it prompts, so that a quick answer is never shown.
+func (t *terminal) ask(prompt string, echo bool) (string, error) {
+	if t.silent || t.ended {
+		return "", errNoInput
+	}
+	if !echo {
+		modes, err := unix.IoctlGetTermios(0, unix.TCGETS)
+		if err != nil {
+			return "", err
+		}
+		hidden := *modes
+		hidden.Lflag = hidden.Lflag&^unix.ECHO | unix.ECHONL
+		if err := unix.IoctlSetTermios(0, unix.TCSETS, &hidden); err != nil {
+			return "", err
+		}
+		defer unix.IoctlSetTermios(0, unix.TCSETS, modes) //nolint:errcheck // fails only after a hang-up
+	}
+	fmt.Print(prompt)
+	buffer := make([]byte, maxLine)
+	defer clear(buffer)
+	n, _ := os.Stdin.Read(buffer) // one line; an error reads as nothing
+	answer, whole := strings.CutSuffix(string(buffer[:n]), "\n")
+	if t.lastAnswer, t.ended = time.Now(), !whole; t.ended {
+		return "", errNoInput
+	}
+	return answer, nil
+}

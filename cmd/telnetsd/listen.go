@@ -1,0 +1,92 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"os/signal"
+	"runtime"
+	"sync"
+	"syscall"
+	"time"
+
+	"telnetsd/handler/monitor"
+)
+
+const (
+	// connectionName is the argv[0] of a monitor that --listen has started.
+	connectionName = "telnetsd-connection"
+	// maxConnections bounds the processes; further clients wait in the backlog.
+	maxConnections = 2048
+	// stopWait is how long a connection gets to close when the listener stops.
+	stopWait = 20 * time.Second
+	// acceptPause follows a failure such as running out of descriptors.
+	acceptPause = 100 * time.Millisecond
+)
+
+// listen does what systemd would: it starts this program for each connection.
+func listen(c command) error {
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
+	defer stop()
+	config := net.ListenConfig{KeepAlive: -1} // the monitor sets its own
+	config.SetMultipathTCP(false)
+	listener, err := config.Listen(ctx, "tcp", c.listen)
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(ctx, func() { _ = listener.Close() })
+	fmt.Fprintln(os.Stderr, "telnetsd: listening on", listener.Addr())
+	if _, err := c.LoadPolicy(); err != nil {
+		fmt.Fprintln(os.Stderr, "telnetsd: every connection is refused until this is mended:", err)
+	}
+
+	runtime.LockOSThread() // the children's Pdeathsig is tied to the thread that starts them
+	var children sync.WaitGroup
+	defer children.Wait()
+	places := make(chan struct{}, maxConnections)
+	for {
+		places <- struct{}{}
+		child, err := startConnection(ctx, listener)
+		if err != nil {
+			if <-places; ctx.Err() != nil {
+				return nil
+			}
+			fmt.Fprintln(os.Stderr, "telnetsd:", err)
+			time.Sleep(acceptPause)
+			continue
+		}
+		children.Go(func() {
+			if _ = child.Wait(); !child.ProcessState.Success() {
+				cfg, _ := c.LoadPolicy() // a broken configuration still names its state folder
+				_ = monitor.Sweep(cfg.StateDir, os.Stderr)
+			}
+			<-places
+		})
+	}
+}
+
+func startConnection(ctx context.Context, listener net.Listener) (*exec.Cmd, error) {
+	conn, err := listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return nil, errors.Join(errors.New("not a TCP connection"), conn.Close())
+	}
+	socket, err := tcp.File()
+	if _ = tcp.Close(); err != nil {
+		return nil, err
+	}
+	defer socket.Close()
+	child := exec.CommandContext(ctx, "/proc/self/exe", os.Args[1:]...)
+	child.Args[0] = connectionName
+	child.Stdin, child.Stderr = socket, os.Stderr
+	child.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
+	child.Cancel = func() error { return child.Process.Signal(syscall.SIGTERM) }
+	child.WaitDelay = stopWait
+	return child, child.Start()
+}

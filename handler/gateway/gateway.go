@@ -1,0 +1,218 @@
+// Package gateway is the unprivileged process of a connection: the only one
+// that reads from the network. It speaks TLS and Telnet and relays the pty.
+package gateway
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"telnetsd/conf/reason"
+	"telnetsd/handler/link"
+	"telnetsd/handler/sandbox"
+	"telnetsd/iac"
+	"telnetsd/iac/terminal"
+)
+
+// Name is the argv[0] under which telnetsd runs as a gateway.
+const Name = "telnetsd-gateway"
+
+const (
+	// hurry is how long a connection that is being cut off may take to be told.
+	hurry = time.Second
+	// Afterlife is how long the gateway goes on once the link has closed.
+	Afterlife = 5 * time.Second
+	// maxTraced bounds the option negotiations that are listed for the log.
+	maxTraced = 64
+)
+
+type gateway struct {
+	link *link.Conn
+	// orders has the monitor's messages. ending closes at End, or when the link
+	// breaks; end is then set.
+	orders   chan order
+	ending   chan struct{}
+	end      link.End
+	unlinked chan struct{}
+
+	socket, master atomic.Pointer[stream]
+	tls            *tls.Conn
+	term           *terminal.Terminal
+	relay          relay
+	report         link.Closed
+}
+
+type order struct {
+	message     link.Message
+	descriptors []int
+}
+
+var errEnded = errors.New("the monitor ended the connection")
+
+// Main serves the connection that the monitor is about to hand over.
+func Main() {
+	// What ends a connection reaches the monitor too, which decides.
+	signal.Ignore(syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
+	time.Local = time.UTC // the zone file is out of reach
+	g := &gateway{
+		link:     link.ToMonitor(link.FD),
+		orders:   make(chan order, 1),
+		ending:   make(chan struct{}),
+		unlinked: make(chan struct{}),
+	}
+	go g.listen()
+	g.close(g.serve())
+}
+
+func (g *gateway) serve() error {
+	if err := g.confine(); err != nil {
+		return reason.Of(err, reason.SandboxFailed)
+	}
+	roundTrip, err := g.handshake()
+	if err != nil {
+		return reason.Of(err, reason.HandshakeFailed)
+	}
+	if err := g.negotiate(roundTrip); err != nil {
+		return err
+	}
+	return g.runRelay()
+}
+
+func (g *gateway) confine() error {
+	m, _, err := await[*link.Confine](g, 0)
+	if err != nil {
+		return err
+	}
+	var jail *sandbox.Jail
+	if m.Root != "" {
+		jail = &sandbox.Jail{UID: m.UID, GID: m.GID, Root: m.Root}
+	}
+	if err := sandbox.Enter(jail); err != nil {
+		return err
+	}
+	return g.link.Send(&link.Confined{})
+}
+
+func (g *gateway) negotiate(roundTrip time.Duration) error {
+	m, _, err := await[*link.Negotiate](g, 0)
+	if err != nil {
+		return err
+	}
+	options := m.Options()
+	options.RoundTrip = roundTrip
+	options.OnResize, options.ControlKey, options.OnAbortOutput = g.relay.resize, g.relay.controlKey, g.relay.abortOutput
+	var trace []string
+	if m.Trace {
+		options.Trace = func(n iac.Negotiation) {
+			if len(trace) < maxTraced {
+				trace = append(trace, n.String())
+			}
+		}
+	}
+	if g.term, err = terminal.Open(g.tls, options); err != nil {
+		return err
+	}
+	return g.link.Send(&link.Terminal{Info: g.term.Info(), Trace: strings.Join(trace, ", ")})
+}
+
+// listen takes the monitor's messages for as long as there is a monitor.
+func (g *gateway) listen() {
+	for {
+		message, descriptors, err := g.link.Receive()
+		if end, ok := message.(*link.End); ok || err != nil {
+			if ok {
+				g.end = *end
+			}
+			break
+		}
+		g.orders <- order{message, descriptors}
+	}
+	close(g.ending)
+	if socket := g.socket.Load(); socket != nil && !g.end.Patient {
+		_ = socket.SetReadDeadline(time.Now())
+		_ = socket.SetWriteDeadline(time.Now().Add(hurry))
+	}
+	_, _, _ = g.link.Receive() // nothing follows End but the close
+	if master := g.master.Load(); master != nil {
+		_ = master.Close() // the hang-up
+	}
+	time.AfterFunc(Afterlife, func() { os.Exit(0) })
+	close(g.unlinked)
+}
+
+// await returns the monitor's next message, which must be a T with at least
+// that many descriptors.
+func await[T link.Message](g *gateway, descriptors int) (message T, _ []int, _ error) {
+	var next order
+	select {
+	case next = <-g.orders:
+	case <-g.ending:
+		// A session can be over before its Relay has been looked at, and its
+		// output is still due.
+		select {
+		case next = <-g.orders:
+		default:
+			return message, nil, errEnded
+		}
+	}
+	message, ok := next.message.(T)
+	if !ok || len(next.descriptors) < descriptors {
+		return message, nil, fmt.Errorf("the monitor sent %T out of turn", next.message)
+	}
+	return message, next.descriptors, nil
+}
+
+// close is the gateway's one way out: last words, close_notify, the report.
+func (g *gateway) close(cause error) {
+	g.report.Why = *explain(cause)
+	farewell := ""
+	select {
+	case <-g.ending:
+		farewell = g.end.Farewell
+	default:
+		if g.report.Why.Code == reason.IdleTimeout || g.report.Why.Code == reason.AuditFailed {
+			farewell = "\r\ntelnetsd: " + g.report.Why.Detail + "\r\n"
+		}
+	}
+	if g.term != nil {
+		_, _ = g.term.Write([]byte(farewell)) // the connection is over either way
+		_ = g.term.Flush()
+	} else if g.tls != nil {
+		_, _ = g.tls.Write([]byte(farewell))
+	}
+	if g.tls != nil {
+		_ = g.tls.CloseWrite()
+	}
+	g.report.BytesIn, g.report.BytesOut = g.relay.bytesIn.Load(), g.relay.bytesOut.Load()
+	_ = g.link.Send(&g.report) // fails only without a monitor
+	if socket := g.socket.Load(); socket != nil {
+		socket.linger()
+	}
+	<-g.unlinked
+}
+
+// explain names an error that came after the handshake.
+func explain(err error) *reason.Error {
+	if known, ok := errors.AsType[*reason.Error](err); ok {
+		return known
+	}
+	_, fromKernel := errors.AsType[syscall.Errno](err)
+	switch {
+	case errors.Is(err, io.EOF):
+		return &reason.Error{Code: reason.ClientClosed}
+	case errors.Is(err, terminal.ErrLogout):
+		return &reason.Error{Code: reason.ClientClosed, Detail: "the client asked to log out"}
+	case errors.Is(err, syscall.ETIMEDOUT):
+		return &reason.Error{Code: reason.ClientLost, Detail: "the client took or acknowledged nothing for limits.client_timeout"}
+	case fromKernel, errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, os.ErrDeadlineExceeded):
+		return &reason.Error{Code: reason.ClientLost, Detail: err.Error()}
+	}
+	return &reason.Error{Code: reason.ProtocolError, Detail: err.Error()}
+}

@@ -1,0 +1,154 @@
+package gateway
+
+import (
+	"bytes"
+	"crypto"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"io"
+	"strings"
+	"time"
+
+	"telnetsd/conf"
+	"telnetsd/conf/reason"
+	"telnetsd/handler/link"
+	"telnetsd/handler/trust"
+)
+
+// handshake runs TLS with the monitor's help and hands in the proof. It returns
+// the time from the server's flight to the client's answer.
+func (g *gateway) handshake() (roundTrip time.Duration, _ error) {
+	accept, descriptors, err := await[*link.Accept](g, 1)
+	if err != nil {
+		return 0, err
+	}
+	socket := newStream(descriptors[0])
+	g.socket.Store(socket)
+	wire := &tap{Conn: socket, recording: &recording{secrets: keyLog{}}}
+	config, err := g.tlsConfig(accept)
+	if err != nil {
+		return 0, err
+	}
+	config.KeyLogWriter = wire.secrets
+	var mismatch error
+	config.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		// crypto/tls goes on to find the mismatch too, and sends the fitting alert.
+		mismatch = checkHello(*hello, &config.Certificates[0], accept.Interop)
+		if !accept.Interop {
+			wire.beforeWrite = hideAES256(hello)
+		}
+		return config, nil
+	}
+
+	conn := tls.Server(wire, config)
+	if err := conn.Handshake(); err != nil {
+		if mismatch != nil {
+			return 0, mismatch
+		}
+		return 0, explainHandshake(err)
+	}
+	roundTrip = time.Since(wire.lastWrite)
+	transcript, err := wire.transcript(conn.ConnectionState())
+	if err != nil {
+		return 0, err
+	}
+	g.tls, wire.recording = conn, nil
+	return roundTrip, g.link.Send(&link.Proof{Transcript: transcript})
+}
+
+func (g *gateway) tlsConfig(accept *link.Accept) (*tls.Config, error) {
+	leaf, err := x509.ParseCertificate(accept.Chain[0])
+	if err != nil {
+		return nil, err
+	}
+	config := &tls.Config{
+		MinVersion:                  tls.VersionTLS13,
+		CurvePreferences:            groups(accept.Interop),
+		SessionTicketsDisabled:      true,
+		DynamicRecordSizingDisabled: true,
+		// The first thing that crypto/tls draws is the ServerHello's random.
+		Rand:         io.MultiReader(bytes.NewReader(accept.Random), rand.Reader),
+		Certificates: []tls.Certificate{{Certificate: accept.Chain, Leaf: leaf, PrivateKey: remoteKey{g, leaf.PublicKey}}},
+		ClientAuth:   tls.RequireAnyClientCert,
+		// This runs before the client has proved its key, so it can only refuse.
+		VerifyConnection: func(state tls.ConnectionState) error { return g.checkChain(accept, state.PeerCertificates) },
+	}
+	switch {
+	case accept.Anonymous && len(accept.CAs) == 0: // no certificate could pass
+		config.ClientAuth = tls.NoClientCert
+	case accept.Anonymous:
+		config.ClientAuth = tls.RequestClientCert
+	}
+	return config, nil
+}
+
+// checkChain looks at the chain here first, so that the monitor parses only
+// certificates that one of its CAs has signed.
+func (g *gateway) checkChain(accept *link.Accept, presented []*x509.Certificate) error {
+	var chain [][]byte
+	for _, certificate := range presented {
+		chain = append(chain, certificate.Raw)
+	}
+	authorities := make([][]*x509.Certificate, len(accept.CAs))
+	for i, ca := range accept.CAs {
+		var err error
+		if authorities[i], err = x509.ParseCertificates(bytes.Join(ca, nil)); err != nil {
+			return err
+		}
+	}
+	set := conf.Strict
+	if accept.Interop {
+		set = conf.Interop
+	}
+	if err := trust.Precheck(authorities, set, chain, time.Now()); err != nil {
+		claimed := trust.Describe(presented[0])
+		g.report.Subject, g.report.Serial, g.report.SPKISHA256 = claimed.Subject, claimed.Serial, claimed.SPKISHA256
+		return err
+	}
+	if err := g.link.Send(&link.Chain{Certificates: chain}); err != nil {
+		return err
+	}
+	_, _, err := await[*link.Trusted](g, 0)
+	return err
+}
+
+// remoteKey is the server's key, which stays in the monitor.
+type remoteKey struct {
+	g      *gateway
+	public crypto.PublicKey
+}
+
+func (k remoteKey) Public() crypto.PublicKey { return k.public }
+
+func (remoteKey) Sign(io.Reader, []byte, crypto.SignerOpts) ([]byte, error) {
+	return nil, errors.New("the monitor signs only whole messages")
+}
+
+func (k remoteKey) SignMessage(_ io.Reader, message []byte, options crypto.SignerOpts) ([]byte, error) {
+	if err := k.g.link.Send(&link.Sign{Hash: options.HashFunc(), Content: message}); err != nil {
+		return nil, err
+	}
+	signature, _, err := await[*link.Signature](k.g, 0)
+	if err != nil {
+		return nil, err
+	}
+	return signature.Bytes, nil
+}
+
+// explainHandshake goes by the text where crypto/tls has no error type.
+func explainHandshake(err error) error {
+	switch text := err.Error(); {
+	case strings.Contains(text, "didn't provide a certificate"):
+		return reason.CertMissing.Errorf("the client sent no certificate, and no rule has anonymous = true")
+	case strings.Contains(text, "invalid signature by the client certificate"):
+		return reason.ProofInvalid.Errorf("the client does not hold the key of the certificate that it presented")
+	case strings.HasPrefix(text, "remote error"):
+		return reason.HandshakeFailed.Errorf("the client refused this server (%s); it must trust the server's CA and use a name in its certificate",
+			strings.TrimPrefix(text, "remote error: tls: "))
+	case errors.Is(err, io.EOF):
+		return reason.HandshakeFailed.Errorf("the client closed the connection during the handshake")
+	}
+	return err
+}

@@ -1,0 +1,114 @@
+// Package limits shares the connection limits between instances without a
+// daemon, through two files in the state folder.
+package limits
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf"
+	"telnetsd/conf/reason"
+)
+
+const (
+	// rangeBits is log2 of the number of slots in one range of the slots file.
+	rangeBits = 20
+	// The last quarter of the slots is kept for sources with at most fewPending
+	// unauthenticated connections, so that a few busy sources cannot take them
+	// all. Below minReserved slots in total, nothing is kept.
+	fewPending  = 2
+	minReserved = 64
+)
+
+// Source applies the limits to one peer.
+type Source struct {
+	dir    string
+	limits conf.Limits
+	exempt bool
+	key    uint64
+	slots  *os.File
+}
+
+// For returns the peer's source: its IPv4 address, or its IPv6 /64.
+func For(stateDir string, limits conf.Limits, peer netip.Addr) *Source {
+	s := &Source{dir: stateDir, limits: limits}
+	peer = peer.WithZone("")
+	for _, prefix := range limits.Exempt {
+		s.exempt = s.exempt || prefix.Contains(peer)
+	}
+	address := peer.As16()
+	if peer.Is6() {
+		clear(address[8:])
+	}
+	sum := sha256.Sum256(address[:])
+	s.key = binary.BigEndian.Uint64(sum[:])
+	return s
+}
+
+// Admit refuses a penalised source, and takes a slot for an unauthenticated
+// connection. An exempt source needs only one of the slots that all share.
+//
+// A slot is a lock on one byte of an empty file: the first range counts all
+// connections, and each source has a range at the hash of its address. So the
+// file never grows, and the kernel frees the slots of a process that is killed.
+func (s *Source) Admit() error {
+	if err := s.checkPenalty(); err != nil {
+		return err
+	}
+	var err error
+	if s.slots, err = s.open("slots"); err != nil {
+		return err
+	}
+	available := s.limits.Unauthenticated
+	if !s.exempt {
+		pending, err := s.take(int64(s.key>>(rangeBits+2)+1)<<rangeBits, s.limits.UnauthenticatedSource)
+		if errors.Is(err, errFull) {
+			return reason.TooManyUnauthenticated.Errorf("this source has %d connections that have not logged in; "+
+				"see limits.unauthenticated_source and limits.exempt", s.limits.UnauthenticatedSource)
+		}
+		if err != nil {
+			return err
+		}
+		if pending >= fewPending && available >= minReserved {
+			available -= available / 4
+		}
+	}
+	if _, err = s.take(0, available); errors.Is(err, errFull) {
+		return reason.TooManyUnauthenticated.Errorf("%d connections have not logged in; see limits.unauthenticated", available)
+	}
+	return err
+}
+
+// Release gives the slots back: the client has authenticated.
+func (s *Source) Release() {
+	if s.slots != nil {
+		_ = s.slots.Close()
+		s.slots = nil
+	}
+}
+
+var errFull = errors.New("every slot is taken")
+
+// take locks the first free one of count bytes and returns its index.
+func (s *Source) take(start int64, count int) (int, error) {
+	for i := range count {
+		if err := lockByte(s.slots, start+int64(i)); !errors.Is(err, unix.EAGAIN) {
+			return i, err
+		}
+	}
+	return 0, errFull
+}
+
+func (s *Source) open(name string) (*os.File, error) {
+	return os.OpenFile(filepath.Join(s.dir, name), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+}
+
+func lockByte(file *os.File, offset int64) error {
+	return unix.FcntlFlock(file.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK, Start: offset, Len: 1})
+}

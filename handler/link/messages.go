@@ -1,0 +1,232 @@
+package link
+
+import (
+	"crypto"
+	"time"
+
+	"telnetsd/conf/reason"
+	"telnetsd/iac/terminal"
+)
+
+// A Message is one of the types below. A connection uses each once, in order:
+//
+//	monitor                 gateway
+//	Confine             ->
+//	                    <-  Confined
+//	Accept + socket     ->
+//	                    <-  Sign
+//	Signature           ->
+//	                    <-  Chain
+//	Trusted             ->
+//	                    <-  Proof
+//	Negotiate           ->
+//	                    <-  Terminal
+//	Relay + pty master  ->
+//	Authenticated       ->  (after a password only)
+//
+// At any point the monitor may send End, and the gateway Closed, as their last.
+type Message interface {
+	kind() kind
+	fields(*codec)
+}
+
+type kind uint8
+
+const (
+	kindConfine kind = iota + 1
+	kindConfined
+	kindAccept
+	kindSign
+	kindSignature
+	kindChain
+	kindTrusted
+	kindProof
+	kindNegotiate
+	kindTerminal
+	kindRelay
+	kindAuthenticated
+	kindEnd
+	kindClosed
+)
+
+func newMessage(k kind) Message {
+	for _, m := range [...]Message{
+		&Confine{}, &Confined{}, &Accept{}, &Sign{}, &Signature{}, &Chain{}, &Trusted{},
+		&Proof{}, &Negotiate{}, &Terminal{}, &Relay{}, &Authenticated{}, &End{}, &Closed{},
+	} {
+		if m.kind() == k {
+			return m
+		}
+	}
+	return nil
+}
+
+// Confine has the gateway enter its sandbox. Root is empty when the server runs
+// without root, and the ids then stay as they are.
+type Confine struct {
+	UID, GID uint32
+	Root     string
+}
+
+func (*Confine) kind() kind { return kindConfine }
+func (m *Confine) fields(c *codec) {
+	number(c, &m.UID)
+	number(c, &m.GID)
+	text(c, &m.Root)
+}
+
+// Confined says that the sandbox is in place.
+type Confined struct{}
+
+func (*Confined) kind() kind    { return kindConfined }
+func (*Confined) fields(*codec) {}
+
+// Accept starts the handshake. It holds nothing secret.
+type Accept struct {
+	Random    []byte // for the ServerHello
+	Chain     [][]byte
+	CAs       [][][]byte // the certificates of each client_ca
+	Interop   bool
+	Anonymous bool // a client may come without a certificate
+}
+
+func (*Accept) kind() kind { return kindAccept }
+func (m *Accept) fields(c *codec) {
+	text(c, &m.Random)
+	certificates(c, &m.Chain)
+	list(c, &m.CAs, certificates)
+	flag(c, &m.Interop)
+	flag(c, &m.Anonymous)
+}
+
+// Sign asks for the signature of the server's CertificateVerify.
+type Sign struct {
+	Hash    crypto.Hash
+	Content []byte
+}
+
+func (*Sign) kind() kind { return kindSign }
+func (m *Sign) fields(c *codec) {
+	number(c, &m.Hash)
+	text(c, &m.Content)
+}
+
+// Signature answers Sign.
+type Signature struct{ Bytes []byte }
+
+func (*Signature) kind() kind        { return kindSignature }
+func (m *Signature) fields(c *codec) { text(c, &m.Bytes) }
+
+// Chain is what the client presented: nothing, if it is anonymous.
+type Chain struct{ Certificates [][]byte }
+
+func (*Chain) kind() kind        { return kindChain }
+func (m *Chain) fields(c *codec) { certificates(c, &m.Certificates) }
+
+// Trusted lets the handshake go on.
+type Trusted struct{}
+
+func (*Trusted) kind() kind    { return kindTrusted }
+func (*Trusted) fields(*codec) {}
+
+// Proof holds the messages of the finished handshake, decrypted.
+type Proof struct{ Transcript []byte }
+
+func (*Proof) kind() kind        { return kindProof }
+func (m *Proof) fields(c *codec) { text(c, &m.Transcript) }
+
+// Negotiate starts Telnet.
+type Negotiate struct {
+	DefaultType string
+	SizeProbe   bool
+	Max         terminal.Size
+	Trace       bool // list the option negotiation in Terminal
+}
+
+func (*Negotiate) kind() kind { return kindNegotiate }
+func (m *Negotiate) fields(c *codec) {
+	text(c, &m.DefaultType)
+	flag(c, &m.SizeProbe)
+	number(c, &m.Max.Columns)
+	number(c, &m.Max.Rows)
+	flag(c, &m.Trace)
+}
+
+// Options returns the settings as the terminal takes them.
+func (m *Negotiate) Options() terminal.Options {
+	return terminal.Options{DefaultType: m.DefaultType, SizeProbe: m.SizeProbe, MaxColumns: m.Max.Columns, MaxRows: m.Max.Rows}
+}
+
+// Terminal is what the client said about itself.
+type Terminal struct {
+	Info  terminal.Info
+	Trace string
+}
+
+func (*Terminal) kind() kind { return kindTerminal }
+func (m *Terminal) fields(c *codec) {
+	text(c, &m.Info.Type)
+	number(c, &m.Info.Size.Columns)
+	number(c, &m.Info.Size.Rows)
+	number(c, &m.Info.OutputSpeed)
+	text(c, &m.Info.User)
+	list(c, &m.Info.Env, text)
+	text(c, &m.Trace)
+}
+
+// Relay hands over the pty master and, if there is one, the recording.
+type Relay struct {
+	Greeting    string // shown before the pty's output
+	IdleTimeout time.Duration
+	// AwaitPrompt keeps input back until the program prompts, and Password does
+	// so again after each line, until Authenticated.
+	AwaitPrompt bool
+	Password    bool
+}
+
+func (*Relay) kind() kind { return kindRelay }
+func (m *Relay) fields(c *codec) {
+	text(c, &m.Greeting)
+	number(c, &m.IdleTimeout)
+	flag(c, &m.AwaitPrompt)
+	flag(c, &m.Password)
+}
+
+// Authenticated says that the password stage is over.
+type Authenticated struct{}
+
+func (*Authenticated) kind() kind    { return kindAuthenticated }
+func (*Authenticated) fields(*codec) {}
+
+// End closes the connection.
+type End struct {
+	Farewell string // the last text that the client gets
+	// Patient waits for a slow client to take all of the output.
+	Patient bool
+}
+
+func (*End) kind() kind { return kindEnd }
+func (m *End) fields(c *codec) {
+	text(c, &m.Farewell)
+	flag(c, &m.Patient)
+}
+
+// Closed says that the connection is over, and why, unless End came first. The
+// gateway keeps the pty master until the link closes.
+type Closed struct {
+	Why               reason.Error
+	BytesIn, BytesOut int64
+	// What a refused certificate claims, for the record.
+	Subject, Serial, SPKISHA256 string
+}
+
+func (*Closed) kind() kind { return kindClosed }
+func (m *Closed) fields(c *codec) {
+	text(c, &m.Why.Code)
+	text(c, &m.Why.Detail)
+	number(c, &m.BytesIn)
+	number(c, &m.BytesOut)
+	text(c, &m.Subject)
+	text(c, &m.Serial)
+	text(c, &m.SPKISHA256)
+}

@@ -1,0 +1,196 @@
+package monitor
+
+import (
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf/reason"
+	"telnetsd/handler/access"
+	"telnetsd/handler/audit"
+	"telnetsd/handler/gateway"
+	"telnetsd/handler/link"
+	"telnetsd/handler/registry"
+	"telnetsd/pam"
+)
+
+const (
+	// farewellTime is how long the gateway gets to tell a client that is cut off.
+	farewellTime = 2 * time.Second
+	// hangUpWait is how long Sweep waits for an orphaned gateway to drop its pty.
+	hangUpWait = 500 * time.Millisecond
+)
+
+// close is the one way out, whatever the cause and however far the connection got.
+func (c *connection) close(cause error) {
+	c.limit(0, nil)
+	why := c.explain(cause)
+	c.recordRefusal(why)
+	accepted := c.socket.fd < 0
+	c.socket.close()
+	if accepted {
+		why = c.dismissGateway(why)
+	} else if c.gateway != nil {
+		c.gateway.Signal(unix.SIGKILL) // it never had the socket
+	}
+	c.endSession()
+
+	c.stage = reason.Close
+	c.known.DurationMS = new(time.Since(c.listed.Started).Milliseconds())
+	c.record(why.Code, why.Detail)
+	if c.handle != nil {
+		c.handle.Remove()
+	}
+	if c.gateway != nil {
+		c.gateway.link.Close()
+		c.gateway.awaitExit(gateway.Afterlife)
+		c.gateway.Reap()
+	}
+}
+
+func (c *connection) explain(cause error) *reason.Error {
+	if !errors.Is(cause, errEndRequested) {
+		return reason.Of(cause, reason.GatewayFailed)
+	}
+	if c.handle != nil {
+		if why := c.handle.EndRequest(); why != nil {
+			return why
+		}
+	}
+	return &reason.Error{Code: reason.Killed}
+}
+
+// recordRefusal writes the record of the stage that failed, and counts it
+// against the source if the fault is the client's.
+func (c *connection) recordRefusal(why *reason.Error) {
+	stage := why.Code.Stage()
+	guessing := c.stage == reason.Password && leftByClient(why)
+	notTheirs := stage == reason.Connect || stage == reason.Launch || stage == reason.Close ||
+		why.Code == reason.CRLStale || why.Code == reason.Nologin
+	if guessing || !notTheirs {
+		if err := c.source.Fail(); err != nil {
+			c.log.Note("a failure was not counted: " + err.Error())
+		}
+	}
+	if stage == reason.Close || c.listed.Launched {
+		return
+	}
+	if stage == reason.Launch {
+		c.stage = stage
+	}
+	c.record(why.Code, why.Detail)
+}
+
+// dismissGateway has the output drained and TLS closed. It returns the reason to
+// record, which changes if the session only ended because the gateway died.
+func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
+	g := c.gateway
+	end := &link.End{Farewell: c.farewell(why), Patient: why.Code == reason.ShellExit}
+	patience := farewellTime
+	if end.Patient {
+		patience = c.cfg.Limits.ClientTimeout
+	}
+	if g.closed == nil {
+		g.send(end)
+	}
+	for overdue := time.After(patience); g.closed == nil; {
+		select {
+		case m, open := <-g.messages:
+			if !open && end.Patient {
+				return reason.Of(g.lost(), reason.GatewayFailed)
+			} else if !open {
+				return why
+			}
+			g.closed, _ = m.(*link.Closed)
+			continue
+		case <-overdue:
+		case <-c.stop:
+		}
+		g.Signal(unix.SIGKILL)
+		return why
+	}
+	c.known.BytesIn, c.known.BytesOut = &g.closed.BytesIn, &g.closed.BytesOut
+	return why
+}
+
+// farewell is the last that the client reads. A refusal does not say why: the
+// operator can look up the connection.
+func (c *connection) farewell(why *reason.Error) string {
+	line := func(text string) string {
+		text = "telnetsd: " + text + " (connection " + c.known.Connection + ")\r\n"
+		if c.relayed {
+			return "\r\n" + text
+		}
+		return text
+	}
+	switch why.Code {
+	case reason.ShellExit, reason.GatewayFailed:
+		return ""
+	case reason.Nologin:
+		_, notice := access.Nologin()
+		return terminalLines(notice) + line("access denied")
+	case reason.Revoked:
+		return line("session closed: access has been revoked")
+	case reason.Killed:
+		return line("session closed by the administrator")
+	case reason.Shutdown:
+		return line("session closed: the server is shutting down")
+	case reason.MaxDuration:
+		return line(why.Detail)
+	default:
+		return line("access denied")
+	}
+}
+
+// endSession hangs up the pty and sees to it that the session is gone.
+func (c *connection) endSession() {
+	if c.pty == nil {
+		return
+	}
+	defer c.pty.Close()
+	if c.session == nil {
+		return
+	}
+	if status, ended := c.session.Reap(); !ended || status.Signaled() {
+		c.pty.HangUp(c.session, func() {
+			c.gateway.link.Close() // the gateway closes the master in turn
+			_ = c.pty.Master.Close()
+		})
+	}
+	if status, ended := c.session.Reap(); ended && c.listed.Launched {
+		c.known.ExitStatus = new(int64(pam.ExitCode(status)))
+	}
+	if privileged() {
+		pam.ClearUtmp(c.pty.Line)
+	}
+}
+
+// Sweep finishes the teardown for monitors that were killed: it clears utmp and
+// writes the close record.
+func Sweep(stateDir string, echo io.Writer) error {
+	return registry.Sweep(stateDir, func(e registry.Entry) {
+		if e.TTY != "" && privileged() && ptyIsGone(e.TTY) {
+			pam.ClearUtmp(e.TTY)
+		}
+		_ = audit.Log{File: e.AuditFile, Echo: echo}.Write(audit.Record{ // it notes its own failure
+			Connection: e.Connection, Event: reason.Close, Peer: e.Peer, PeerPort: e.PeerPort,
+			Reason: reason.Killed, Detail: "the monitor was killed; this record was written afterwards",
+			Subject: e.Subject, Serial: e.Serial, SPKISHA256: e.SPKISHA256,
+			Rule: e.Rule, Account: e.Account, Profile: e.Profile, TTY: e.TTY,
+		})
+	})
+}
+
+// ptyIsGone is false for a line that has passed to someone else, whose login has
+// replaced the utmp entry anyway.
+func ptyIsGone(line string) bool {
+	for start := time.Now(); time.Since(start) < hangUpWait; time.Sleep(hangUpWait / 20) {
+		if _, err := os.Stat("/dev/" + line); err != nil {
+			return true
+		}
+	}
+	return false
+}

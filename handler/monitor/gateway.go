@@ -1,0 +1,153 @@
+package monitor
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf/reason"
+	"telnetsd/handler/gateway"
+	"telnetsd/handler/link"
+	"telnetsd/pam"
+)
+
+const (
+	// exitWait bounds the wait for a gateway that has been killed or has hung up.
+	exitWait = time.Second
+	// maxCrashText is how much of a crash message goes into the record.
+	maxCrashText = 200
+)
+
+// gatewayProcess is the monitor's view of the gateway, which it does not trust.
+type gatewayProcess struct {
+	*pam.Process
+	link *link.Conn
+	// messages closes when the link breaks, and broken then says why.
+	messages chan link.Message
+	broken   error
+	closed   *link.Closed // its last message, once that has come
+	stderr   int
+}
+
+// startGateway runs this program afresh, so the child shares no memory with us.
+// It does nothing until it is told to confine itself.
+func startGateway() (*gatewayProcess, error) {
+	conn, theirs, err := link.Pair()
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(theirs)
+	var stderr [2]int
+	if err := unix.Pipe2(stderr[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
+		return nil, err
+	}
+	defer unix.Close(stderr[1])
+	text := uintptr(stderr[1])
+	process, err := pam.Spawn("/proc/self/exe", []string{gateway.Name}, &syscall.ProcAttr{
+		Dir:   "/",
+		Env:   []string{"GOMAXPROCS=1"},
+		Files: []uintptr{text, text, text, link.FD: uintptr(theirs)},
+		Sys:   &syscall.SysProcAttr{Setsid: true},
+	})
+	if err != nil {
+		return nil, err
+	}
+	g := &gatewayProcess{Process: process, link: conn, messages: make(chan link.Message), stderr: stderr[0]}
+	go func() {
+		defer close(g.messages)
+		for {
+			var m link.Message
+			if m, _, g.broken = conn.Receive(); g.broken != nil {
+				return
+			}
+			g.messages <- m
+		}
+	}()
+	return g, nil
+}
+
+// send ignores a failure: the gateway's last message, or its absence, says more,
+// and the next wait brings that.
+func (g *gatewayProcess) send(m link.Message, descriptors ...int) {
+	if err := g.link.Send(m, descriptors...); os.IsTimeout(err) {
+		g.Signal(unix.SIGKILL)
+	}
+}
+
+// interruptedBy explains a message that is not the one that was due. It is nil
+// when the link broke.
+func (c *connection) interruptedBy(m link.Message) error {
+	g := c.gateway
+	if m == nil {
+		return g.lost()
+	}
+	closed, ok := m.(*link.Closed)
+	if !ok {
+		g.Signal(unix.SIGKILL)
+		return reason.GatewayFailed.Errorf("the gateway sent %T out of turn; it may have been subverted", m)
+	}
+	g.closed = closed
+	if !c.mayReport(closed.Why.Code) {
+		return reason.GatewayFailed.Errorf("the gateway gave up: %v", &closed.Why)
+	}
+	if c.stage == reason.Handshake && c.known.Subject == "" {
+		c.known.Subject, c.known.Serial, c.known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
+	}
+	return &closed.Why
+}
+
+// mayReport holds the gateway to the reasons that it can know of.
+func (c *connection) mayReport(code reason.Code) bool {
+	switch c.stage {
+	case reason.Connect:
+		return code == reason.SandboxFailed
+	case reason.Handshake:
+		return code.Stage() == reason.Handshake
+	default:
+		return slices.Contains([]reason.Code{
+			reason.ClientClosed, reason.ClientLost, reason.ProtocolError, reason.IdleTimeout, reason.AuditFailed,
+		}, code)
+	}
+}
+
+// lost explains a link that broke without a last message.
+func (g *gatewayProcess) lost() error {
+	if !errors.Is(g.broken, io.EOF) && !errors.Is(g.broken, unix.ECONNRESET) {
+		g.Signal(unix.SIGKILL)
+		return reason.GatewayFailed.Errorf("%v; the gateway may have been subverted", g.broken)
+	}
+	g.awaitExit(exitWait)
+	status, _ := g.Reap()
+	what := fmt.Sprintf("exited with status %d", status.ExitStatus())
+	switch {
+	case status.Signaled() && status.Signal() == unix.SIGSYS:
+		what = "made a system call that its sandbox forbids"
+	case status.Signaled():
+		what = "was killed by " + unix.SignalName(status.Signal())
+	}
+	text := make([]byte, maxCrashText)
+	if n, _ := unix.Read(g.stderr, text); n > 0 {
+		line, _, _ := bytes.Cut(text[:n], []byte("\n"))
+		what += ": " + string(line)
+	}
+	return reason.GatewayFailed.Errorf("the gateway %s", what)
+}
+
+// awaitExit kills a gateway that has not gone by itself in time.
+func (g *gatewayProcess) awaitExit(patience time.Duration) {
+	for _, wait := range []time.Duration{patience, exitWait} {
+		select {
+		case <-g.Exited:
+			return
+		case <-time.After(wait):
+			g.Signal(unix.SIGKILL)
+		}
+	}
+}

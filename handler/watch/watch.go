@@ -1,0 +1,170 @@
+// Package watch ends open sessions whose access has been withdrawn.
+//
+// Of all the monitors that share a configuration, one holds a lock and watches
+// the files. After a change it loads them once and judges every session. The
+// others sleep on the lock, and one of them takes over when the holder exits.
+// So a thousand sessions cost one inotify instance and one load.
+package watch
+
+import (
+	"errors"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf"
+	"telnetsd/conf/reason"
+	"telnetsd/handler/access"
+	"telnetsd/handler/registry"
+	"telnetsd/handler/trust"
+)
+
+// breather comes before every round. It gathers bursts of events, and spares a
+// monitor that is about to exit anyway.
+const breather = 200 * time.Millisecond
+
+// Policy is the configuration that a group of sessions was admitted under.
+type Policy struct {
+	Group    string
+	StateDir string
+	Sources  []string
+	Load     func() (*conf.Config, error)
+	// Note reports a problem to the operator.
+	Note func(string)
+	// Sweep clears up after killed monitors, which falls to the watcher too.
+	Sweep func()
+}
+
+type watcher struct {
+	Policy
+	lock *os.File
+	// judged has the stamp under which each session was last found in order.
+	judged map[string]string
+}
+
+// Join has a registered session watched until this process exits. stamp is the
+// one in its entry.
+func Join(policy Policy, stamp string) error {
+	lock, err := os.OpenFile(filepath.Join(policy.StateDir, "watch-"+policy.Group), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	if err != nil {
+		return err
+	}
+	if stamp != Stamp(policy.Sources, time.Now()) || stamp == "" {
+		// The watcher may have dealt with the change before this session was listed.
+		if _, err := lock.WriteAt([]byte{0}, 0); err != nil {
+			return errors.Join(err, lock.Close())
+		}
+	}
+	go (&watcher{Policy: policy, lock: lock}).run()
+	return nil
+}
+
+func (w *watcher) run() {
+	for errors.Is(unix.Flock(int(w.lock.Fd()), unix.LOCK_EX), unix.EINTR) {
+		continue
+	}
+	for {
+		time.Sleep(breather)
+		w.Sweep()
+		changes := notifyOn(append([]string{w.lock.Name()}, w.Sources...))
+		// A load can name other files, which must be watched before we sleep.
+		if w.due() {
+			w.judgeAll()
+			debug.FreeOSMemory()
+		} else {
+			changes.wait()
+		}
+		changes.close()
+	}
+}
+
+func (w *watcher) sessions() []registry.Entry {
+	entries, err := registry.Entries(w.StateDir)
+	if err != nil {
+		w.Note("not every open session could be checked: " + err.Error())
+	}
+	return slices.DeleteFunc(entries, func(e registry.Entry) bool { return e.Group != w.Group })
+}
+
+// due reports whether a session has not been judged by the files as they are.
+func (w *watcher) due() bool {
+	stamp := Stamp(w.Sources, time.Now())
+	return stamp == "" || slices.ContainsFunc(w.sessions(), func(e registry.Entry) bool {
+		return e.Stamp != stamp && w.judged[e.Connection] != stamp
+	})
+}
+
+func (w *watcher) judgeAll() {
+	settle(w.Sources)
+	sessions, started := w.sessions(), time.Now()
+	cfg, err := w.Load()
+	// No rule at all is what a file that was cut short looks like, too. It counts
+	// only where the last rule went with its whole file.
+	if errors.Is(err, conf.ErrNoRules) && slices.ContainsFunc(w.Sources, func(path string) bool {
+		return filepath.Ext(path) == ".hcl" && !slices.Contains(cfg.Sources, path)
+	}) {
+		err = nil
+	}
+	stamp := Stamp(cfg.Sources, started)
+	if stamp == "" {
+		return // it changed under the load
+	}
+	w.Sources, w.judged = cfg.Sources, map[string]string{}
+	if err != nil {
+		w.Note("open sessions stay open and unchecked until the configuration is mended: " + err.Error())
+	}
+	for i := range cfg.CAs {
+		cfg.CAs[i].WarnStale = true // a stale CRL ends nobody's session
+	}
+	// Our own goes last: this process will exit, and take the watcher with it.
+	if own := slices.IndexFunc(sessions, func(e registry.Entry) bool { return e.PID == os.Getpid() }); own >= 0 {
+		sessions[own], sessions[len(sessions)-1] = sessions[len(sessions)-1], sessions[own]
+	}
+	for _, session := range sessions {
+		w.judged[session.Connection] = stamp
+		if err == nil {
+			w.enforce(cfg, session)
+		}
+	}
+}
+
+func (w *watcher) enforce(cfg *conf.Config, session registry.Entry) {
+	refusal := judge(cfg, session)
+	if refusal == nil {
+		return
+	}
+	err := registry.End(w.StateDir, session.Connection, &reason.Error{Code: reason.Revoked, Detail: refusal.Error()})
+	if err != nil && !errors.Is(err, registry.ErrNoSession) {
+		w.Note("session " + session.Connection + " could not be ended: " + err.Error())
+	}
+}
+
+// judge returns why the session's client would now be refused.
+func judge(cfg *conf.Config, session registry.Entry) error {
+	peer, err := netip.ParseAddr(session.Peer)
+	if err != nil {
+		return err
+	}
+	if err := cfg.AdmitSource(peer); err != nil {
+		return err
+	}
+	client, err := trust.Verify(cfg, session.Chain, time.Now())
+	if err != nil {
+		return err
+	}
+	grant, err := cfg.Match(conf.Request{Leaf: client.Leaf, CAs: client.CAs, From: peer, Profile: session.Profile})
+	switch {
+	case err != nil:
+		return err
+	case session.Granted != "" && !access.Permits(grant, session.Granted):
+		return reason.AccountDenied.Errorf("rule %q does not list the account %q", grant.Rule, session.Granted)
+	case session.Root && !grant.AllowRoot && grant.Password != conf.PasswordLogin:
+		return reason.RootDenied.Errorf("rule %q lacks allow_root = true", grant.Rule)
+	}
+	return nil
+}
