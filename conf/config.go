@@ -39,6 +39,10 @@ type Config struct {
 	Limits              Limits
 	Audit               Audit
 
+	// TelnetLogin means that LoginProgram is netkit's setuid wrapper, which exits
+	// unless it gets just "-h HOST -p", TERM and REMOTEHOST. No key sets it.
+	TelnetLogin bool
+
 	// Sources are the files and folders that the policy was, or would be, read
 	// from. The server's certificate and key are not among them.
 	Sources []string

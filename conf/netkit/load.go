@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"telnetsd/conf"
 	"telnetsd/conf/internal/guarded"
@@ -48,6 +49,7 @@ func (o *Options) chooseLogin(cfg *conf.Config) error {
 		}
 		cfg.LoginProgram = setuidLogin
 	}
+	cfg.TelnetLogin = filepath.Base(cfg.LoginProgram) == filepath.Base(setuidLogin)
 	return nil
 }
 

@@ -77,6 +77,9 @@ func Blocks(data []byte) ([]*pem.Block, error) {
 		if bytes.Contains(before, []byte(endMark)) {
 			return nil, fmt.Errorf("PEM block %d has no BEGIN line: the file is damaged", len(blocks)+1)
 		}
+		if !found && endsInBeginMark(before) {
+			return nil, fmt.Errorf("PEM block %d %w", len(blocks)+1, errCutShort)
+		}
 		if !found {
 			return blocks, nil
 		}
@@ -86,6 +89,11 @@ func Blocks(data []byte) ([]*pem.Block, error) {
 		}
 		blocks = append(blocks, block)
 	}
+}
+
+func endsInBeginMark(data []byte) bool {
+	line := data[bytes.LastIndexByte(data, '\n')+1:]
+	return len(line) > 0 && bytes.HasPrefix([]byte(beginMark), line)
 }
 
 // cutBlock reads the block whose "-----BEGIN " came just before data.

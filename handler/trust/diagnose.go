@@ -68,7 +68,8 @@ func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, er
 		if err == nil {
 			return issuer, nil
 		}
-		if refusal == nil {
+		// Someone else's root is not a forgery of ours for sharing its name.
+		if refusal == nil && !selfSigned(c) {
 			refusal = refuseSignature(c, err)
 		}
 	}
@@ -81,6 +82,10 @@ func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, er
 	}
 	return nil, reason.CertUntrusted.Errorf("%s leads to the issuer %s, which is in no client_ca; add that CA, or have the client send its intermediates",
 		nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
+}
+
+func selfSigned(c *x509.Certificate) bool {
+	return namesIssuer(c, c) && c.CheckSignature(c.SignatureAlgorithm, c.RawTBSCertificate, c.Signature) == nil
 }
 
 func refuseSignature(c *x509.Certificate, err error) error {

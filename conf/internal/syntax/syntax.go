@@ -49,6 +49,9 @@ type Fault struct {
 // Parse returns the top-level nodes of clean UTF-8 source in their order. With
 // a fault, the nodes are those that could be made out.
 func Parse(source string) ([]Node, *Fault) {
+	if nodes, ok := parsePlain(source); ok {
+		return nodes, nil
+	}
 	return parseHCL([]byte(source))
 }
 
@@ -95,7 +98,7 @@ func checkDepth(source []byte) *Fault {
 	return nil
 }
 
-func lineOf(where hcl.Range) int32 { return int32(where.Start.Line) } //nolint:gosec // files are a few megabytes at most
+func lineOf(where hcl.Range) int32 { return int32(where.Start.Line) }
 
 // converter keeps only the first fault: later ones mostly follow from it.
 type converter struct{ fault *Fault }
@@ -170,7 +173,7 @@ func (c *converter) value(expression hclsyntax.Expression) Node {
 
 func template(e *hclsyntax.TemplateExpr) (Kind, string) {
 	for _, part := range e.Parts {
-		if _, ok := part.(*hclsyntax.LiteralValueExpr); !ok {
+		if text, ok := part.(*hclsyntax.LiteralValueExpr); !ok || text.Val.Type() != cty.String {
 			return Invalid, ""
 		}
 	}
