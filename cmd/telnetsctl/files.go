@@ -25,7 +25,7 @@ func openCA(inv *invocation) (*ca.Authority, error) {
 
 // configError adds the next step to an error from loading the configuration.
 func configError(inv *invocation, err error) error {
-	if _, statErr := os.Stat(inv.config()); errors.Is(statErr, fs.ErrNotExist) {
+	if !exists(inv.config()) {
 		return err
 	}
 	return withHint(err, "%s lists every problem", inv.suggest("check"))
@@ -64,6 +64,12 @@ func loadPolicy(inv *invocation) (*conf.Config, error) {
 		return cfg, nil
 	}
 	return cfg, err
+}
+
+// exists is also true of a path that we may not look at.
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, fs.ErrNotExist)
 }
 
 func sameFile(a, b string) bool {

@@ -10,7 +10,7 @@ import (
 func printOverview(w io.Writer) {
 	fmt.Fprint(w, "Usage: telnetsctl COMMAND [FLAGS] [ARGUMENTS]\n\nCommands:\n")
 	table := newTable(w)
-	for _, c := range commands {
+	for _, c := range commands() {
 		fmt.Fprintf(table, "  %s %s\t%s\n", c.name, c.args, c.summary)
 	}
 	_ = table.Flush()

@@ -27,8 +27,8 @@ const (
 //go:embed init.hcl
 var firstConfiguration string
 
-func init() {
-	register(command{
+func initCommand() command {
+	return command{
 		name:    "init",
 		summary: "make a CA, a server certificate and a configuration",
 		help: `Makes a certificate authority, a server certificate and a commented
@@ -41,7 +41,7 @@ has added a rule.`,
 			flags.Var(&options.keyType, "key-type", "the `TYPE` of the keys: ed25519, p256 or rsa; the last two select the interop algorithms")
 			return options.run
 		},
-	})
+	}
 }
 
 type initOptions struct {

@@ -23,8 +23,8 @@ const (
 	maxClientDays = 36500
 )
 
-func init() {
-	register(command{
+func issueCommand() command {
+	return command{
 		name:    "issue",
 		args:    "ACCOUNT",
 		summary: "make a client certificate, and a rule that maps it to the account",
@@ -43,7 +43,7 @@ If no rule matches the certificate, it adds one in conf.d. It overwrites nothing
 			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", nonEmpty(&o.passwordFile))
 			return o.run
 		},
-	})
+	}
 }
 
 type issueOptions struct {
@@ -179,7 +179,7 @@ func (o *issueOptions) print(inv *invocation, r issueResult, cfg *conf.Config) {
 		inv.printf("Rule %q already matches it.\n", r.Rule)
 	}
 	if o.noRule {
-		inv.printf("\nNext, see what the rules make of it:\n  %s\n", inv.suggest("explain", shellWord(r.File)))
+		inv.printf("\nNext, see what the rules make of a PEM certificate:\n  %s\n", inv.suggest("explain", "CERT"))
 		return
 	}
 	start, target := "systemctl enable --now telnetsd.socket", serverName(cfg)
@@ -196,7 +196,7 @@ func (o *issueOptions) print(inv *invocation, r issueResult, cfg *conf.Config) {
 }
 
 // trialPort is suggested for a server outside the default folder; it needs no root.
-const trialPort = "9992"
+const trialPort = "9920"
 
 // serverName is a name that the server's certificate is good for.
 func serverName(cfg *conf.Config) string {

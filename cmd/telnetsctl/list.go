@@ -9,14 +9,14 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/ca"
 )
 
-func init() {
-	register(command{
+func listCommand() command {
+	return command{
 		name:    "list",
 		summary: "show what the built-in CA has issued and revoked",
 		help:    "Shows every certificate of the built-in CA, oldest first.",
 		json:    true,
 		setup:   func(*flag.FlagSet) action { return list },
-	})
+	}
 }
 
 func list(inv *invocation, _ []string) error {

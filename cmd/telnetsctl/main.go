@@ -13,7 +13,7 @@ import (
 	"strings"
 )
 
-var version = "devel"
+var version = "dev"
 
 // Exit statuses.
 const (
@@ -21,13 +21,15 @@ const (
 	exitUsage   = 2
 )
 
-// commands holds what the file of each command has registered, in name order.
-var commands []command
-
-func register(c command) {
-	commands = append(commands, c)
-	slices.SortFunc(commands, func(a, b command) int { return strings.Compare(a.name, b.name) })
+// commands lists every command, in the order of the overview.
+func commands() []command {
+	return []command{
+		initCommand(), issueCommand(), listCommand(), revokeCommand(), renewCommand(), fetchCommand(),
+		checkCommand(), explainCommand(), sessionsCommand(), killCommand(), logCommand(), importCommand(),
+	}
 }
+
+func register(command) {}
 
 func main() {
 	os.Exit(report(os.Stderr, dispatch(os.Args[1:])))
@@ -77,13 +79,13 @@ func findCommand(args []string) (command, []string, error) {
 	if len(words) == 0 {
 		return command{}, nil, usagef("name a command")
 	}
-	for _, c := range commands {
+	for _, c := range commands() {
 		name := strings.Fields(c.name)
 		if len(words) >= len(name) && slices.Equal(words[:len(name)], name) {
 			return c, slices.Concat(args[:len(args)-len(words)], words[len(name):]), nil
 		}
 	}
-	for _, c := range commands {
+	for _, c := range commands() {
 		if words[0] != "" && strings.HasPrefix(c.name, words[0]) {
 			return command{}, nil, usagef("unknown command %q; did you mean %q?", words[0], c.name)
 		}

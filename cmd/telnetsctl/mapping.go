@@ -55,7 +55,7 @@ func whyNotFor(rule *conf.Rule, account string, isRoot bool) string {
 		return "has deny = true"
 	case rule.Password == conf.PasswordLogin:
 		return ""
-	case rule.AccountFrom != conf.FromCommonName && !slices.Contains(rule.Accounts, account) && !slices.Contains(rule.Accounts, "*"):
+	case rule.AccountFrom != conf.FromCommonName && !slices.Contains(rule.Accounts, account) && !slices.Contains(rule.Accounts, anyAccount):
 		return "does not give that account"
 	case isRoot && !rule.AllowRoot:
 		return "lacks allow_root = true"
@@ -72,16 +72,22 @@ func readBefore(cfg *conf.Config, file, other string) bool {
 func draftMapping(cfg *conf.Config, caName, account string, isRoot bool) mapping {
 	var m mapping
 	for n := 1; ; n++ {
-		if m.name = account; n > 1 {
-			m.name += "_" + strconv.Itoa(n)
-		}
+		m.name = numbered(account, n)
 		m.file = filepath.Join(filepath.Dir(cfg.Path), rulesFolder, m.name+".hcl")
 		if _, err := os.Lstat(m.file); err != nil && !hasRule(cfg, m.name) {
 			break
 		}
 	}
-	m.text = "# Added by telnetsctl issue. It is yours to edit.\n" + ruleText(m.name, caName, "common_name", account, account, isRoot)
+	rule := ruleDraft{name: m.name, ca: caName, key: "common_name", value: account, account: account, allowRoot: isRoot}
+	m.text = "# Added by telnetsctl issue. It is yours to edit.\n" + rule.String()
 	return m
+}
+
+func numbered(name string, n int) string {
+	if n == 1 {
+		return name
+	}
+	return name + "_" + strconv.Itoa(n)
 }
 
 func hasRule(cfg *conf.Config, name string) bool {
@@ -98,14 +104,22 @@ func (m mapping) write() error {
 	return safefile.Create(m.file, []byte(m.text), 0o644)
 }
 
-// ruleText spells a rule with one condition on the certificate.
-func ruleText(name, caName, key, value, account string, allowRoot bool) string {
+// ruleDraft is a rule with one condition on the certificate.
+type ruleDraft struct {
+	name, ca, key, value, account, profile string
+	allowRoot                              bool
+}
+
+func (r ruleDraft) String() string {
 	const line = "  %-11s = %s\n"
-	text := fmt.Sprintf("rule %s {\n", conf.Quote(name)) +
-		fmt.Sprintf(line, "ca", conf.Quote(caName)) +
-		fmt.Sprintf(line, key, "["+conf.Quote(value)+"]") +
-		fmt.Sprintf(line, "accounts", "["+conf.Quote(account)+"]")
-	if allowRoot {
+	text := fmt.Sprintf("rule %s {\n", conf.Quote(r.name)) +
+		fmt.Sprintf(line, "ca", conf.Quote(r.ca)) +
+		fmt.Sprintf(line, r.key, "["+conf.Quote(r.value)+"]") +
+		fmt.Sprintf(line, "accounts", "["+conf.Quote(r.account)+"]")
+	if r.profile != "" && r.profile != conf.DefaultProfile {
+		text += fmt.Sprintf(line, "profiles", "["+conf.Quote(r.profile)+"]")
+	}
+	if r.allowRoot {
 		text += fmt.Sprintf(line, "allow_root", "true")
 	}
 	return text + "}\n"

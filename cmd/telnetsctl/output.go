@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -42,7 +43,27 @@ func (inv *invocation) printJSON(value any) error {
 }
 
 func newTable(w io.Writer) *tabwriter.Writer {
-	return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	return tabwriter.NewWriter(&lineTrimmer{to: w}, 0, 0, 2, ' ', 0)
+}
+
+// lineTrimmer drops the padding that a table leaves before an empty last cell.
+type lineTrimmer struct {
+	to   io.Writer
+	line []byte
+}
+
+func (w *lineTrimmer) Write(p []byte) (int, error) {
+	for _, b := range p {
+		if b != '\n' {
+			w.line = append(w.line, b)
+			continue
+		}
+		if _, err := w.to.Write(append(bytes.TrimRight(w.line, " "), b)); err != nil {
+			return 0, err
+		}
+		w.line = w.line[:0]
+	}
+	return len(p), nil
 }
 
 // printable escapes whatever could move the cursor, end the line or reorder
@@ -69,6 +90,11 @@ func shellWord(word string) string {
 
 func date(t time.Time) string {
 	return t.UTC().Format(time.DateOnly)
+}
+
+// timestamp is in the local zone, as journalctl shows it.
+func timestamp(t time.Time) string {
+	return t.Local().Format(time.DateTime)
 }
 
 // count gives "1 rule" or "2 rules".

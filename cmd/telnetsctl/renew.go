@@ -18,8 +18,8 @@ import (
 	"telnetsd/conf/pemfile"
 )
 
-func init() {
-	register(command{
+func renewCommand() command {
+	return command{
 		name:    "renew",
 		summary: "renew the server certificate and the CRL of the built-in CA",
 		help: `Signs a fresh CRL, and a new server certificate once the old one is past half
@@ -32,7 +32,7 @@ CA is left alone. telnetsd-renew.timer runs this daily.`,
 			flags.Var(&o.hosts, "host", "replace the certificate's names with this `NAME` or address; repeat it for more")
 			return o.run
 		},
-	})
+	}
 }
 
 type renewOptions struct {

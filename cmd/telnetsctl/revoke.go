@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -13,8 +14,8 @@ import (
 	"telnetsd/conf"
 )
 
-func init() {
-	register(command{
+func revokeCommand() command {
+	return command{
 		name:    "revoke",
 		args:    "ACCOUNT|SERIAL|FILE",
 		summary: "revoke client certificates of the built-in CA",
@@ -23,7 +24,7 @@ or the one in a file, and replaces the CRL. Their open sessions end within
 seconds. It cannot be undone. "telnetsctl list" shows what was issued.`,
 		json:  true,
 		setup: func(*flag.FlagSet) action { return revoke },
-	})
+	}
 }
 
 type revokeResult struct {
@@ -49,7 +50,7 @@ func revoke(inv *invocation, args []string) error {
 		revoked := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool {
 			return !slices.ContainsFunc(chosen, func(c ca.Entry) bool { return c.Serial == e.Serial })
 		})
-		return errors.Join(inv.printJSON(revokeResult{revoked, crl}), checkEnforced(inv, crl))
+		return errors.Join(inv.printJSON(revokeResult{revoked, crl}), checkEnforced(inv, authority))
 	}
 	for _, entry := range chosen {
 		verb := "Revoked"
@@ -59,7 +60,7 @@ func revoke(inv *invocation, args []string) error {
 		inv.printf("%s %s, serial %s.\n", verb, printable(entry.Name), entry.Serial)
 	}
 	printCRL(inv, crl)
-	return checkEnforced(inv, crl)
+	return checkEnforced(inv, authority)
 }
 
 func printCRL(inv *invocation, crl ca.CRL) {
@@ -108,19 +109,26 @@ func entryOfFile(authority *ca.Authority, path string) (ca.Entry, error) {
 }
 
 // checkEnforced fails a revocation that would keep nobody out, or end no session.
-func checkEnforced(inv *invocation, crl ca.CRL) error {
+func checkEnforced(inv *invocation, authority *ca.Authority) error {
 	cfg, err := loadPolicy(inv)
 	if err != nil {
-		return withHint(fmt.Errorf("the CRL is written, but open sessions go on until the configuration loads: %w", err),
-			"%s lists every problem", inv.suggest("check"))
+		return configError(inv, fmt.Errorf("the CRL is written, but open sessions go on until the configuration loads: %w", err))
 	}
-	if !readsCRL(cfg, crl.File) {
-		return withHint(fmt.Errorf("the CRL is written, but %s does not use it", inv.config()),
-			"add %q to the crls of the built-in CA's client_ca block", ca.CRLFile)
+	if trusted := withoutCRL(cfg, authority, inv.dir()); trusted != nil {
+		return withHint(fmt.Errorf("the CRL is written, but client_ca %q (%s) does not read it", trusted.Name, trusted.Position), addCRL)
 	}
 	return nil
 }
 
-func readsCRL(cfg *conf.Config, path string) bool {
-	return slices.ContainsFunc(cfg.Sources, func(source string) bool { return sameFile(source, path) })
+const addCRL = `add crls = ["` + ca.CRLFile + `"] to that block`
+
+// withoutCRL returns a client_ca that trusts the built-in CA of dir but ignores its revocations, or nil.
+func withoutCRL(cfg *conf.Config, authority *ca.Authority, dir string) *conf.CA {
+	isOurs := func(path string) bool { return sameFile(path, filepath.Join(dir, ca.CRLFile)) }
+	for i, trusted := range cfg.CAs {
+		if slices.ContainsFunc(trusted.Certificates, authority.Certificate.Equal) && !slices.ContainsFunc(trusted.CRLFiles, isOurs) {
+			return &cfg.CAs[i]
+		}
+	}
+	return nil
 }

@@ -8,12 +8,11 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf/pemfile"
@@ -23,17 +22,10 @@ import (
 const (
 	Folder  = "ca"
 	CRLFile = "ca.crl"
+	KeyFile = Folder + "/ca.key"
 
-	keyFile         = Folder + "/ca.key"
 	certificateFile = Folder + "/ca.crt"
 	indexFile       = Folder + "/index.json"
-)
-
-const (
-	// lockWait bounds the wait for another command, which holds the lock for
-	// about as long as it takes to make an RSA key.
-	lockWait = time.Minute
-	lockPoll = 20 * time.Millisecond
 )
 
 // ErrAbsent means that the configuration folder has no built-in CA.
@@ -46,7 +38,7 @@ type Authority struct {
 	dir   string
 	key   crypto.Signer
 	index index
-	lock  *os.File
+	lock  io.Closer
 }
 
 // Create makes a CA in the configuration folder dir, without a CRL. If the CA's
@@ -78,7 +70,7 @@ func (a *Authority) create(keyType KeyType, now time.Time) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := safefile.Create(a.path(keyFile), keyPEM, 0o600); err != nil {
+	if err := safefile.Create(a.path(KeyFile), keyPEM, 0o600); err != nil {
 		return err
 	}
 	if err := safefile.Create(a.path(certificateFile), CertificatePEM(a.Certificate), 0o644); err != nil {
@@ -112,12 +104,12 @@ func (a *Authority) read() (err error) {
 		return err
 	}
 	a.Certificate = certificates[0]
-	if a.key, err = readPEM(a.path(keyFile), pemfile.Key); err != nil {
+	if a.key, err = readPEM(a.path(KeyFile), pemfile.Key); err != nil {
 		return err
 	}
 	public, ok := a.key.Public().(interface{ Equal(crypto.PublicKey) bool })
 	if !ok || !public.Equal(a.Certificate.PublicKey) {
-		return fmt.Errorf("%s is not the key of %s", a.path(keyFile), a.path(certificateFile))
+		return fmt.Errorf("%s is not the key of %s", a.path(KeyFile), a.path(certificateFile))
 	}
 	return nil
 }
@@ -133,23 +125,9 @@ func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err e
 	return parsed, nil
 }
 
-// acquire locks the folder itself, so there is no lock file to go stale.
-func (a *Authority) acquire() error {
-	folder, err := os.Open(a.path(Folder))
-	if err != nil {
-		return err
-	}
-	for deadline := time.Now().Add(lockWait); ; time.Sleep(lockPoll) {
-		err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB)
-		if err == nil {
-			a.lock = folder
-			return nil
-		}
-		if !errors.Is(err, unix.EWOULDBLOCK) || time.Now().After(deadline) {
-			_ = folder.Close()
-			return fmt.Errorf("cannot lock %s; is another telnetsctl running? (%w)", folder.Name(), err)
-		}
-	}
+func (a *Authority) acquire() (err error) {
+	a.lock, err = safefile.Lock(a.path(Folder))
+	return err
 }
 
 // Close releases the lock.

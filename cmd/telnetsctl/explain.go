@@ -1,0 +1,191 @@
+package main
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"net/netip"
+	"os"
+	"slices"
+	"time"
+
+	"telnetsd/conf"
+	"telnetsd/conf/dn"
+	"telnetsd/conf/reason"
+	"telnetsd/pam"
+)
+
+func explainCommand() command {
+	return command{
+		name:    "explain",
+		args:    "[CERT]",
+		summary: "say what the server would do with a certificate, and why",
+		help: `Puts a client's certificate through the server's own checks, and shows each
+stage and why each rule does or does not match. For a certificate that no rule
+maps it prints one to paste. The exit status is 1 for a refusal.`,
+		json: true,
+		setup: func(flags *flag.FlagSet) action {
+			o := new(explainOptions)
+			flags.StringVar(&o.account, "account", "", "the account `NAME` that the client asks for (default: the rule's first)")
+			flags.BoolVar(&o.anonymous, "anonymous", false, "explain a client without a certificate, instead of CERT")
+			flags.Func("from", "the client's IP `ADDRESS`; without it, no rule with a from condition matches", o.setFrom)
+			flags.StringVar(&o.profile, "profile", conf.DefaultProfile, "the profile `NAME` of the listener")
+			return o.run
+		},
+	}
+}
+
+type explainOptions struct {
+	account, profile string
+	from             netip.Addr
+	anonymous        bool
+}
+
+type explanation struct {
+	Certificate *certificateSummary `json:"certificate,omitempty"`
+	verdict
+	SuggestedRule string `json:"suggested_rule,omitempty"`
+}
+
+func (o *explainOptions) setFrom(text string) error {
+	address, err := netip.ParseAddr(text)
+	if err != nil {
+		return errors.New("give one IP address, without a port")
+	}
+	o.from = address.Unmap().WithZone("")
+	return nil
+}
+
+func (o *explainOptions) run(inv *invocation, args []string) (err error) {
+	if o.anonymous == (len(args) == 1) {
+		return usagef("give either CERT or --anonymous")
+	}
+	a := attempt{request: conf.Request{From: o.from, Profile: o.profile, Now: time.Now()}, account: o.account}
+	if !o.anonymous {
+		if a.chain, err = readChain(args[0]); err != nil {
+			return err
+		}
+	}
+	e := explain(inv.config(), a)
+	if inv.json {
+		err = inv.printJSON(e)
+	} else {
+		e.print(inv)
+	}
+	if err == nil && !e.Allowed {
+		return errReported
+	}
+	return err
+}
+
+func explain(config string, a attempt) (e explanation) {
+	if len(a.chain) > 0 {
+		e.Certificate = new(summarize(a.chain[0]))
+	}
+	cfg, err := conf.LoadPolicy(config)
+	if err == nil || errors.Is(err, conf.ErrNoRules) {
+		e.verdict = judge(cfg, a)
+		e.SuggestedRule = suggestRule(cfg, a, e.verdict)
+	}
+	if err == nil {
+		if err = cfg.TLS.ReadFiles(); outOfReach(err) {
+			err = nil
+		}
+	}
+	if err != nil {
+		e.verdict = verdict{Rules: []conf.RuleOutcome{}}
+		e.record(reason.Connect, err, "")
+	}
+	return e
+}
+
+// outOfReach reports whether err says only that the server's key is not ours to read.
+func outOfReach(err error) bool {
+	return errors.Is(err, conf.ErrNoCredentials) || errors.Is(err, fs.ErrPermission) && os.Geteuid() != 0
+}
+
+// suggestRule drafts a rule for an unmapped certificate. It drafts none where a
+// rule fails only on from or expires: pasting it would lift that limit.
+func suggestRule(cfg *conf.Config, a attempt, v verdict) string {
+	if v.Reason != reason.Unmapped || len(a.chain) == 0 || slices.ContainsFunc(v.Rules, conf.RuleOutcome.CertificateMatches) {
+		return ""
+	}
+	leaf := a.chain[0]
+	account := cmp.Or(a.account, likelyAccount(leaf))
+	rule := ruleDraft{ca: v.cas[0], account: account, profile: a.request.Profile}
+	rule.key, rule.value = conditionFor(leaf)
+	for n := 1; rule.name == "" || hasRule(cfg, rule.name); n++ {
+		rule.name = numbered(account, n)
+	}
+	return rule.String()
+}
+
+// likelyAccount never offers root or a system account: the common name is the
+// stranger's to choose, and the rule may be pasted unread.
+func likelyAccount(leaf *x509.Certificate) string {
+	if account, err := pam.Lookup(leaf.Subject.CommonName); err == nil && account.UID != 0 && !account.IsSystem() {
+		return account.Name
+	}
+	return "ACCOUNT"
+}
+
+// conditionFor picks a condition with no wildcard that this certificate meets.
+func conditionFor(leaf *x509.Certificate) (key, value string) {
+	identity := summarize(leaf)
+	subject, err := dn.FromDER(leaf.RawSubject)
+	if err != nil || identity.Subject == "" {
+		return "spki_sha256", identity.SPKISHA256
+	}
+	if name := leaf.Subject.CommonName; identity.Subject == "CN="+name && checkAccountName(name) == nil {
+		return "common_name", name
+	}
+	return "subject", subject.String()
+}
+
+func (e *explanation) print(inv *invocation) {
+	if c := e.Certificate; c != nil {
+		inv.printf("Certificate %s\n  serial %s, valid until %s\n  spki_sha256 %s\n\n", printable(c.Subject), c.Serial, date(c.NotAfter), c.SPKISHA256)
+	}
+	table := newTable(inv.stdout)
+	for _, s := range e.Steps {
+		fmt.Fprintf(table, "%s\t%s\t%s\n", s.Stage, s.Reason, printable(s.Detail))
+	}
+	if len(e.Rules) > 0 {
+		fmt.Fprintln(table, "\nRules, in order:")
+	}
+	for _, rule := range e.Rules {
+		fmt.Fprintf(table, "  %q\t%s\t%s\t%s\n", rule.Rule, printable(rule.Position.String()), ruleStatus(rule), printable(rule.Why))
+	}
+	_ = table.Flush()
+	inv.printf("\n%s\n", e.conclusion())
+	if e.SuggestedRule != "" {
+		inv.printf("\nTo let it in, check the account and add this to %s:\n\n%s", inv.config(), e.SuggestedRule)
+	}
+}
+
+func ruleStatus(rule conf.RuleOutcome) string {
+	switch {
+	case rule.Decides:
+		return "decides"
+	case rule.Matched:
+		return "too late"
+	default:
+		return "no match"
+	}
+}
+
+func (e *explanation) conclusion() string {
+	switch {
+	case !e.Allowed:
+		return fmt.Sprintf("Refused: %s.", e.Reason)
+	case e.Account == anyAccount:
+		return fmt.Sprintf("Allowed to the password prompt (%s), which picks the account.", e.Password)
+	case e.Password != conf.PasswordNone:
+		return fmt.Sprintf("Allowed as %s, after a password (%s).", printable(e.Account), e.Password)
+	default:
+		return fmt.Sprintf("Allowed as %s.", printable(e.Account))
+	}
+}

@@ -1,0 +1,252 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"telnetsd/cmd/telnetsctl/internal/safefile"
+	"telnetsd/conf"
+	"telnetsd/conf/crl"
+)
+
+const (
+	defaultFetchTimeout = time.Minute
+	maxRedirects        = 5
+	maxHeaderSize       = 64 << 10
+)
+
+func fetchCommand() command {
+	return command{
+		name:    "crl fetch",
+		args:    "[URL]",
+		summary: "download, verify and install the CRLs of other CAs",
+		help: `Fetches the crl_urls of every client_ca, or the one URL given. A file is replaced,
+in one step, only by a current CRL that its CA has signed and that is newer than
+the one it holds. telnetsd-crl-fetch.timer runs this hourly.`,
+		json: true,
+		setup: func(flags *flag.FlagSet) action {
+			o := new(fetchOptions)
+			flags.Func("ca", "only for the client_ca with this `NAME`", nonEmpty(&o.ca))
+			flags.Func("out", "with URL, the `FILE` among the crls to replace, where there are several", nonEmpty(&o.out))
+			flags.DurationVar(&o.timeout, "timeout", defaultFetchTimeout, "give up on a download after this `DURATION`")
+			return o.run
+		},
+	}
+}
+
+type fetchOptions struct {
+	ca, out string
+	timeout time.Duration
+}
+
+// fetchStatus says what became of one CRL file.
+type fetchStatus string
+
+const (
+	updated   fetchStatus = "updated"
+	unchanged fetchStatus = "unchanged"
+	failed    fetchStatus = "failed"
+)
+
+// fetchJob is one file to bring up to date, and then its result.
+type fetchJob struct {
+	CA         string      `json:"ca"`
+	URL        string      `json:"url"` // without its password
+	File       string      `json:"file"`
+	Status     fetchStatus `json:"status"`
+	NextUpdate time.Time   `json:"next_update,omitzero"`
+	Error      string      `json:"error,omitempty"`
+
+	authority *conf.CA
+	address   string
+}
+
+func (o *fetchOptions) run(inv *invocation, args []string) error {
+	if o.timeout <= 0 {
+		return usagef("--timeout must be positive")
+	}
+	// A missing or broken CRL is an error of the configuration, and the one that we are here to cure.
+	cfg, loadErr := loadPolicy(inv)
+	jobs, err := o.plan(cfg, args)
+	if len(jobs) == 0 && loadErr != nil {
+		return configError(inv, loadErr)
+	} else if err != nil {
+		return err
+	}
+	var outcome error
+	for i := range jobs {
+		job := &jobs[i]
+		if err := job.run(o.timeout); err != nil {
+			job.Status, job.Error, outcome = failed, err.Error(), errReported
+		}
+		if !inv.json {
+			job.print(inv)
+		}
+	}
+	if inv.json {
+		return cmp.Or(inv.printJSON(jobs), outcome)
+	}
+	if len(jobs) == 0 {
+		inv.printf("Nothing to fetch: no client_ca has crl_urls.\n")
+	}
+	return outcome
+}
+
+func (o *fetchOptions) plan(cfg *conf.Config, args []string) ([]fetchJob, error) {
+	if o.out != "" && len(args) == 0 {
+		return nil, usagef("--out needs a URL")
+	}
+	if o.ca != "" && !slices.ContainsFunc(cfg.CAs, func(ca conf.CA) bool { return ca.Name == o.ca }) {
+		return nil, fmt.Errorf("%s has no client_ca %q", cfg.Path, o.ca)
+	}
+	jobs := []fetchJob{}
+	for i := range cfg.CAs {
+		authority := &cfg.CAs[i]
+		for n, file := range authority.CRLFiles {
+			job := fetchJob{CA: authority.Name, File: file, authority: authority}
+			switch {
+			case o.ca != "" && o.ca != authority.Name, o.out != "" && !samePath(o.out, file):
+				continue
+			case len(args) > 0:
+				job.address = args[0]
+			case n < len(authority.CRLURLs):
+				job.address = authority.CRLURLs[n]
+			default:
+				continue
+			}
+			jobs = append(jobs, job)
+		}
+	}
+	if len(args) > 0 && len(jobs) != 1 {
+		return nil, withHint(fmt.Errorf("the URL could be for %s of the configuration", count(len(jobs), "CRL file")),
+			"list the file in the crls of its client_ca; --ca and --out choose among several")
+	}
+	return jobs, nil
+}
+
+func (j *fetchJob) run(timeout time.Duration) error {
+	address, err := url.Parse(j.address)
+	if err != nil || address.Scheme != "http" && address.Scheme != "https" {
+		return errors.New("the URL must start with http:// or https://")
+	}
+	j.URL = address.Redacted()
+	if len(j.authority.Certificates) == 0 {
+		return fmt.Errorf("%s cannot be used, so no CRL can be verified; run telnetsctl check", j.authority.CertificateFile)
+	}
+	data, err := download(address, timeout)
+	if err != nil {
+		return fmt.Errorf("%s: %w", j.URL, err)
+	}
+	if err := j.install(data); err != nil {
+		return fmt.Errorf("%s: %w", j.URL, err)
+	}
+	return nil
+}
+
+// download trusts neither the server nor the way there: the CRL's signature is what counts.
+func download(address *url.URL, timeout time.Duration) ([]byte, error) {
+	client := &http.Client{
+		Timeout:   timeout,
+		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, MaxResponseHeaderBytes: maxHeaderSize},
+		CheckRedirect: func(_ *http.Request, earlier []*http.Request) error {
+			if len(earlier) > maxRedirects {
+				return fmt.Errorf("more than %d redirects", maxRedirects)
+			}
+			return nil
+		},
+	}
+	response, err := client.Get(address.String())
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		return nil, wrapped.Err
+	} else if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+	}
+	data, err := io.ReadAll(io.LimitReader(response.Body, crl.MaxSize+1))
+	if len(data) > crl.MaxSize {
+		return nil, fmt.Errorf("the answer is larger than the limit of %d MiB", crl.MaxSize>>20)
+	}
+	return data, err
+}
+
+func (j *fetchJob) install(data []byte) error {
+	fresh, err := j.authority.VerifyCRL(data)
+	if err != nil {
+		return err
+	}
+	for _, list := range fresh {
+		if err := list.CheckDates(time.Now()); err != nil {
+			return fmt.Errorf("the CRL is not current: %w", err)
+		}
+	}
+	// Without the lock, the slower of two fetches could put back an older list.
+	lock, err := safefile.Lock(filepath.Dir(j.File))
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	held, err := safefile.Read(j.File, crl.MaxSize)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	if !bytes.Equal(held, data) {
+		// A file that does not verify refuses everyone, so any good CRL is better.
+		current, _ := j.authority.VerifyCRL(held)
+		if err := checkSuccession(current, fresh); err != nil {
+			return err
+		}
+		if err := safefile.Replace(j.File, data, 0o644); err != nil {
+			return err
+		}
+		j.Status = updated
+	}
+	j.Status, j.NextUpdate = cmp.Or(j.Status, unchanged), fresh[0].NextUpdate
+	return nil
+}
+
+// checkSuccession refuses a replay: an old CRL has a good signature too, and
+// would let back in whoever was revoked since.
+func checkSuccession(current, fresh []*crl.List) error {
+	for _, old := range current {
+		i := slices.IndexFunc(fresh, func(list *crl.List) bool { return list.Covers(old.Issuer) })
+		if i < 0 {
+			return fmt.Errorf("it has no CRL of %q, which the file has; if that is meant, remove the file first", summarize(old.Issuer).Subject)
+		}
+		list, order := fresh[i], 0
+		if old.Number != nil && list.Number != nil {
+			order = list.Number.Cmp(old.Number)
+		}
+		if order < 0 {
+			return fmt.Errorf("the CRL is older than the one in place: number %v against %v", list.Number, old.Number)
+		}
+		if order = cmp.Or(order, list.ThisUpdate.Compare(old.ThisUpdate), cmp.Compare(list.Count, old.Count)); order < 0 {
+			return fmt.Errorf("the CRL is older than the one in place: %d revoked at %s against %d at %s",
+				list.Count, timestamp(list.ThisUpdate), old.Count, timestamp(old.ThisUpdate))
+		}
+	}
+	return nil
+}
+
+func (j *fetchJob) print(inv *invocation) {
+	switch j.Status {
+	case updated:
+		inv.printf("Updated %s from %s.\n", j.File, j.URL)
+	case unchanged:
+		inv.printf("Kept %s: %s has the same.\n", j.File, j.URL)
+	case failed:
+		fmt.Fprintf(inv.stderr, "telnetsctl: %s is unchanged: %s\n", j.File, printable(j.Error))
+	}
+}
