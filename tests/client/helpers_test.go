@@ -1,0 +1,103 @@
+// Package client_test drives the built telnets against telnetsd and against a
+// scripted server.
+package client_test
+
+import (
+	"os/exec"
+	"strings"
+	"testing"
+
+	"telnetsd/tests/kit"
+)
+
+// The documented exit statuses.
+const (
+	exitOK = iota
+	exitFailure
+	exitUsage
+	exitConnect
+	exitConnectTimeout
+	exitTLS
+	exitDenied
+	exitLogin
+	exitDeadline
+	exitClosed
+)
+
+// telnets prepares the client in a session of its own, so that it cannot ask
+// on the terminal of whoever runs the tests.
+func telnets(t *testing.T, dir *kit.Dir, args ...string) *exec.Cmd {
+	cmd := dir.Command(kit.Build(t, "telnets"), args...)
+	cmd.SysProcAttr.Setsid = true
+	return cmd
+}
+
+type result struct {
+	t              *testing.T
+	status         int
+	stdout, stderr string
+}
+
+func finish(t *testing.T, cmd *exec.Cmd, input string) result {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	if cmd.Stdin == nil {
+		cmd.Stdin = strings.NewReader(input)
+	}
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	status := kit.StartProcess(t, cmd).Wait()
+	return result{t, status, stdout.String(), stderr.String()}
+}
+
+// run runs the client to its end, with no input.
+func run(t *testing.T, dir *kit.Dir, args ...string) result {
+	t.Helper()
+	return finish(t, telnets(t, dir, args...), "")
+}
+
+// exits checks the status, and that standard error holds each message.
+func (r result) exits(status int, messages ...string) result {
+	r.t.Helper()
+	if r.status != status {
+		r.t.Fatalf("exit status %d, want %d\nstdout: %.2000q\nstderr: %s", r.status, status, r.stdout, r.stderr)
+	}
+	contains(r.t, r.stderr, messages...)
+	return r
+}
+
+func (r result) prints(texts ...string) result {
+	r.t.Helper()
+	contains(r.t, r.stdout, texts...)
+	return r
+}
+
+func contains(t *testing.T, got string, texts ...string) {
+	t.Helper()
+	for _, text := range texts {
+		if !strings.Contains(got, text) {
+			t.Errorf("no %q in %.2000q", text, got)
+		}
+	}
+}
+
+// serveAlice starts telnetsd, with alice.pem in its folder.
+func serveAlice(t *testing.T, ruleLines ...string) *kit.Server {
+	server := kit.Start(t, kit.Rule("alice", ruleLines...))
+	server.Write("alice.pem", server.CA.Client("alice").IdentityPEM())
+	return server
+}
+
+// serveShell is serveAlice with a given shell.
+func serveShell(t *testing.T, shell string) *kit.Server {
+	if _, err := exec.LookPath(shell); err != nil {
+		t.Skip(err)
+	}
+	server := serveAlice(t)
+	server.Configure(kit.Config{Policy: kit.Rule("alice") + `profile "shell" { command = ["` + shell + `", "-i"] }` + "\n"})
+	return server
+}
+
+func pipe(t *testing.T, server *kit.Server, input string) result {
+	t.Helper()
+	return finish(t, telnets(t, server.Dir, "--identity", "alice.pem", server.Address), input)
+}
