@@ -18,7 +18,7 @@ func (l *loader) readCAs() {
 			continue
 		}
 		l.config.Sources = append(append(l.config.Sources, ca.CertificateFile), ca.CRLFiles...)
-		for _, err := range ca.ReadFiles() {
+		for _, err := range ca.ReadFiles(l.config.StateDir) {
 			l.fail(ca.Position, fmt.Sprintf("client_ca %q: %v", ca.Name, err), "")
 		}
 	}
@@ -26,7 +26,7 @@ func (l *loader) readCAs() {
 
 // ReadFiles fills in Certificates and CRLs, and returns a fault for each file
 // that it could not use. Load does this itself.
-func (ca *CA) ReadFiles() (faults []error) {
+func (ca *CA) ReadFiles(stateDir string) (faults []error) {
 	var files guarded.Reader
 	data, err := files.Read(ca.CertificateFile, guarded.Policy, pemfile.MaxSize)
 	if err != nil {
@@ -36,14 +36,9 @@ func (ca *CA) ReadFiles() (faults []error) {
 		return []error{fmt.Errorf("%s: %w", ca.CertificateFile, err)}
 	}
 	for _, path := range ca.CRLFiles {
-		data, err := files.Read(path, guarded.Policy, crl.MaxSize)
+		lists, err := crl.ReadFile(path, ca.Certificates, stateDir)
 		if err != nil {
 			faults = append(faults, err)
-			continue
-		}
-		lists, err := ca.VerifyCRL(data)
-		if err != nil {
-			faults = append(faults, fmt.Errorf("%s: %w", path, err))
 		}
 		for _, list := range lists {
 			ca.CRLs = append(ca.CRLs, CRL{List: list, File: path})
@@ -55,7 +50,7 @@ func (ca *CA) ReadFiles() (faults []error) {
 // VerifyCRL returns the lists in a PEM or DER file if Load would accept it as
 // one of this CA's crls. It does not judge their dates.
 func (ca *CA) VerifyCRL(data []byte) ([]*crl.List, error) {
-	return crl.Read(data, ca.Certificates)
+	return crl.Read(bytes.Clone(data), ca.Certificates)
 }
 
 // authorities admits a self-signed certificate that is no CA: it vouches for

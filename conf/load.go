@@ -103,6 +103,7 @@ func (l *loader) readFolder(folder string) {
 		l.failFile(Position{File: folder}, err.Error(), "")
 	}
 	slices.Sort(names)
+	l.config.Rules = slices.Grow(l.config.Rules, len(names))
 	for _, name := range names {
 		// Editors keep their lock and swap files under names with a dot in front.
 		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {

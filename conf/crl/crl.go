@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"runtime"
 	"time"
 
 	"golang.org/x/crypto/cryptobyte"
@@ -33,11 +34,13 @@ type List struct {
 	Number     *big.Int  // nil when the list has none
 	Count      int       // of revoked serials
 
-	entries []byte
+	der, entries []byte
+	mapping      *mapping // keeps der mapped, if it is from the cache
 }
 
 // Read returns the lists in a PEM or DER file, at least one. Each must be
-// signed by one of the issuers. The lists may share memory with data.
+// signed by one of the issuers. The lists take over data's memory, and may
+// overwrite it.
 func Read(data []byte, issuers []*x509.Certificate) ([]*List, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("the CRL is larger than the limit of %d MiB", MaxSize>>20)
@@ -49,7 +52,7 @@ func Read(data []byte, issuers []*x509.Certificate) ([]*List, error) {
 		}
 		return []*List{list}, nil
 	}
-	blocks, err := pemfile.Blocks(data)
+	blocks, err := pemfile.BlocksInPlace(data)
 	if err != nil {
 		return nil, err
 	}
@@ -75,10 +78,10 @@ func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	if parsed.Count, err = countEntries(parsed.entries); err != nil {
+	if parsed.Issuer, err = parsed.signer(issuers); err != nil {
 		return nil, err
 	}
-	if parsed.Issuer, err = parsed.signer(issuers); err != nil {
+	if parsed.Count, err = countEntries(parsed.entries); err != nil {
 		return nil, err
 	}
 	return &parsed.List, nil
@@ -110,6 +113,7 @@ func (l *List) Covers(issuer *x509.Certificate) bool {
 
 // Revoked reports whether the list holds serial, and since when.
 func (l *List) Revoked(serial *big.Int) (since time.Time, revoked bool) {
+	defer runtime.KeepAlive(l.mapping)
 	var builder cryptobyte.Builder
 	builder.AddASN1BigInt(serial)
 	encoded := cryptobyte.String(builder.BytesOrPanic())

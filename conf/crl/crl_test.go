@@ -136,7 +136,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(ca.CRL())
 	f.Add(toDER(ca.CRLWith(func(l *x509.RevocationList) { l.RevokedCertificateEntries[0].ReasonCode = 1 }, ca.Client("a"), ca.Client("b"))))
 	f.Fuzz(func(t *testing.T, der []byte) {
-		if _, err := Read(der, nil); err == nil {
+		if _, err := Read(slices.Clone(der), nil); err == nil {
 			t.Fatal("accepted without an issuer")
 		}
 		list, err := parse(der)

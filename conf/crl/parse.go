@@ -38,7 +38,7 @@ func malformed(what string) error {
 }
 
 func parse(input cryptobyte.String) (*signedList, error) {
-	var s signedList
+	s := signedList{List: List{der: input}}
 	var outer, signed, body, algorithm, innerAlgorithm cryptobyte.String
 	if !input.ReadASN1(&outer, asn1.SEQUENCE) || !input.Empty() ||
 		!outer.ReadASN1Element(&signed, asn1.SEQUENCE) ||

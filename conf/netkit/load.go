@@ -72,7 +72,7 @@ func (o *Options) addRules(cfg *conf.Config) error {
 		}
 	}
 	ca := conf.CA{Name: caName, CertificateFile: o.authority}
-	if faults := ca.ReadFiles(); len(faults) > 0 {
+	if faults := ca.ReadFiles(cfg.StateDir); len(faults) > 0 {
 		return fmt.Errorf("-z cacert=: %w", errors.Join(faults...))
 	}
 	cfg.CAs, cfg.Rules = []conf.CA{ca}, append(cfg.Rules, rule)

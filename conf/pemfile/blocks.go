@@ -64,6 +64,11 @@ func IsDER(data []byte) bool {
 // encoding/pem it never skips a damaged block, because the rest of a
 // half-written file must not pass for the whole.
 func Blocks(data []byte) ([]*pem.Block, error) {
+	return BlocksInPlace(bytes.Clone(data))
+}
+
+// BlocksInPlace is Blocks for a large file: the blocks overwrite data.
+func BlocksInPlace(data []byte) ([]*pem.Block, error) {
 	if IsDER(data) {
 		return nil, nil
 	}
@@ -98,22 +103,22 @@ func endsInBeginMark(data []byte) bool {
 
 // cutBlock reads the block whose "-----BEGIN " came just before data.
 func cutBlock(data []byte) (block *pem.Block, rest []byte, err error) {
-	kind, data, _ := bytes.Cut(data, []byte(dashes))
-	body, rest, found := bytes.Cut(data, []byte(endMark+string(kind)+dashes))
+	kind, rest, _ := bytes.Cut(data, []byte(dashes))
+	body, rest, found := bytes.Cut(rest, []byte(endMark+string(kind)+dashes))
 	if !found {
 		return nil, nil, errCutShort
 	}
 	block = &pem.Block{Type: string(kind)}
 	block.Headers, body = cutHeaders(body)
-	block.Bytes = make([]byte, base64.StdEncoding.DecodedLen(len(body)))
-	n, err := base64.StdEncoding.Decode(block.Bytes, body)
-	if err != nil {
-		n, err = base64.StdEncoding.Decode(block.Bytes, bytes.Join(bytes.Fields(body), nil))
+	if bytes.IndexByte(body, ' ') >= 0 || bytes.IndexByte(body, '\t') >= 0 {
+		body = bytes.Join(bytes.Fields(body), nil)
 	}
+	// The output starts before the input and grows more slowly.
+	n, err := base64.StdEncoding.Decode(data, body)
 	if err != nil {
 		return nil, nil, errNotBase64
 	}
-	block.Bytes = block.Bytes[:n]
+	block.Bytes = data[:n:n]
 	return block, rest, nil
 }
 

@@ -3,7 +3,6 @@ package trust_test
 import (
 	"crypto/rand"
 	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"math/big"
 	"os"
@@ -13,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"telnetsd/conf"
 	"telnetsd/handler/trust"
@@ -27,11 +28,17 @@ func TestMain(m *testing.M) {
 	if dir == "" {
 		os.Exit(m.Run())
 	}
-	start := time.Now()
+	start, cpuStart := time.Now(), cpuTime()
 	if err := decide(dir); err != nil {
 		panic(err)
 	}
-	fmt.Print(time.Since(start))
+	fmt.Print(int64(time.Since(start)), int64(cpuTime()-cpuStart))
+}
+
+func cpuTime() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &now)
+	return time.Duration(now.Nano())
 }
 
 // decide is what the monitor does for one login. The client's rule is the last.
@@ -53,14 +60,12 @@ func decide(dir string) error {
 }
 
 type siteSize struct {
-	rules, serials int
-	key            pki.KeyType
-	format         string // of the CRL
-	filePerRule    bool
+	rules, serials     int
+	cache, filePerRule bool
 }
 
 func writeSite(b *testing.B, size siteSize) string {
-	dir, ca := b.TempDir(), pki.NewCA("corp", pki.WithKey(size.key))
+	dir, ca := b.TempDir(), pki.NewCA("corp")
 	write := func(name string, data []byte) {
 		_ = os.MkdirAll(filepath.Join(dir, filepath.Dir(name)), 0o700)
 		if err := os.WriteFile(filepath.Join(dir, name), data, 0o600); err != nil {
@@ -73,10 +78,8 @@ func writeSite(b *testing.B, size siteSize) string {
 			l.RevokedCertificateEntries = append(l.RevokedCertificateEntries, x509.RevocationListEntry{SerialNumber: serial, RevocationTime: time.Now()})
 		}
 	})
-	if block, _ := pem.Decode(list); size.format == "DER" {
-		list = block.Bytes
-	}
 	var config strings.Builder
+	fmt.Fprintf(&config, "state_dir = %q\n", map[bool]string{true: ".", false: "absent"}[size.cache])
 	config.WriteString("tls {\ncertificate = \"server.pem\"\nkey = \"server.pem\"\n}\nclient_ca \"corp\" {\ncertificate = \"ca.crt\"\ncrls = [\"ca.crl\"]\n}\n")
 	for i := range size.rules {
 		rule := fmt.Sprintf("rule \"user%d\" {\n  ca          = \"corp\"\n  common_name = [\"user%[1]d\"]\n  accounts    = [\"user%[1]d\"]\n}\n", i)
@@ -98,14 +101,13 @@ func writeSite(b *testing.B, size siteSize) string {
 // which is what a connection pays, and warm, for profiles.
 func BenchmarkLogin(b *testing.B) {
 	for _, size := range []siteSize{
-		{1, 0, pki.Ed25519, "PEM", false},
-		{1000, 100_000, pki.Ed25519, "PEM", false},
-		{1000, 100_000, pki.Ed25519, "PEM", true},
-		{1000, 100_000, pki.Ed25519, "DER", false},
-		{1000, 100_000, pki.P256, "DER", false},
-		{10_000, 1_000_000, pki.Ed25519, "PEM", false},
+		{rules: 1},
+		{rules: 1000, serials: 100_000},
+		{rules: 1000, serials: 100_000, cache: true},
+		{rules: 1000, serials: 100_000, cache: true, filePerRule: true},
+		{rules: 10_000, serials: 1_000_000, cache: true},
 	} {
-		name := fmt.Sprintf("rules=%d,serials=%d,%s,%s,conf.d=%v", size.rules, size.serials, size.key, size.format, size.filePerRule)
+		name := fmt.Sprintf("rules=%d,serials=%d,cache=%v,conf.d=%v", size.rules, size.serials, size.cache, size.filePerRule)
 		b.Run(name, func(b *testing.B) {
 			dir := writeSite(b, size)
 			b.Run("fresh", func(b *testing.B) { benchmarkFresh(b, dir) })
@@ -122,18 +124,19 @@ func BenchmarkLogin(b *testing.B) {
 }
 
 func benchmarkFresh(b *testing.B, dir string) {
-	var times []time.Duration
+	var walls, cpus []float64
 	for b.Loop() {
 		cmd := exec.Command(os.Args[0])
 		cmd.Env = append(os.Environ(), siteVariable+"="+dir)
 		output, _ := cmd.CombinedOutput()
-		taken, err := time.ParseDuration(string(output))
-		if err != nil {
+		var wall, cpu float64
+		if _, err := fmt.Sscan(string(output), &wall, &cpu); err != nil {
 			b.Fatalf("%s", output)
 		}
-		times = append(times, taken)
+		walls, cpus = append(walls, wall), append(cpus, cpu)
 	}
-	slices.Sort(times)
-	b.ReportMetric(float64(times[len(times)/2]), "ns/op")
-	b.ReportMetric(float64(times[0]), "best-ns")
+	slices.Sort(walls)
+	slices.Sort(cpus)
+	b.ReportMetric(walls[len(walls)/2], "ns/op")
+	b.ReportMetric(cpus[len(cpus)/2], "cpu-ns/op")
 }

@@ -29,57 +29,92 @@ var ErrUnsafe = errors.New("unsafe permissions")
 // Reader remembers the folder that it checked last. The zero value is ready.
 type Reader struct{ safeFolder string }
 
-// Read returns the content of a regular file of at most limit bytes. Its errors
-// name the file.
+// File is an open file that has passed the checks. Unlike an os.File it costs
+// no call to the poller, which counts with a thousand files in conf.d.
+type File struct {
+	Size int64
+	path string
+	fd   int
+}
+
+// Read returns the content of a file that Open accepts.
 func (r *Reader) Read(path string, class Class, limit int64) ([]byte, error) {
+	file, err := r.Open(path, class, limit)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return file.ReadAll()
+}
+
+// Open opens a regular file of at most limit bytes. Its errors name the file.
+func (r *Reader) Open(path string, class Class, limit int64) (*File, error) {
 	// O_NONBLOCK keeps a FIFO from blocking the open.
 	fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY|syscall.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open %s: %w", path, err)
 	}
-	defer syscall.Close(fd)
-	var info syscall.Stat_t
-	if err := syscall.Fstat(fd, &info); err != nil {
-		return nil, fmt.Errorf("cannot examine %s: %w", path, err)
+	file := &File{path: path, fd: fd}
+	if err := r.check(file, class, limit); err != nil {
+		file.Close()
+		return nil, err
 	}
-	switch {
-	case info.Mode&syscall.S_IFMT != syscall.S_IFREG:
-		return nil, fmt.Errorf("%s is not a regular file", path)
-	case info.Size > limit:
-		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, limit>>20)
-	}
-	if class != Public {
-		if err := checkFile(path, &info, class); err != nil {
-			return nil, err
-		}
-		if err := r.CheckFolder(filepath.Dir(path)); err != nil {
-			return nil, err
-		}
-	}
-	data, err := readExactly(fd, int(info.Size))
-	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", path, err)
-	}
-	return data, nil
+	return file, nil
 }
 
-// readExactly fails if the file is not of that size any more.
-func readExactly(fd, size int) ([]byte, error) {
-	data := make([]byte, size+1)
-	for done := 0; ; {
-		n, err := syscall.Read(fd, data[done:])
+func (r *Reader) check(file *File, class Class, limit int64) error {
+	var info syscall.Stat_t
+	if err := syscall.Fstat(file.fd, &info); err != nil {
+		return fmt.Errorf("cannot examine %s: %w", file.path, err)
+	}
+	switch file.Size = info.Size; {
+	case info.Mode&syscall.S_IFMT != syscall.S_IFREG:
+		return fmt.Errorf("%s is not a regular file", file.path)
+	case info.Size > limit:
+		return fmt.Errorf("%s is larger than the limit of %d MiB", file.path, limit>>20)
+	case class == Public:
+		return nil
+	}
+	if err := checkFile(file.path, &info, class); err != nil {
+		return err
+	}
+	return r.CheckFolder(filepath.Dir(file.path))
+}
+
+// Close closes the file.
+func (f *File) Close() { _ = syscall.Close(f.fd) }
+
+// ReadAt implements io.ReaderAt.
+func (f *File) ReadAt(p []byte, offset int64) (done int, err error) {
+	for done < len(p) {
+		n, err := syscall.Pread(f.fd, p[done:], offset+int64(done))
 		switch {
 		case errors.Is(err, syscall.EINTR):
 		case err != nil:
-			return nil, err
-		case n == 0 && done == size:
-			return data[:size], nil
-		case n == 0, done+n > size:
-			return nil, fmt.Errorf("it changed while it was read: %w", io.ErrUnexpectedEOF)
+			return done, err
+		case n == 0:
+			return done, io.EOF
 		default:
 			done += n
 		}
 	}
+	return done, nil
+}
+
+// ReadAll fails if the file no longer has its Size.
+func (f *File) ReadAll() ([]byte, error) {
+	data := make([]byte, f.Size+1)
+	n, err := syscall.Pread(f.fd, data, 0)
+	if int64(n) != f.Size {
+		n, err = f.ReadAt(data, 0)
+	}
+	switch {
+	case err != nil && !errors.Is(err, io.EOF):
+		return nil, fmt.Errorf("cannot read %s: %w", f.path, err)
+	case int64(n) != f.Size:
+		return nil, fmt.Errorf("%s changed while it was read; replace it by renaming a finished file", f.path)
+	}
+	return data[:n], nil
 }
 
 func checkFile(path string, info *syscall.Stat_t, class Class) error {

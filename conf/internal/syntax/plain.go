@@ -20,7 +20,8 @@ type plainReader struct {
 }
 
 func parsePlain(source string) (nodes []Node, ok bool) {
-	r := plainReader{rest: source, line: 1}
+	const spare = 8
+	r := plainReader{rest: source, line: 1, open: make([]Node, 0, strings.Count(source, "\n}")+spare)}
 	ok = r.body(0) && r.rest == ""
 	return r.open, ok
 }

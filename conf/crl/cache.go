@@ -1,0 +1,231 @@
+package crl
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"crypto/x509"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"syscall"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/crypto/cryptobyte/asn1"
+
+	"telnetsd/conf/internal/guarded"
+)
+
+// Every connection reads every CRL, and most of the cost of a large one is
+// memory to decode and verify it in. The cache keeps the verified DER, which
+// later connections map and share.
+//
+// It cannot give a stale answer, because an entry counts only if its key is the
+// hash of the file's present bytes, the present issuers and this very program;
+// dates are judged afresh. Nobody else can forge one, because the folder must be
+// this uid's alone. Whatever goes wrong, the file is simply verified again.
+const (
+	cacheFolder = "crl-cache"
+	// Smaller files are verified about as quickly as they are looked up.
+	minCached = 128 << 10
+	// maxCacheSize bounds the folder, which is usually in memory.
+	maxCacheSize = 64 << 20
+)
+
+// ReadFile is Read for a file that only root or the caller can write. If
+// stateDir exists, large lists are cached below it. Errors name the file.
+func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*List, error) {
+	file, err := new(guarded.Reader).Open(path, guarded.Policy, MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	var slot *cacheSlot
+	if file.Size >= minCached {
+		slot = openSlot(stateDir, path, issuers)
+	}
+	if slot != nil {
+		defer slot.folder.Close()
+		if lists := slot.load(slot.key(io.NewSectionReader(file, 0, MaxSize+1))); lists != nil {
+			return lists, nil
+		}
+	}
+	data, err := file.ReadAll()
+	if err != nil {
+		return nil, err
+	}
+	var key []byte
+	if slot != nil {
+		// The file may have changed since it was hashed.
+		key = slot.key(bytes.NewReader(data))
+	}
+	lists, err := Read(data, issuers)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if slot != nil {
+		slot.store(key, lists)
+	}
+	return lists, nil
+}
+
+// cacheSlot is the one entry for a CRL's path: the key, a length, and then for
+// each list the index of its issuer, its count and its DER.
+type cacheSlot struct {
+	folder  *os.Root
+	name    string
+	program string
+	issuers []*x509.Certificate
+}
+
+func openSlot(stateDir, path string, issuers []*x509.Certificate) *cacheSlot {
+	var program syscall.Stat_t
+	if syscall.Stat("/proc/self/exe", &program) != nil {
+		return nil
+	}
+	dir := filepath.Join(stateDir, cacheFolder)
+	_ = os.Mkdir(dir, 0o700)
+	folder, err := os.OpenRoot(dir)
+	if err != nil {
+		return nil
+	}
+	if !isPrivate(folder, dir) {
+		folder.Close()
+		return nil
+	}
+	return &cacheSlot{
+		folder, fmt.Sprintf("%x", sha256.Sum256([]byte(path))),
+		fmt.Sprint(program.Dev, program.Ino, program.Size, program.Mtim), issuers,
+	}
+}
+
+// isPrivate also refuses a link, since store empties the folder.
+func isPrivate(folder *os.Root, dir string) bool {
+	opened, err := folder.Stat(".")
+	named, linkErr := os.Lstat(dir)
+	if err != nil || linkErr != nil || !os.SameFile(opened, named) {
+		return false
+	}
+	info, ok := opened.Sys().(*syscall.Stat_t)
+	return ok && int(info.Uid) == os.Geteuid() && info.Mode&0o077 == 0
+}
+
+// key is nil if content cannot be read, and then fits no entry.
+func (s *cacheSlot) key(content io.Reader) []byte {
+	hash := sha256.New()
+	fmt.Fprintln(hash, s.program, len(s.issuers))
+	for _, issuer := range s.issuers {
+		hash.Write(issuer.Raw)
+	}
+	if _, err := io.Copy(hash, content); err != nil {
+		return nil
+	}
+	return hash.Sum(nil)
+}
+
+// mapping is unmapped once no list refers to it. The file behind it never
+// changes: store only ever renames another over it.
+type mapping struct{ data []byte }
+
+func (s *cacheSlot) open() *mapping {
+	file, err := s.folder.Open(s.name)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil || info.Size() > maxCacheSize {
+		return nil
+	}
+	data, err := syscall.Mmap(int(file.Fd()), 0, int(info.Size()), syscall.PROT_READ, syscall.MAP_SHARED)
+	if err != nil {
+		return nil
+	}
+	m := &mapping{data}
+	runtime.AddCleanup(m, func(data []byte) { _ = syscall.Munmap(data) }, data)
+	return m
+}
+
+func (s *cacheSlot) load(key []byte) (lists []*List) {
+	m := s.open()
+	if m == nil {
+		return nil
+	}
+	defer runtime.KeepAlive(m)
+	entry := cryptobyte.String(m.data)
+	var stored []byte
+	var length uint32
+	if !entry.ReadBytes(&stored, sha256.Size) || !bytes.Equal(stored, key) || !entry.ReadUint32(&length) || int(length) != len(entry) {
+		return nil
+	}
+	for !entry.Empty() {
+		var issuer, count uint32
+		var der cryptobyte.String
+		if !entry.ReadUint32(&issuer) || !entry.ReadUint32(&count) || !entry.ReadASN1Element(&der, asn1.SEQUENCE) {
+			return nil
+		}
+		parsed, err := parse(der)
+		if err != nil || int(issuer) >= len(s.issuers) {
+			return nil
+		}
+		parsed.Issuer, parsed.Count, parsed.mapping = s.issuers[issuer], int(count), m
+		lists = append(lists, &parsed.List)
+	}
+	return lists
+}
+
+// store leaves the work to whoever is at it already.
+func (s *cacheSlot) store(key []byte, lists []*List) {
+	lock, err := s.folder.Open(".")
+	if err != nil {
+		return
+	}
+	defer lock.Close()
+	if syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != nil {
+		return
+	}
+	entry := cryptobyte.NewBuilder(key)
+	entry.AddUint32LengthPrefixed(func(entry *cryptobyte.Builder) {
+		for _, list := range lists {
+			entry.AddUint32(uint32(slices.Index(s.issuers, list.Issuer)))
+			entry.AddUint32(uint32(list.Count))
+			entry.AddBytes(list.der)
+		}
+	})
+	if data, err := entry.Bytes(); err == nil && s.makeRoom(lock, len(data)) {
+		s.write(data)
+	}
+}
+
+// makeRoom removes the slot's old entry, and every other that would not fit
+// beside a new one of that size.
+func (s *cacheSlot) makeRoom(folder *os.File, size int) bool {
+	names, err := folder.Readdirnames(0)
+	if err != nil || size > maxCacheSize {
+		return false
+	}
+	room := int64(maxCacheSize - size)
+	for _, name := range names {
+		if info, err := s.folder.Lstat(name); err == nil && name != s.name && info.Size() <= room {
+			room -= info.Size()
+		} else if s.folder.Remove(name) != nil {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *cacheSlot) write(data []byte) {
+	const unfinished = "unfinished"
+	// O_SYNC, so that a crash cannot leave the right key before the wrong bytes.
+	file, err := s.folder.OpenFile(unfinished, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|os.O_SYNC, 0o600)
+	if err != nil {
+		return
+	}
+	defer file.Close()
+	if _, err := file.Write(data); err != nil || s.folder.Rename(unfinished, s.name) != nil {
+		_ = s.folder.Remove(unfinished)
+	}
+}
