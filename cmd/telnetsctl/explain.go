@@ -117,8 +117,12 @@ func suggestRule(cfg *conf.Config, a attempt, v verdict) string {
 	account := cmp.Or(a.account, likelyAccount(leaf))
 	rule := ruleDraft{ca: v.cas[0], account: account, profile: a.request.Profile}
 	rule.key, rule.value = conditionFor(leaf)
+	name := leaf.Subject.CommonName
+	if checkAccountName(name) != nil {
+		name = "new"
+	}
 	for n := 1; rule.name == "" || hasRule(cfg, rule.name); n++ {
-		rule.name = numbered(account, n)
+		rule.name = numbered(name, n)
 	}
 	return rule.String()
 }

@@ -153,6 +153,9 @@ func (s story) print(inv *invocation) {
 }
 
 func facts(r audit.Record) []string {
+	if r.Event == reason.Connect || r.Event == reason.Handshake {
+		r.Profile = "" // It plays no part until a rule is chosen.
+	}
 	var facts []string
 	for _, field := range [][2]string{
 		{"certificate ", r.Subject},

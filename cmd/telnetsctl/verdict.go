@@ -95,6 +95,9 @@ func (v *verdict) authorize(cfg *conf.Config, a attempt) bool {
 	v.Rules = append(v.Rules, cfg.Explain(a.request)...)
 	grant, err := cfg.Match(a.request)
 	if v.Rule = grant.Rule; err != nil {
+		if reason.Of(err, reason.ConfigError).Code == reason.Unmapped {
+			err = reason.Unmapped.Errorf("no rule matches") // The server's detail only points here.
+		}
 		return v.record(reason.Authorize, err, "")
 	}
 	account, err := access.Authorize(grant, a.account)
