@@ -29,9 +29,7 @@ func (c *connection) close(cause error) {
 	c.limit(0, nil)
 	why := c.explain(cause)
 	c.recordRefusal(why)
-	accepted := c.socket.fd < 0
-	c.socket.close()
-	if accepted {
+	if c.socket.fd < 0 {
 		why = c.dismissGateway(why)
 	} else if c.gateway != nil {
 		c.gateway.Signal(unix.SIGKILL) // it never had the socket

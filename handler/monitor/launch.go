@@ -93,11 +93,15 @@ func (c *connection) startCommand(command []string) (err error) {
 
 // origin builds the session's environment from nothing.
 func (c *connection) origin() pam.Origin {
-	env := []string{"TERM=" + c.info.Type, "REMOTEHOST=" + c.known.Peer, "TELNETS_CONNECTION=" + c.known.Connection}
-	if c.client.Leaf != nil {
-		env = append(env, "TELNETS_SUBJECT="+c.known.Subject, "TELNETS_SPKI_SHA256="+c.known.SPKISHA256)
+	from := pam.Origin{Peer: c.socket.Peer.Addr(), Env: []string{"TERM=" + c.info.Type, "REMOTEHOST=" + c.known.Peer}}
+	if c.cfg.TelnetLogin {
+		return from
 	}
-	return pam.Origin{Peer: c.socket.Peer.Addr(), Env: append(env, c.info.Env...)}
+	from.Env = append(append(from.Env, c.info.Env...), "TELNETS_CONNECTION="+c.known.Connection)
+	if c.client.Leaf != nil {
+		from.Env = append(from.Env, "TELNETS_SUBJECT="+c.known.Subject, "TELNETS_SPKI_SHA256="+c.known.SPKISHA256)
+	}
+	return from
 }
 
 // relay hands the gateway the pty master, once, and keeps no copy.

@@ -126,8 +126,6 @@ func (s *Socket) tune(timeout time.Duration, o Options) error {
 }
 
 func (s *Socket) close() {
-	if s.fd >= 0 {
-		_ = unix.Close(s.fd)
-		s.fd = -1
-	}
+	_ = unix.Close(s.fd)
+	s.fd = -1
 }

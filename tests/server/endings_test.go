@@ -1,0 +1,122 @@
+package server_test
+
+import (
+	"net"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"telnetsd/tests/kit"
+	"telnetsd/tests/kit/proc"
+)
+
+func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
+	t.Parallel()
+	type ending struct {
+		session          *kit.Session
+		monitor, gateway int
+	}
+	signal := func(pid int, s syscall.Signal) { kit.Check(t, syscall.Kill(pid, s)) }
+	for _, c := range []struct {
+		name, reason, told string
+		end                func(ending)
+	}{
+		{"close_notify", "client_closed", "", func(e ending) { kit.Check(t, e.session.Conn.CloseWrite()) }},
+		{"FIN", "client_closed", "", func(e ending) { kit.Check(t, e.session.Conn.NetConn().Close()) }},
+		{"reset", "client_lost", "", func(e ending) { e.session.Reset() }},
+		{"bad record", "protocol_error", "", func(e ending) {
+			_, _ = e.session.Conn.NetConn().Write([]byte("\x17\x03\x03\x00\x20" + strings.Repeat("x", 32)))
+		}},
+		{"SIGTERM", "shutdown", "shutting down", func(e ending) { signal(e.monitor, syscall.SIGTERM) }},
+		{"killed gateway", "gateway_failed", "", func(e ending) { signal(e.gateway, syscall.SIGKILL) }},
+		{"killed monitor", "killed", "", func(e ending) { signal(e.monitor, syscall.SIGKILL) }},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			server, session := alice(t, "")
+			monitor, gateway := server.Newest()
+			shell, job := pid(t, session, "echo pid=$$"), pid(t, session, `sh -c 'echo pid=$$; exec sleep 1000'`)
+			c.end(ending{session, monitor, gateway})
+			if c.told != "" {
+				contains(t, session.ExpectClose(), c.told)
+			}
+			server.Story(session).Expect(t, launched(c.reason)...)
+			gone(t, monitor, gateway, shell, job)
+		})
+	}
+}
+
+func TestHangUpEscalatesButSparesNohup(t *testing.T) {
+	t.Parallel()
+	server, session := alice(t, "")
+	kept := pid(t, session, "nohup sleep 1000 </dev/null >/dev/null 2>&1 & echo pid=$!")
+	t.Cleanup(func() { _ = syscall.Kill(kept, syscall.SIGKILL) })
+	shell := pid(t, session, `trap "" HUP; echo pid=$$`)
+	stubborn := pid(t, session, `sh -c 'echo pid=$$; exec sleep 1000'`)
+	session.Reset()
+	server.Story(session).Expect(t, launched("client_lost")...)
+	gone(t, shell, stubborn)
+	equal(t, proc.Local.Alive(kept), true)
+}
+
+func TestBackgroundJobDoesNotHoldTheConnection(t *testing.T) {
+	t.Parallel()
+	for _, job := range []string{"sleep 1000", "yes"} {
+		server, session := alice(t, "")
+		pid := pid(t, session, `trap "" HUP; sh -c 'echo pid=$$; exec `+job+`' & sleep 0.2; exit`)
+		session.ExpectClose()
+		server.Story(session).Expect(t, launched("shell_exit")...)
+		_ = syscall.Kill(pid, syscall.SIGKILL) // yes has ended by itself
+	}
+}
+
+func TestClientThatLeavesBehindUnreadInput(t *testing.T) {
+	t.Parallel()
+	server, session := alice(t, "")
+	job := pid(t, session, `stty raw -echo; sh -c 'echo pid=$$; exec sleep 1000'`)
+	session.Send(strings.Repeat("x", 48<<10)) // more than the pty takes, less than the socket
+	kit.Check(t, session.Conn.NetConn().(*net.TCPConn).CloseWrite())
+	equal(t, strings.HasPrefix(server.Story(session).Event("close").Reason, "client_"), true)
+	gone(t, job)
+}
+
+func TestReaderThatStallsForGoodIsLost(t *testing.T) {
+	t.Parallel()
+	server, session := alice(t, `limits { client_timeout = "2s" }`)
+	session.Send("yes\r")
+	story := server.Story(session)
+	story.Expect(t, launched("client_lost")...)
+	contains(t, story.Event("close").Detail, "client_timeout")
+}
+
+func TestIdleTimeoutCountsFromTheLastActivity(t *testing.T) {
+	t.Parallel()
+	server, session := alice(t, `profile "shell" { idle_timeout = "3s" }`)
+	started := time.Now()
+	session.Send("for i in 1 2 3 4 5 6 7 8; do sleep 0.5; echo tick$i; done\r")
+	contains(t, session.ExpectClose(), "tick8", "after 3s without activity")
+	equal(t, time.Since(started) >= 7*time.Second, true)
+	server.Story(session).Expect(t, launched("idle_timeout")...)
+}
+
+func TestMaxDurationEndsABusySession(t *testing.T) {
+	t.Parallel()
+	server := kit.Start(t, kit.Rule("alice")+`profile "shell" { max_duration = "2s" }`)
+	session := server.Dial(server.CA.Client("alice"))
+	session.Send("while sleep 0.1; do echo busy; done\r")
+	contains(t, session.ExpectClose(), "time limit of 2s")
+	story := server.Story(session)
+	story.Expect(t, launched("max_duration")...)
+	equal(t, story.Event("close").DurationMS >= 2000, true)
+}
+
+func TestCommandThatCannotStart(t *testing.T) {
+	t.Parallel()
+	server := kit.Start(t, kit.Rule("alice")+`profile "shell" { command = ["/no/such/program"] }`)
+	session := server.Dial(server.CA.Client("alice"))
+	contains(t, session.ExpectClose(), "access denied")
+	story := server.Story(session)
+	story.Expect(t, "connect ok", "handshake ok", "authorize ok", "launch launch_failed", "close launch_failed")
+	contains(t, story.Event("launch").Detail, "/no/such/program")
+}

@@ -1,0 +1,69 @@
+package server_test
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"telnetsd/tests/kit"
+)
+
+const recorded = `profile "shell" { record = "casts" }`
+
+func TestRecordingHoldsAllOutputAndNoInput(t *testing.T) {
+	t.Parallel()
+	server, session := alice(t, recorded)
+	session.Resize(100, 30)
+	session.Send("stty -echo; echo hid''den; read secret; echo 'é\"'; exit\r")
+	session.Expect("hidden")
+	session.Send("hunter2\r")
+	session.ExpectClose()
+	launch := server.Story(session).Event("launch")
+	contains(t, session.Text(), "this session is recorded")
+
+	paths, _ := filepath.Glob(server.Path("casts/*-" + launch.Connection + ".cast"))
+	if len(paths) != 1 {
+		t.Fatalf("recordings: %q", paths)
+	}
+	contains(t, launch.Detail, paths[0])
+	info, err := os.Stat(paths[0])
+	kit.Check(t, err)
+	equal(t, info.Mode(), 0o600)
+
+	header, events, _ := strings.Cut(server.Read("casts/"+info.Name()), "\n")
+	contains(t, header, `"version":2,"width":80,"height":24`)
+	byKind := map[string]string{}
+	for line := range strings.Lines(events) {
+		var seconds float64
+		var kind, text string
+		kit.Check(t, json.Unmarshal([]byte(line), &[]any{&seconds, &kind, &text}))
+		byKind[kind] += text
+	}
+	equal(t, byKind["o"], session.Text())
+	equal(t, byKind["r"], "100x30")
+	lacks(t, events, "hunter2")
+}
+
+func TestNoSessionWithoutItsRecording(t *testing.T) {
+	t.Parallel()
+	server := kit.Start(t, kit.Rule("alice")+recorded)
+	server.Write("casts", nil)
+	session := server.Dial(server.CA.Client("alice"))
+	contains(t, session.ExpectClose(), "access denied")
+	server.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "launch audit_failed", "close audit_failed")
+}
+
+func TestSessionEndsWhenItsRecordingFails(t *testing.T) {
+	t.Parallel()
+	site := kit.NewSite(t, kit.Config{Policy: kit.Rule("alice") + recorded})
+	limited := append([]string{"-c", `ulimit -f 2048; exec "$@"`, "sh"}, site.Telnetsd().Args...)
+	conn, _ := kit.Inetd(t, site.Command("/bin/sh", limited...))
+	session := site.Client(site.CA.Client("alice")).Open(t, conn)
+	session.Send("seq 9999999; echo unre''corded\r")
+	output := session.ExpectClose()
+	contains(t, output[len(output)-200:], "cannot be recorded")
+	equal(t, strings.Contains(output, "unrecorded"), false)
+	site.Story(session).Expect(t, launched("audit_failed")...)
+}
