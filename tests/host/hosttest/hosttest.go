@@ -62,7 +62,7 @@ func Boot(t testing.TB, release host.Release) *Host {
 	kit.Check(t, err)
 	t.Cleanup(func() {
 		if t.Failed() {
-			journal, _ := booted.Run("journalctl --no-pager --no-hostname --lines 40")
+			journal, _ := booted.Run("journalctl --no-pager --no-hostname --lines 25")
 			t.Logf("the journal ends with:\n%s", journal)
 		}
 		kit.Check(t, booted.Close())

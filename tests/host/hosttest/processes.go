@@ -64,11 +64,12 @@ func (h *Host) Kill(pid int, signal syscall.Signal) {
 }
 
 // leftovers prints one line for each thing that a connection can leave behind.
-// A user's service manager belongs to logind, which stops it after a delay.
+// A user's service manager belongs to logind, which stops it after a delay, and
+// pty 0 is the host's console.
 const leftovers = `
 ps -e -o uid=,pid=,stat=,comm=,args= |
 	awk '$4 ~ /^(telnetsd|telnets-pam|login|exe)/ || ($1 >= 1000 && $4 !~ /^(systemd|\(sd-)/) { print "process", $0 }'
-ls /dev/pts | sed '/ptmx/d; s/^/pty /'
+ls /dev/pts | sed '/ptmx/d; /^0$/d; s/^/pty /'
 systemctl list-units --all --plain --no-legend 'telnetsd@*' 'telnetsd-sweep@*' 'session-*.scope'
 who | sed 's/^/utmp /'
 ss -Htn state established state close-wait sport = :992
