@@ -213,5 +213,3 @@ func (r importedRule) text() string {
 	}
 	return out.String() + "}\n"
 }
-
-func init() { register(importCommand()) }

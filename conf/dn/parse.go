@@ -33,6 +33,7 @@ func Parse(spelling string) (Name, error) {
 	}
 	var p parser
 	p.rest, p.slashes = strings.CutPrefix(rest, "/")
+	p.lines = strings.Contains(strings.TrimSpace(rest), "\n")
 	name, err := p.name()
 	if err != nil {
 		return Name{}, err
@@ -47,8 +48,8 @@ func Parse(spelling string) (Name, error) {
 }
 
 type parser struct {
-	rest    string
-	slashes bool
+	rest           string
+	slashes, lines bool // what divides the parts, if not commas
 	// The spacing tells which program printed the name, and so its direction.
 	spacedEquals, spacedComma bool
 }
@@ -166,7 +167,7 @@ func (p *parser) atSeparator() bool {
 	}
 	c := p.rest[0]
 	if !p.slashes {
-		return c == ',' || c == ';' || c == '+' || c == '\n'
+		return c == '+' || c == '\n' || !p.lines && (c == ',' || c == ';')
 	}
 	if c != '/' && c != '+' {
 		return false

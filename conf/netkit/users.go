@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/text"
@@ -29,7 +31,8 @@ func ParseUsers(path string, data []byte) (users []User, faults []conf.Diagnosti
 		return nil, []conf.Diagnostic{{Position: conf.Position{File: path}, Message: err.Error()}}
 	}
 	at := conf.Position{File: path}
-	for line := range strings.Lines(string(data)) {
+	// Accents are composed, as in HCL and in nearly every certificate.
+	for line := range strings.Lines(norm.NFC.String(string(data))) {
 		at.Line++
 		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
 			continue

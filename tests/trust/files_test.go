@@ -1,0 +1,105 @@
+package trust_test
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"telnetsd/tests/kit"
+	"telnetsd/tests/kit/pki"
+)
+
+// expectConfigError wants a connection closed without a byte, and the words in
+// the log. Where the configuration itself is unsafe there is no audit file.
+func expectConfigError(t *testing.T, server *kit.Server, words ...string) {
+	t.Helper()
+	if output, _ := kit.NewSession(t, kit.DialTCP(t, "", server.Address)).Drain(); output != "" {
+		t.Errorf("the client got %q", output)
+	}
+	kit.Eventually(t, "the close record", func() bool { return strings.Contains(server.Output(), "close config_error") })
+	for _, word := range words {
+		if !strings.Contains(server.Output(), word) {
+			t.Errorf("the log lacks %q", word)
+		}
+	}
+}
+
+func TestConfigErrorNamesCauseAndCure(t *testing.T) {
+	t.Parallel()
+	chmod := func(name string, mode os.FileMode) func(*kit.Server) error {
+		return func(s *kit.Server) error { return os.Chmod(s.Path(name), mode) }
+	}
+	write := func(name string, data []byte) func(*kit.Server) error {
+		return func(s *kit.Server) error { return os.WriteFile(s.Write(name, nil), data, 0o600) }
+	}
+	other := pki.NewCA("other")
+	for name, c := range map[string]struct {
+		spoil       func(*kit.Server) error
+		cause, cure string
+	}{
+		"unknown key":                {write("conf.d/a.hcl", []byte("\nalow_from = []\n")), "a.hcl:2: unknown key", "allow_from"},
+		"writable configuration":     {chmod(kit.ConfigFile, 0o666), "others can write", "chmod go-w"},
+		"writable CA":                {chmod("ca.crt", 0o666), "others can write", "chmod go-w"},
+		"readable key":               {chmod("server.key", 0o644), "others can read", "chmod 600"},
+		"key of another certificate": {write("server.key", other.KeyPEM()), "does not fit the certificate", "install the key"},
+		"CRL of another issuer":      {write("ca.crl", other.CRL()), "CN=other", "own CRL"},
+		"half a CRL":                 {write("ca.crl", other.CRL()[:80]), "cut short", "still being written"},
+		"oversized configuration":    {write("conf.d/a.hcl", make([]byte, 8<<20+1)), "larger than", "8 MiB"},
+		"CRL with a bad signature": {func(s *kit.Server) error {
+			s.Write("ca.crl", pki.NewCA(s.CA.Subject.CommonName).CRL())
+			return nil
+		}, "signature is not that of", "fresh CRL"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			site := kit.NewSite(t, kit.Config{CA: withCRL, Policy: kit.Rule("alice")})
+			site.Mkdir("conf.d")
+			site.Write("ca.crl", site.CA.CRL())
+			server := site.Listen()
+			kit.Check(t, c.spoil(server))
+			expectConfigError(t, server, c.cause, c.cure)
+		})
+	}
+}
+
+func TestFilesSavedOnWindows(t *testing.T) {
+	server := start(t)
+	server.Write("server.key", []byte("Bag Attributes\n"+server.Read("server.key")+server.Read("server.crt")))
+	server.Write(kit.ConfigFile, []byte(strings.Replace(server.Read(kit.ConfigFile), "server.crt", "server.key", 1)))
+	for _, name := range []string{kit.ConfigFile, "server.key"} {
+		server.Write(name, []byte("\uFEFF"+strings.ReplaceAll(server.Read(name), "\n", "\r\n")))
+	}
+	server.Write("ca.crt", server.CA.Raw)
+	expectShell(t, server, server.CA.Client("alice"))
+}
+
+// A client connects in each state that a careless copy passes through, and is
+// served once the pair is whole.
+func TestCertificateAndKeyReplacedWhileClientsConnect(t *testing.T) {
+	server := start(t)
+	for _, order := range [][]string{{"server.crt", "server.key"}, {"server.key", "server.crt"}} {
+		next := server.CA.Server()
+		content := map[string][]byte{"server.crt": next.PEM(), "server.key": next.KeyPEM()}
+		var clients []func()
+		for _, name := range order {
+			for _, length := range []int{0, len(content[name]) / 2, len(content[name])} {
+				kit.Check(t, os.WriteFile(server.Path(name), content[name][:length], 0o600))
+				known := server.Monitors()
+				conn := kit.DialTCP(t, "", server.Address)
+				kit.Eventually(t, "the client's monitor", func() bool {
+					return slices.ContainsFunc(server.Monitors(), func(pid int) bool { return !slices.Contains(known, pid) })
+				})
+				clients = append(clients, func() {
+					session := server.Client(server.CA.Client("alice")).Open(t, conn)
+					if !session.Conn.ConnectionState().PeerCertificates[0].Equal(next.Certificate) || session.Run("echo in") != "in" {
+						t.Errorf("the client that met %d bytes of %s was not served with the new certificate", length, name)
+					}
+				})
+			}
+		}
+		for _, finish := range clients {
+			finish()
+		}
+	}
+}
