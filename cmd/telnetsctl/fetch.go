@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -193,7 +192,7 @@ func (j *fetchJob) install(data []byte) error {
 		}
 	}
 	// Without the lock, the slower of two fetches could put back an older list.
-	lock, err := safefile.Lock(filepath.Dir(j.File))
+	lock, err := safefile.LockBeside(j.File)
 	if err != nil {
 		return err
 	}

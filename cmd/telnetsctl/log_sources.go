@@ -105,13 +105,14 @@ func (f *fileSource) find(ids []string, visit func(audit.Record)) error {
 func (f *fileSource) read(size int64, visit func(line []byte)) error {
 	// The file is read twice, which a pipe or a device cannot be.
 	info, err := os.Stat(f.path)
-	if f.configured && errors.Is(err, fs.ErrNotExist) {
+	switch {
+	case f.configured && errors.Is(err, fs.ErrNotExist):
 		return nil
-	} else if err != nil {
+	case err != nil:
 		return err
-	} else if !info.Mode().IsRegular() {
+	case !info.Mode().IsRegular():
 		return withHint(fmt.Errorf("%s is not a regular file", f.path), "%s", f.elsewhere())
-	} else if strings.HasSuffix(f.path, ".gz") {
+	case strings.HasSuffix(f.path, ".gz"):
 		return withHint(fmt.Errorf("%s is compressed", f.path), "unpack it with gunzip first")
 	}
 	file, err := os.Open(f.path)

@@ -29,8 +29,6 @@ func commands() []command {
 	}
 }
 
-func register(command) {}
-
 func main() {
 	os.Exit(report(os.Stderr, dispatch(os.Args[1:])))
 }

@@ -16,8 +16,9 @@ contents:
     dst: /usr
     type: tree
     expand: true
-  - src: ${STAGE}/root/etc/
-    dst: /etc/
+  # With a slash after dst, nfpm would put every file straight into /etc.
+  - src: ${STAGE}/root/etc
+    dst: /etc
     type: config|noreplace
     expand: true
 

@@ -51,7 +51,7 @@ func TestFirstConnectionAfterYearsOffWaitsForRenewal(t *testing.T) {
 }
 
 func TestSocketAloneKeepsRenewalRunning(t *testing.T) {
-	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
+	hosttest.Each(t, func(_ *testing.T, h *hosttest.Host) {
 		h.Run("telnetsctl init; telnetsctl issue nobody")
 		h.WriteFile("/etc/systemd/system/telnetsd-renew.timer.d/fast.conf",
 			[]byte("[Timer]\nOnCalendar=*:*:0/2\nAccuracySec=1ms\n"), 0o644)

@@ -9,37 +9,43 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 
 	"telnetsd/tests/host/hosttest"
 	"telnetsd/tests/kit"
 )
 
-// build runs make with a folder of its own for bin/, and returns that folder.
-func build(t *testing.T, args ...string) string {
-	t.Helper()
-	bin := t.TempDir()
-	cmd := exec.Command("make", append(args, "-C", kit.Root(t), "BIN="+bin, "PACKAGE_WEB=")...)
-	if output, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("make %v: %v\n%s", args, err, output)
-	}
-	return bin
+// packages are built once, because each version links every program again.
+var packages struct {
+	sync.Once
+	deb, laterDeb, rpm []byte
 }
 
-func read(t *testing.T, pattern string) []byte {
+func build(t *testing.T) {
 	t.Helper()
-	paths, _ := filepath.Glob(pattern)
-	if len(paths) != 1 {
-		t.Fatalf("%s matches %v", pattern, paths)
+	packages.Do(func() {
+		bin := t.TempDir()
+		target := func(name, version, file string) []byte {
+			cmd := exec.Command("make", "-C", kit.Root(t), name, "VERSION="+version, "BIN="+bin, "PACKAGE_WEB=")
+			if output, err := cmd.CombinedOutput(); err != nil {
+				t.Fatalf("make %s: %v\n%s", name, err, output)
+			}
+			paths, _ := filepath.Glob(filepath.Join(bin, file))
+			if len(paths) != 1 {
+				t.Fatalf("%s matches %v", file, paths)
+			}
+			data, err := os.ReadFile(paths[0])
+			kit.Check(t, err)
+			return data
+		}
+		packages.deb = target("deb", "1.0.0", "telnetsd_1.0.0_"+runtime.GOARCH+".deb")
+		packages.rpm = target("rpm", "1.0.0", "telnetsd-1.0.0-1.*.rpm")
+		packages.laterDeb = target("deb", "1.0.1", "telnetsd_1.0.1_"+runtime.GOARCH+".deb")
+	})
+	if packages.laterDeb == nil {
+		t.Fatal("the packages did not build")
 	}
-	data, err := os.ReadFile(paths[0])
-	kit.Check(t, err)
-	return data
-}
-
-func deb(t *testing.T, version string) []byte {
-	t.Helper()
-	return read(t, build(t, "deb", "VERSION="+version)+"/telnetsd_"+version+"_"+runtime.GOARCH+".deb")
 }
 
 func expect(t *testing.T, what, got, want string) {
@@ -63,10 +69,10 @@ func firstLogin(t *testing.T, h *hosttest.Host) *kit.Program {
 }
 
 func TestDebInstallUpgradeRemove(t *testing.T) {
-	first, second := deb(t, "1.0.0"), deb(t, "1.0.1")
+	build(t)
 	hosttest.EachBare(t, func(t *testing.T, h *hosttest.Host) {
-		h.WriteFile("first.deb", first, 0o644)
-		h.WriteFile("second.deb", second, 0o644)
+		h.WriteFile("first.deb", packages.deb, 0o644)
+		h.WriteFile("second.deb", packages.laterDeb, 0o644)
 		h.Run("dpkg -i first.deb; ! systemctl is-active telnetsd.socket")
 		session := firstLogin(t, h)
 		checkExtras(t, h)
@@ -92,6 +98,8 @@ func TestDebInstallUpgradeRemove(t *testing.T) {
 func checkExtras(t *testing.T, h *hosttest.Host) {
 	t.Helper()
 	expect(t, "dpkg --verify", h.Run("dpkg --verify telnetsd"), "")
+	expect(t, "conffiles", h.Run(`dpkg-query -Wf '${Conffiles}' telnetsd | cut -d' ' -f2 | sort | xargs`),
+		"/etc/fail2ban/filter.d/telnetsd.conf /etc/pam.d/telnets /etc/xinetd.d/telnetsd")
 	expect(t, "unsafe files", h.Run(`find $(dpkg -L telnetsd) -maxdepth 0 ! -type l \( ! -user root -o -perm /022 -o ! -perm -004 \)`), "")
 	expect(t, "placeholders", h.Run(`zgrep -lE '@(S?BIN|LIBEXEC)DIR@' $(find $(dpkg -L telnetsd) -maxdepth 0 -type f) || true`), "")
 	for _, page := range []string{"telnetsd", "telnetsctl", "telnets-pam", "telnetsd.hcl", "telnets", "telnets-web"} {
@@ -115,9 +123,9 @@ func checkExtras(t *testing.T, h *hosttest.Host) {
 }
 
 func TestDebLeavesAnotherRemoteFileAlone(t *testing.T) {
-	only := deb(t, "1.0.0")
+	build(t)
 	hosttest.EachBare(t, func(t *testing.T, h *hosttest.Host) {
-		h.WriteFile("only.deb", only, 0o644)
+		h.WriteFile("only.deb", packages.deb, 0o644)
 		h.Run("echo '# theirs' >/etc/pam.d/remote; dpkg -i only.deb; dpkg --purge telnetsd")
 		expect(t, "/etc/pam.d/remote", h.Run("cat /etc/pam.d/remote"), "# theirs")
 	})
@@ -125,16 +133,16 @@ func TestDebLeavesAnotherRemoteFileAlone(t *testing.T) {
 
 // The hosts are Debian, so this shows the files and the scripts, not Fedora's PAM or SELinux.
 func TestRPM(t *testing.T) {
-	rpm := read(t, build(t, "rpm", "VERSION=1.0.0")+"/telnetsd-1.0.0*.rpm")
+	build(t)
 	hosttest.EachBare(t, func(t *testing.T, h *hosttest.Host) {
-		h.WriteFile("only.rpm", rpm, 0o644)
-		h.Run("rpm --install --nodeps --force-debian only.rpm")
+		h.WriteFile("only.rpm", packages.rpm, 0o644)
+		h.Run("rpm --install --nodeps only.rpm")
 		firstLogin(t, h)
 		if service := h.Run("grep -v '^#' /etc/pam.d/telnets"); strings.Contains(service, "common-") {
 			t.Errorf("the PAM file is Debian's:\n%s", service)
 		}
-		h.Run("rpm --reinstall --nodeps --force-debian only.rpm; systemctl is-active telnetsd.socket")
-		h.Run("rpm --erase --force-debian telnetsd; ! systemctl is-active telnetsd.socket")
+		h.Run("rpm --reinstall --nodeps only.rpm; systemctl is-active telnetsd.socket")
+		h.Run("rpm --erase telnetsd; ! systemctl is-active telnetsd.socket")
 	})
 }
 

@@ -126,7 +126,7 @@ func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err e
 }
 
 func (a *Authority) acquire() (err error) {
-	a.lock, err = safefile.Lock(a.path(Folder))
+	a.lock, err = safefile.LockFolder(a.path(Folder))
 	return err
 }
 

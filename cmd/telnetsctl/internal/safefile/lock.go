@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,10 +18,20 @@ const (
 	lockPoll = 20 * time.Millisecond
 )
 
-// Lock takes an exclusive flock on a folder, so there is no lock file to go
-// stale. Closing the result releases it.
-func Lock(folder string) (io.Closer, error) {
-	file, err := os.OpenFile(folder, os.O_RDONLY|unix.O_DIRECTORY, 0)
+// LockFolder takes an exclusive flock, which closing the result releases.
+// Whoever can read a folder can hold its lock, so it must be a private one.
+func LockFolder(folder string) (io.Closer, error) {
+	return lock(folder, os.O_RDONLY|unix.O_DIRECTORY)
+}
+
+// LockBeside is LockFolder for a file in a folder that others can read. It
+// locks a private file next to it, which stays there.
+func LockBeside(path string) (io.Closer, error) {
+	return lock(filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW)
+}
+
+func lock(path string, flags int) (io.Closer, error) {
+	file, err := os.OpenFile(path, flags, 0o600)
 	if err != nil {
 		return nil, err
 	}
@@ -31,7 +42,7 @@ func Lock(folder string) (io.Closer, error) {
 		}
 		if !errors.Is(err, unix.EWOULDBLOCK) || time.Now().After(deadline) {
 			_ = file.Close()
-			return nil, fmt.Errorf("cannot lock %s; is another telnetsctl running? (%w)", folder, err)
+			return nil, fmt.Errorf("cannot lock %s; is another telnetsctl running? (%w)", path, err)
 		}
 	}
 }
