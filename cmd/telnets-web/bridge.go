@@ -67,7 +67,8 @@ func (b *bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // token). The token is no cookie, which every port of localhost would be sent.
 func (b *bridge) admit(r *http.Request) error {
 	_, port, _ := net.SplitHostPort(b.address)
-	if r.Host != b.address && r.Host != "localhost:"+port {
+	names := []string{b.address, "localhost:" + port}
+	if !slices.Contains(names, r.Host) && !slices.Contains(names, r.Host+":80") { // a browser leaves that port out
 		return refusalError{http.StatusForbidden, "the Host header does not name this bridge"}
 	}
 	if origin := r.Header.Get("Origin"); origin != "" && origin != "http://"+r.Host {

@@ -70,11 +70,10 @@ func (s signalError) Error() string { return s.String() }
 
 // report prints what went wrong, if anything, and returns the exit status.
 func report(target remote.Target, err error) int {
-	var killed signalError
 	if err == nil {
 		return exitOK
 	}
-	if errors.As(err, &killed) {
+	if killed, ok := errors.AsType[signalError](err); ok {
 		return cli.SignalStatus(killed.Signal)
 	}
 	fmt.Fprintf(os.Stderr, "telnets: %s: %s\n", target.Address(), remote.Explain(err))

@@ -72,7 +72,7 @@ func sendInput(conn *client.Conn, input io.Reader) error {
 		last = p[len(p)-1]
 		return conn.WriteSensitive(p)
 	}), input)
-	var broken client.Failure
+	var broken client.Error
 	if err != nil && !errors.As(err, &broken) {
 		return fmt.Errorf("cannot read the input: %w", err)
 	}

@@ -20,6 +20,9 @@ const (
 	lookBack = 16 << 10
 	// finalPause is the silence that ends a script whose last step is a send.
 	finalPause = 2 * time.Second
+	// firstPause replaces it until the server has said something, since a login
+	// can be slow to start.
+	firstPause = 10 * time.Second
 )
 
 // step is one --expect, or else one --send.
@@ -35,6 +38,7 @@ type runner struct {
 	timeout   time.Duration
 	watch     remote.RefusalWatch
 	unmatched []byte
+	heard     bool
 }
 
 func script(c *command) error {
@@ -61,7 +65,7 @@ func script(c *command) error {
 
 func (r *runner) login(ctx context.Context, user, password string) error {
 	dialogue, err := remote.Login(ctx, r.conn, user, password)
-	r.unmatched = []byte(dialogue.After)
+	r.unmatched, r.heard = []byte(dialogue.After), true
 	_, unprinted := io.WriteString(os.Stdout, dialogue.Before+dialogue.After)
 	return cmp.Or(remote.During("logging in", err), unprinted)
 }
@@ -98,7 +102,11 @@ func (r *runner) expect(ctx context.Context, pattern *regexp.Regexp) error {
 // drain prints output until the server closes or pauses.
 func (r *runner) drain(ctx context.Context) error {
 	for {
-		err := r.receive(ctx, finalPause)
+		pause := finalPause
+		if !r.heard {
+			pause = firstPause
+		}
+		err := r.receive(ctx, pause)
 		closed := errors.Is(err, client.ErrRemoteClosed) && r.conn.Stats().BytesReceived > 0
 		if closed || errors.Is(err, remote.ErrSilence) {
 			return nil
@@ -114,6 +122,7 @@ func (r *runner) receive(ctx context.Context, patience time.Duration) error {
 	if err != nil {
 		return err
 	}
+	r.heard = true
 	r.unmatched = append(r.unmatched[max(0, len(r.unmatched)-lookBack):], data...)
 	_, err = io.MultiWriter(&r.watch, os.Stdout).Write(data)
 	return err

@@ -2,7 +2,7 @@
 //
 // A [Conn] receives in the background. It answers the server's option requests,
 // never makes its own, and keeps the data, free of protocol bytes, in a bounded
-// buffer for [Conn.Read] and [Conn.Expect]. Errors have a class: see [Failure].
+// buffer for [Conn.Read] and [Conn.Expect]. Errors have a class: see [Error].
 package client
 
 import (
@@ -76,7 +76,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 
 // ReadContext reads the oldest unread data, and waits if there is none. Data
 // comes before any error, the context's too. An orderly close by the server is
-// [io.EOF]; any other ending is a [Failure].
+// [io.EOF]; any other ending is an [Error].
 func (c *Conn) ReadContext(ctx context.Context, p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil

@@ -5,6 +5,8 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
+	"io"
 	"net"
 )
 
@@ -38,12 +40,23 @@ func DialStream(ctx context.Context, address string, opts Options) (net.Conn, er
 	if opts.Plain {
 		return socket, nil
 	}
-	secure := tls.Client(socket, tlsConfig(opts.TLS, address))
+	secure := tls.Client(strictEOF{socket}, tlsConfig(opts.TLS, address))
 	if err := secure.HandshakeContext(ctx); err != nil {
 		_ = socket.Close()
 		return nil, connectError(ErrTLS, err)
 	}
 	return secure, nil
+}
+
+// strictEOF keeps crypto/tls from passing a bare TCP close off as close_notify.
+type strictEOF struct{ net.Conn }
+
+func (s strictEOF) Read(p []byte) (int, error) {
+	n, err := s.Conn.Read(p)
+	if errors.Is(err, io.EOF) {
+		err = fmt.Errorf("no TLS close_notify: %w", io.ErrUnexpectedEOF)
+	}
+	return n, err
 }
 
 func tlsConfig(given *tls.Config, address string) *tls.Config {
@@ -55,7 +68,7 @@ func tlsConfig(given *tls.Config, address string) *tls.Config {
 	return config
 }
 
-func connectError(otherwise Failure, err error) error {
+func connectError(otherwise Error, err error) error {
 	var network net.Error
 	switch {
 	case errors.Is(err, context.Canceled):

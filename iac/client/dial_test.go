@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"telnetsd/iac/client"
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )
@@ -32,7 +32,7 @@ func TestConnectFailuresHaveAClass(t *testing.T) {
 	for name, c := range map[string]struct {
 		address string
 		opts    client.Options
-		want    client.Failure
+		want    client.Error
 	}{
 		"closed port":      {ClosedAddress(t), client.Options{}, client.ErrConnect},
 		"no port":          {"localhost", client.Options{}, client.ErrConnect},
@@ -45,7 +45,7 @@ func TestConnectFailuresHaveAClass(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := client.Dial(t.Context(), c.address, c.opts)
-			wantFailure(t, err, c.want)
+			wantError(t, err, c.want)
 		})
 	}
 }
@@ -56,23 +56,36 @@ func TestRefusedCertificateShowsOnTheFirstRead(t *testing.T) {
 	config.ClientAuth = tls.RequireAnyClientCert
 	conn := dial(t, Listen(t, config).Address, client.Options{TLS: &tls.Config{RootCAs: ca.Pool()}})
 	_, err := conn.Read(make([]byte, 1))
-	wantFailure(t, err, client.ErrTLS)
+	wantError(t, err, client.ErrTLS)
 }
 
 func TestResetIsARemoteClose(t *testing.T) {
 	conn, peer := overTCP(t, client.Options{})
 	peer.Reset()
 	_, err := conn.Read(make([]byte, 1))
-	wantFailure(t, err, client.ErrRemoteClosed)
+	wantError(t, err, client.ErrRemoteClosed)
 	_, err = conn.Write([]byte("x"))
-	wantFailure(t, err, client.ErrRemoteClosed)
+	wantError(t, err, client.ErrRemoteClosed)
+}
+
+func TestTruncatedTLSIsNoOrderlyClose(t *testing.T) {
+	ca := pki.NewCA("ca")
+	server := Listen(t, TLS(ca.Server()))
+	conn := dial(t, server.Address, client.Options{TLS: &tls.Config{RootCAs: ca.Pool()}})
+	peer := server.Accept()
+	peer.Say("half of")
+	peer.Conn.(*tls.Conn).NetConn().Close()
+	data, err := io.ReadAll(conn)
+	equal(t, "data", string(data), "half of")
+	wantError(t, err, client.ErrRemoteClosed)
+	equal(t, "truncated", errors.Is(err, io.ErrUnexpectedEOF), true)
 }
 
 func TestHalfCloseEndsReadingButNotWriting(t *testing.T) {
 	conn, peer := overTCP(t, client.Options{})
 	peer.Say("bye")
 	peer.HalfClose()
-	wantFailure(t, awaitEnd(t, conn), client.ErrRemoteClosed)
+	wantError(t, awaitEnd(t, conn), client.ErrRemoteClosed)
 	equal(t, "data", readAll(t, conn), "bye")
 	_, err := conn.Write([]byte("still here"))
 	kit.Check(t, err)
@@ -87,7 +100,7 @@ func TestCloseUnblocksEveryCall(t *testing.T) {
 	go func() { results <- awaitEnd(t, conn) }()
 	kit.Check(t, errors.Join(conn.Close(), conn.Close()))
 	for range 3 {
-		wantFailure(t, <-results, client.ErrIO)
+		wantError(t, <-results, client.ErrIO)
 	}
 }
 

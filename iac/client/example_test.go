@@ -40,7 +40,7 @@ func Example() {
 }
 
 // Tell one failure from another. This device does not speak TLS.
-func ExampleFailure() {
+func ExampleError() {
 	_, err := client.Dial(context.Background(), startDevice(), client.Options{})
 	switch {
 	case errors.Is(err, client.ErrConnect), errors.Is(err, client.ErrConnectTimeout):

@@ -16,7 +16,7 @@ type Match struct {
 // the data up to the end of the match. The match that starts first wins; on a
 // tie, the first pattern. In a pattern, $ is the end of what has arrived so far.
 //
-// On error nothing is consumed. The error is the context's, or a [Failure]:
+// On error nothing is consumed. The error is the context's, or an [Error]:
 // [ErrRemoteClosed] when the server closed with no match.
 func (c *Conn) Expect(ctx context.Context, patterns ...*regexp.Regexp) (Match, error) {
 	var seen []byte

@@ -68,9 +68,9 @@ func awaitEnd(t *testing.T, conn *client.Conn) error {
 	return err
 }
 
-func wantFailure(t *testing.T, err error, want client.Failure) {
+func wantError(t *testing.T, err error, want client.Error) {
 	t.Helper()
-	var got client.Failure
+	var got client.Error
 	if !errors.As(err, &got) || got != want || !errors.Is(err, want) {
 		t.Fatalf("got error %v, want %q", err, want)
 	}

@@ -6,7 +6,7 @@ import (
 
 	"telnetsd/iac"
 	"telnetsd/iac/client"
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 )
 
@@ -98,7 +98,7 @@ func TestNegotiationIsReportedAndCounted(t *testing.T) {
 func TestRequestsFromAServerThatNeverReadsAreBounded(t *testing.T) {
 	conn, peer := overPipe(t, client.Options{TerminalType: strings.Repeat("x", 1000)})
 	go peer.Say(DO + TTYPE + strings.Repeat(SB+TTYPE+"\x01"+SE, 4000))
-	wantFailure(t, awaitEnd(t, conn), client.ErrIO)
+	wantError(t, awaitEnd(t, conn), client.ErrIO)
 }
 
 func TestBlockedWriteDoesNotStopReceiving(t *testing.T) {

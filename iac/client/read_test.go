@@ -11,7 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"telnetsd/iac/client"
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 )
 
@@ -52,7 +52,7 @@ func TestOverflowDropsTheOldestAndCountsIt(t *testing.T) {
 	}{
 		"byte limit":         {client.Options{MaxBytes: 1000}, flood, flood[len(flood)-1000:]},
 		"default byte limit": {client.Options{MaxLines: -1}, flood, flood[len(flood)-1<<20:]},
-		"default line limit": {client.Options{}, flood, flood[strings.Index(flood, "line 180000"):]},
+		"default line limit": {client.Options{}, flood, flood[len(numberedLines(180_000)):]},
 		"line limit":         {client.Options{MaxLines: 2}, flood + "$ ", "line 199998\r\nline 199999\r\n$ "},
 		"line limit is soft": {client.Options{MaxLines: 1}, strings.Repeat("x", 99_999), strings.Repeat("x", 99_999)},
 	} {
@@ -60,7 +60,7 @@ func TestOverflowDropsTheOldestAndCountsIt(t *testing.T) {
 			conn, peer := overPipe(t, c.opts)
 			peer.Say(c.sent) // returns only because the client drains without being read
 			peer.Close()
-			wantFailure(t, awaitEnd(t, conn), client.ErrRemoteClosed)
+			wantError(t, awaitEnd(t, conn), client.ErrRemoteClosed)
 			if got := readAll(t, conn); got != c.want {
 				t.Errorf("kept %d bytes from %.20q, want %d from %.20q", len(got), got, len(c.want), c.want)
 			}
@@ -73,7 +73,7 @@ func TestLosslessAppliesBackPressure(t *testing.T) {
 	flood := numberedLines(200_000)
 	conn, peer := overPipe(t, client.Options{Lossless: true, MaxBytes: 1000, MaxLines: 1})
 	go func() { peer.Say(flood); peer.Close() }()
-	wantFailure(t, awaitEnd(t, conn), client.ErrBufferFull)
+	wantError(t, awaitEnd(t, conn), client.ErrBufferFull)
 
 	chunk := make([]byte, 777)
 	for read := 0; read < len(flood); {

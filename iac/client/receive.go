@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"io"
 
 	"telnetsd/iac"
 )
@@ -21,6 +22,7 @@ func (c *Conn) receive() {
 	var (
 		decoder  iac.Decoder
 		newlines iac.Newlines
+		netkit   bool
 		chunk    = make([]byte, receiveSize)
 	)
 	for c.awaitRoom() {
@@ -32,6 +34,13 @@ func (c *Conn) receive() {
 			var event iac.Event
 			event, rest = decoder.Next(rest)
 			c.handle(event, &newlines)
+			netkit = netkit || event.Kind == iac.KindNegotiation && event.Command == iac.DO && event.Option == iac.Echo
+		}
+		// netkit's telnetd-ssl never sends close_notify. It is known by asking
+		// the client to echo, its test for 4.2BSD; that arrives inside TLS, so
+		// nobody on the path can claim this leniency for another server.
+		if netkit && errors.Is(err, io.ErrUnexpectedEOF) {
+			err = io.EOF
 		}
 		if err != nil {
 			c.end(classify(err))

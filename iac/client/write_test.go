@@ -8,7 +8,7 @@ import (
 
 	"telnetsd/iac"
 	"telnetsd/iac/client"
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 )
 

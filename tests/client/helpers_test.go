@@ -65,10 +65,9 @@ func (r result) exits(status int, messages ...string) result {
 	return r
 }
 
-func (r result) prints(texts ...string) result {
+func (r result) prints(texts ...string) {
 	r.t.Helper()
 	contains(r.t, r.stdout, texts...)
-	return r
 }
 
 func contains(t *testing.T, got string, texts ...string) {
@@ -81,8 +80,8 @@ func contains(t *testing.T, got string, texts ...string) {
 }
 
 // serveAlice starts telnetsd, with alice.pem in its folder.
-func serveAlice(t *testing.T, ruleLines ...string) *kit.Server {
-	server := kit.Start(t, kit.Rule("alice", ruleLines...))
+func serveAlice(t *testing.T) *kit.Server {
+	server := kit.Start(t, kit.Rule("alice"))
 	server.Write("alice.pem", server.CA.Client("alice").IdentityPEM())
 	return server
 }

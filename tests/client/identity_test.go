@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/proc"
 )

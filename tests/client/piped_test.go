@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 )
 

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )

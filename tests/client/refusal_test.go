@@ -8,10 +8,11 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )
@@ -56,6 +57,18 @@ func TestConnectFailuresHaveTheirOwnStatus(t *testing.T) {
 	run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitTLS, "hung up during the TLS handshake")
 	run(t, dir, "--plain", Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitClosed, "sent nothing")
 	run(t, dir, "--plain", Listen(t, nil).Serve(func(p *Peer) { p.Await(EOF); p.Reset() }).Address).exits(exitClosed, "reset")
+}
+
+func TestKilledGatewayIsNoOrderlyEnd(t *testing.T) {
+	t.Parallel()
+	server := serveAlice(t)
+	program := kit.Spawn(t, telnets(t, server.Dir, "-i", "alice.pem", server.Address))
+	program.Run("true")
+	_, gateway := server.Newest()
+	kit.Check(t, syscall.Kill(gateway, syscall.SIGKILL))
+	if rest, status := program.ExpectClose(), program.Wait(); status != exitClosed {
+		t.Errorf("exit status %d after %q", status, rest)
+	}
 }
 
 func greet(p *Peer) {

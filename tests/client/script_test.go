@@ -3,8 +3,9 @@ package client_test
 import (
 	"strings"
 	"testing"
+	"time"
 
-	. "telnetsd/tests/client/scripted"
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 )
 
@@ -55,6 +56,11 @@ func TestScriptHasOneDeadline(t *testing.T) {
 	}
 	scripts(t, endless, "--timeout", "1", "--expect", "never").exits(exitDeadline, "time limit was reached while waiting for `never`")
 	logsIn(t, func(*Peer) {}, "--timeout", "1s").exits(exitDeadline, "while logging in")
+}
+
+func TestScriptWaitsForASlowLogin(t *testing.T) {
+	t.Parallel()
+	scripts(t, func(p *Peer) { p.Want("id\r\n"); time.Sleep(3 * time.Second); greet(p) }, "--send", "id").exits(exitOK).prints("hello")
 }
 
 func TestScriptLineEnding(t *testing.T) {

@@ -67,6 +67,8 @@ func Explain(err error) string {
 		return "connection refused: nothing listens on that port"
 	case errors.Is(err, client.ErrRemoteClosed) && errors.Is(err, syscall.ECONNRESET):
 		return "the server reset the connection"
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return "the connection ended without TLS close_notify, so the output may be incomplete"
 	case errors.Is(err, context.DeadlineExceeded):
 		return "the time limit was reached"
 	}
@@ -90,7 +92,7 @@ func explainTLS(err error) string {
 				return fmt.Sprintf("%s (%v)", meaning, alert)
 			}
 		}
-	case errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
 		return "the server hung up during the TLS handshake: it may be refusing this address, busy or misconfigured, and its log says which"
 	}
 	return err.Error()

@@ -16,7 +16,7 @@ const readSize = 16 << 10
 var ErrSilence = errors.New("the server is silent")
 
 // Listen returns the next data from the server. It fails with [ErrSilence]
-// after patience, with the context's error, or with a [client.Failure]; a
+// after patience, with the context's error, or with a [client.Error]; a
 // close is [client.ErrRemoteClosed].
 func Listen(ctx context.Context, conn *client.Conn, patience time.Duration) ([]byte, error) {
 	if err := ctx.Err(); err != nil {

@@ -112,13 +112,14 @@ func (l *login) run(ctx context.Context, user, password string) error {
 		l.Steps = append(l.Steps, "sent the user name")
 		kind, err = l.awaitPrompt(ctx, false)
 	}
+	if kind == shellPrompt {
+		l.Steps = append(l.Steps, "the server asked for no password")
+	}
 	if kind == passwordPrompt {
 		l.Before = string(l.said)
 		Type(ctx, l.conn, password+"\r")
 		l.Steps = append(l.Steps, "sent the password")
 		kind, err = l.awaitPrompt(ctx, true)
-	} else if kind == shellPrompt {
-		l.Steps = append(l.Steps, "the server asked for no password")
 	}
 	switch kind {
 	case userPrompt, passwordPrompt:

@@ -135,6 +135,9 @@ terminal.loadAddon(fit);
 terminal.open(byId("terminal"));
 // With no session, Tab must be able to reach the buttons.
 terminal.attachCustomKeyEventHandler((event) => socket !== null && leaveToTerminal(event));
+// Otherwise the text also lands in xterm's hidden text area, where a large
+// paste makes every later key slow.
+terminal.textarea.addEventListener("paste", (event) => event.preventDefault());
 terminal.onData((text) => sendKeys(new TextEncoder().encode(text)));
 terminal.onBinary((text) => sendKeys(Uint8Array.from(text, (c) => c.charCodeAt(0))));
 terminal.onResize(sendSize);

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"context"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/coder/websocket"
+
+	"telnetsd/cmd/internal/identity"
+	"telnetsd/tests/client/scripted"
+	"telnetsd/tests/kit"
+)
+
+// This test is here, not in tests/web, to shorten the interval.
+func TestPingsKeepASocketAliveAndFindADeadOne(t *testing.T) {
+	server := scripted.Listen(t, nil)
+	b, err := newBridge(&identity.Flags{Plain: true}, []string{server.Address})
+	kit.Check(t, err)
+	web := httptest.NewUnstartedServer(b)
+	b.address, b.pingInterval = web.Listener.Addr().String(), 500*time.Millisecond
+	web.Start()
+	defer web.Close()
+
+	var pings atomic.Int32
+	conn, _, err := websocket.Dial(t.Context(), web.URL+"/api/telnet/connect?host=127.0.0.1&token="+b.token, &websocket.DialOptions{
+		OnPingReceived: func(context.Context, []byte) bool { return pings.Add(1) < 3 },
+	})
+	kit.Check(t, err)
+	go func() {
+		for err == nil {
+			_, _, err = conn.Read(t.Context())
+		}
+	}()
+	server.Accept().Rest()
+	if got := pings.Load(); got != 3 {
+		t.Errorf("closed after %d pings, of which 2 were answered", got)
+	}
+}
