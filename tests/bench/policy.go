@@ -1,0 +1,108 @@
+package main
+
+import (
+	"crypto/rand"
+	"crypto/x509"
+	"fmt"
+	"math/big"
+	"slices"
+	"strconv"
+
+	"telnetsd/tests/kit/pki"
+)
+
+type policySize struct{ rules, serials int }
+
+var (
+	smallPolicy = policySize{1, 1}
+	largePolicy = policySize{1000, 100_000}
+	hugePolicy  = policySize{10_000, 1_000_000}
+)
+
+func (p policySize) String() string { return fmt.Sprintf("rules: %d, serials: %d", p.rules, p.serials) }
+
+// config returns a configuration whose last rule is the one that matches.
+func (p policySize) config() []byte {
+	text := []byte(`tls {
+  certificate = "server.crt"
+  key         = "server.key"
+}
+
+client_ca "bench" {
+  certificate = "ca.crt"
+  crls        = ["ca.crl"]
+}
+`)
+	for i := range p.rules {
+		name := fmt.Sprint("user", i)
+		if i == p.rules-1 {
+			name = account
+		}
+		text = fmt.Appendf(text, "\nrule %[1]q {\n  common_name = [%[1]q]\n  accounts    = [%[1]q]\n}\n", name)
+	}
+	return text
+}
+
+// crl returns a PEM list of random 128-bit serials, and then those given.
+func (p policySize) crl(ca *pki.Cert, revoked ...*pki.Cert) []byte {
+	return ca.CRLWith(func(list *x509.RevocationList) {
+		serial := make([]byte, 16)
+		for range p.serials {
+			_, _ = rand.Read(serial)
+			list.RevokedCertificateEntries = append(list.RevokedCertificateEntries,
+				x509.RevocationListEntry{SerialNumber: new(big.Int).SetBytes(serial), RevocationTime: list.ThisUpdate})
+		}
+		slices.Reverse(list.RevokedCertificateEntries)
+	}, revoked...)
+}
+
+func (b *bench) writeSite(dir string, size policySize) error {
+	leaf := b.ca.Server()
+	return writeFiles(dir, files{
+		"telnetsd.hcl": size.config(), "ca.crt": b.ca.PEM(), "ca.crl": size.crl(b.ca),
+		"server.crt": leaf.PEM(), "server.key": leaf.KeyPEM(),
+	})
+}
+
+// serveSite starts copies of the shipped units, with another port and configuration.
+func (b *bench) serveSite(port int, size policySize) (server, error) {
+	dir := fmt.Sprint(benchDir, "/", port)
+	if err := b.writeSite(dir, size); err != nil {
+		return server{}, err
+	}
+	_, err := shell(`
+		cd /run/systemd/system
+		systemctl cat telnetsd.socket | sed "s/^ListenStream=.*/ListenStream=$1/" >"bench-$1.socket"
+		systemctl cat telnetsd@.service | sed "s|^ExecStart=.*|& --config $2/telnetsd.hcl|" >"bench-$1@.service"
+		systemctl daemon-reload
+		systemctl start "bench-$1.socket"`, strconv.Itoa(port), dir)
+	return server{name: size.String(), connect: telnetTo(port, b.ca.Client(account))}, err
+}
+
+func (b *bench) policy() error {
+	const firstPort = 9010
+	var servers []server
+	var first samples
+	for i, size := range []policySize{smallPolicy, largePolicy, hugePolicy} {
+		s, err := b.serveSite(firstPort+i, size)
+		if err != nil {
+			return err
+		}
+		cold, err := timeLogin(s)
+		if err != nil {
+			return err
+		}
+		servers, first = append(servers, s), append(first, cold...)
+	}
+	results, err := interleave(b.rounds, len(servers), func(i int) (samples, error) { return timeLogin(servers[i]) })
+	if err != nil {
+		return err
+	}
+	printHeader(fmt.Sprintf("Connect to prompt with a large policy, ms (%d logins each)", b.rounds),
+		"policy", "median", "quartiles", "added", "first login")
+	for i, result := range results {
+		printRow(servers[i].name, decimal(result.median()), result.quartiles(),
+			decimal(result.median()-results[0].median()), decimal(first[i]))
+	}
+	return nil
+}
