@@ -80,7 +80,7 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 	} {
 		s.configure(text)
 		_, faults := s.refused("use one of: ")
-		for key := range strings.SplitSeq(strings.TrimPrefix(faults.Diagnostics[0].Suggestion, "use one of: "), ", ") {
+		for key := range strings.SplitSeq(strings.TrimPrefix(faults[0].Suggestion, "use one of: "), ", ") {
 			if !strings.Contains(policy, "`"+key+"`") || !regexp.MustCompile(`\b`+key+`\b`).MatchString(manual) {
 				t.Errorf("%s is missing from policy.md or telnetsd.hcl.5", key)
 			}

@@ -58,7 +58,7 @@ func (s *site) load() *conf.Config {
 }
 
 // refused expects Load to fail with one line that holds each of the words.
-func (s *site) refused(words ...string) (*conf.Config, *conf.Error) {
+func (s *site) refused(words ...string) (*conf.Config, []conf.Diagnostic) {
 	s.tb.Helper()
 	cfg, err := conf.Load(s.path)
 	faults, ok := errors.AsType[*conf.Error](err)
@@ -70,7 +70,7 @@ func (s *site) refused(words ...string) (*conf.Config, *conf.Error) {
 			s.tb.Errorf("got %q, want one line with %q", err, word)
 		}
 	}
-	return cfg, faults
+	return cfg, faults.Diagnostics
 }
 
 func check(tb testing.TB, err error) {

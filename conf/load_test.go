@@ -62,8 +62,8 @@ func TestDiagnosticGivesPlaceExcerptAndSuggestion(t *testing.T) {
 		Position: conf.Position{File: s.path, Line: 10}, Message: `unknown key "acounts" in a rule block`,
 		Suggestion: `did you mean "accounts"?`, Excerpt: `  acounts = ["a"]`,
 	}
-	if faults.Diagnostics[0] != want || faults.Diagnostics[1].Suggestion != `did you mean "state_dir"?` {
-		t.Errorf("got %+v", faults.Diagnostics)
+	if faults[0] != want || faults[1].Suggestion != `did you mean "state_dir"?` {
+		t.Errorf("got %+v", faults)
 	}
 }
 
@@ -133,11 +133,11 @@ func TestFaultsNameTheirCause(t *testing.T) {
 
 func TestMissingParts(t *testing.T) {
 	s := newSite(t, "")
-	if cfg, faults := s.refused("telnetsctl issue"); !errors.Is(faults, conf.ErrNoRules) || cfg.TLS.Key == nil || len(cfg.CAs[0].Certificates) != 1 {
+	if cfg, faults := s.refused("telnetsctl issue"); !errors.Is(&conf.Error{Diagnostics: faults}, conf.ErrNoRules) || cfg.TLS.Key == nil || len(cfg.CAs[0].Certificates) != 1 {
 		t.Errorf("got %v with %+v", faults, cfg)
 	}
 	s.configure(caBlock)
-	if _, faults := s.refused("no tls block"); errors.Is(faults, conf.ErrNoRules) {
+	if _, faults := s.refused("no tls block"); errors.Is(&conf.Error{Diagnostics: faults}, conf.ErrNoRules) {
 		t.Error("ErrNoRules hides another fault")
 	}
 	s.configure(tlsBlock + aliceRule)

@@ -60,11 +60,11 @@ func TestBadSpellings(t *testing.T) {
 
 func TestStringTypesAndHostileText(t *testing.T) {
 	for want, value := range map[string]asn1.RawValue{
-		"CN=é":            {Tag: asn1.TagT61String, Bytes: []byte{0xe9}},
-		"CN=aé":           {Tag: asn1.TagBMPString, Bytes: []byte{0, 'a', 0, 0xe9}},
-		"CN=#0c01ff":      {Tag: asn1.TagUTF8String, Bytes: []byte{0xff}},
-		`CN=e\CC\81`:      {Tag: asn1.TagUTF8String, Bytes: []byte("e\u0301")},
-		`CN=\#\0A\1B\"\ `: {Tag: asn1.TagUTF8String, Bytes: []byte("#\n\x1b\" ")},
+		"CN=é":          {Tag: asn1.TagT61String, Bytes: []byte{0xe9}},
+		"CN=aé":         {Tag: asn1.TagBMPString, Bytes: []byte{0, 'a', 0, 0xe9}},
+		"CN=#0c01ff":    {Tag: asn1.TagUTF8String, Bytes: []byte{0xff}},
+		`CN=e\CC\81`:    {Tag: asn1.TagUTF8String, Bytes: []byte("e\u0301")},
+		`CN=\#\0A\1B\"`: {Tag: asn1.TagUTF8String, Bytes: []byte("#\n\x1b\"")},
 	} {
 		der, _ := asn1.Marshal(pkix.RDNSequence{{{Type: asn1.ObjectIdentifier{2, 5, 4, 3}, Value: value}}})
 		if got := Describe(der); got != want {

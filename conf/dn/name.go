@@ -72,7 +72,7 @@ func (n Name) Equal(other Name) bool {
 	if len(n.parts) != len(other.parts) {
 		return false
 	}
-	same := func(a, b part) bool { return slices.Equal(a, b) }
+	same := slices.Equal[part]
 	return slices.EqualFunc(n.parts, other.parts, same) ||
 		(n.eitherWay || other.eitherWay) && slices.EqualFunc(n.Reversed().parts, other.parts, same)
 }

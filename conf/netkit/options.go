@@ -52,7 +52,7 @@ func Recognize(args []string) bool {
 		return false
 	}
 	name, _, _ := strings.Cut(args[0][1:], "=")
-	return strings.Contains(plainLetters+argumentLetters, args[0][1:2]) && name != "help" && name != "listen"
+	return strings.IndexByte(plainLetters+argumentLetters, args[0][1]) >= 0 && name != "help" && name != "listen"
 }
 
 // InvokedAs reports whether a program name is in.telnetd's, which tells an

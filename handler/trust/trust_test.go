@@ -142,6 +142,15 @@ func TestIntermediateAloneIsAnAnchor(t *testing.T) {
 	expect(t, cfg, withRoot(root.Client("a")), reason.CertUntrusted, "")
 }
 
+func TestSelfSignedClientVouchesOnlyForItself(t *testing.T) {
+	self := pki.NewCA("a", pki.With(func(c *x509.Certificate) {
+		c.IsCA, c.KeyUsage, c.ExtKeyUsage = false, x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
+	}))
+	cfg := trusting(authority("pinned", self))
+	expect(t, cfg, [][]byte{self.Raw}, reason.OK, "")
+	expect(t, cfg, self.Client("b").Chain(), reason.CertUsage, "may not sign")
+}
+
 func TestAlgorithmSets(t *testing.T) {
 	const cured, hopeless = `set algorithms = "interop"`, "no algorithm set allows"
 	for _, c := range []struct {

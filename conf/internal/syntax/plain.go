@@ -35,7 +35,8 @@ func (r *plainReader) take(c byte) bool {
 }
 
 func (r *plainReader) skipSpaces() {
-	for r.take(' ') || r.take('\t') {
+	for r.rest != "" && (r.rest[0] == ' ' || r.rest[0] == '\t') {
+		r.rest = r.rest[1:]
 	}
 }
 
