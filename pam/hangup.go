@@ -45,44 +45,62 @@ func (p *PTY) HangUp(leader *Process, closeMaster func()) {
 	// util-linux's login and the PAM helper give their child a session of its own.
 	sessions := append(leader.Children(), leader.PID)
 	closeMaster()
+	leader.Signal(unix.SIGHUP)
+	evict(func(pid int) bool {
+		session, err := unix.Getsid(pid)
+		return err == nil && pid != leader.PID && slices.Contains(sessions, session) && usesTerminal(pid, p.Line)
+	}, leader.Running)
+	if waitFor(func() bool { return !leader.Running() }, logoutGrace) {
+		return
+	}
+	for _, pid := range leader.Children() {
+		_ = unix.Kill(pid, unix.SIGKILL)
+	}
+	leader.Signal(unix.SIGKILL)
+	waitFor(func() bool { return !leader.Running() }, killWait)
+}
+
+// HangUpOrphans is HangUp for a session whose monitor was killed. It knows the
+// session's processes by a variable, NAME=value, that they started with.
+func HangUpOrphans(line, variable string) {
+	evict(func(pid int) bool {
+		if !usesTerminal(pid, line) {
+			return false
+		}
+		environ, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid))
+		return bytes.Contains(environ, []byte(variable+"\x00"))
+	}, func() bool { return false })
+	// A line that exists has passed to someone else, whose login replaces the entry.
+	if waitFor(func() bool { return unix.Access("/dev/"+line, unix.F_OK) != nil }, killWait) {
+		ClearUtmp(line)
+	}
+}
+
+// evict sends SIGHUP to the processes that belong, and SIGKILL if any of them is
+// left, or busy still holds, after the grace period.
+func evict(belongs func(pid int) bool, busy func() bool) {
 	var left []int
 	signalAll := func(signals ...syscall.Signal) {
-		left = slices.DeleteFunc(allPIDs(), func(pid int) bool { return pid == leader.PID || !p.usedBy(pid, sessions) })
+		left = slices.DeleteFunc(allPIDs(), func(pid int) bool { return !belongs(pid) })
 		for _, pid := range left {
 			for _, signal := range signals {
 				_ = unix.Kill(pid, signal) // it may have ended meanwhile
 			}
 		}
 	}
-	done := func() bool {
-		return !leader.Running() && !slices.ContainsFunc(left, func(pid int) bool { return p.usedBy(pid, sessions) })
-	}
 	signalAll(unix.SIGHUP, unix.SIGCONT)
-	leader.Signal(unix.SIGHUP)
-	if waitFor(done, hangUpGrace) {
-		return
+	if !waitFor(func() bool { return !busy() && !slices.ContainsFunc(left, belongs) }, hangUpGrace) {
+		// Again and again, for what they start in the meantime.
+		waitFor(func() bool { signalAll(unix.SIGKILL); return len(left) == 0 }, killWait)
 	}
-	signalAll(unix.SIGKILL)
-	if waitFor(done, logoutGrace) {
-		return
-	}
-	signalAll(unix.SIGKILL)
-	for _, pid := range leader.Children() {
-		_ = unix.Kill(pid, unix.SIGKILL)
-	}
-	leader.Signal(unix.SIGKILL)
-	waitFor(done, killWait)
 }
 
-// usedBy reports whether the process is in one of the sessions and has the
-// terminal as its standard input, output or error.
-func (p *PTY) usedBy(pid int, sessions []int) bool {
-	if session, err := unix.Getsid(pid); err != nil || !slices.Contains(sessions, session) {
-		return false
-	}
+// usesTerminal reports whether the process has the terminal as its standard
+// input, output or error.
+func usesTerminal(pid int, line string) bool {
 	for fd := range 3 {
 		target, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", pid, fd))
-		if strings.TrimSuffix(target, " (deleted)") == p.path() {
+		if strings.TrimSuffix(target, " (deleted)") == "/dev/"+line {
 			return true
 		}
 	}

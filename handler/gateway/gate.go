@@ -21,6 +21,7 @@ type gate struct {
 	// perLine shuts the gate again at each Enter.
 	perLine atomic.Bool
 	isShut  atomic.Bool
+	echoing atomic.Bool
 
 	mu     sync.Mutex
 	opened chan struct{}
@@ -43,18 +44,23 @@ func (g *gate) open() {
 	}
 }
 
-// notice takes output that stops in the middle of a line for a prompt.
+// notice takes output that stops in the middle of a line for a prompt, unless
+// it may still be the echo of the line that shut the gate.
 func (g *gate) notice(output []byte) {
-	switch {
-	case !g.isShut.Load():
-	case output[len(output)-1] != '\n':
+	if !g.isShut.Load() {
+		return
+	}
+	if bytes.Contains(output, []byte("\n")) {
+		g.echoing.Store(false)
+	}
+	if last := output[len(output)-1]; last != '\n' && last != '\r' && !g.echoing.Load() {
 		g.open()
-	case len(bytes.TrimSpace(output)) > 0:
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		if g.isShut.Load() {
-			g.timer.Reset(gateSettle)
-		}
+		return
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.isShut.Load() && len(bytes.TrimSpace(output)) > 0 {
+		g.timer.Reset(gateSettle)
 	}
 }
 
@@ -66,6 +72,7 @@ func (g *gate) pass(input []byte) int {
 	}
 	if g.perLine.Load() {
 		if enter := bytes.IndexAny(input, "\r\n"); enter >= 0 {
+			g.echoing.Store(true)
 			g.shut()
 			return enter + 1
 		}

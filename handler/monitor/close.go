@@ -3,7 +3,7 @@ package monitor
 import (
 	"errors"
 	"io"
-	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,23 +17,20 @@ import (
 	"telnetsd/pam"
 )
 
-const (
-	// farewellTime is how long the gateway gets to tell a client that is cut off.
-	farewellTime = 2 * time.Second
-	// hangUpWait is how long Sweep waits for an orphaned gateway to drop its pty.
-	hangUpWait = 500 * time.Millisecond
-)
+// farewellTime is how long the gateway gets to tell a client that is cut off.
+const farewellTime = 2 * time.Second
 
 // close is the one way out, whatever the cause and however far the connection got.
 func (c *connection) close(cause error) {
 	c.limit(0, nil)
 	why := c.explain(cause)
-	c.recordRefusal(why)
+	c.countFailure(why)
 	if c.socket.fd < 0 {
 		why = c.dismissGateway(why)
 	} else if c.gateway != nil {
 		c.gateway.Signal(unix.SIGKILL) // it never had the socket
 	}
+	c.recordRefusal(why)
 	c.endSession()
 
 	c.stage = reason.Close
@@ -61,18 +58,23 @@ func (c *connection) explain(cause error) *reason.Error {
 	return &reason.Error{Code: reason.Killed}
 }
 
-// recordRefusal writes the record of the stage that failed, and counts it
-// against the source if the fault is the client's.
-func (c *connection) recordRefusal(why *reason.Error) {
+// countFailure holds a refusal against the source if it is the client's doing.
+// That includes leaving a password prompt, and crashing the gateway.
+func (c *connection) countFailure(why *reason.Error) {
 	stage := why.Code.Stage()
-	guessing := c.stage == reason.Password && leftByClient(why)
-	notTheirs := stage == reason.Connect || stage == reason.Launch || stage == reason.Close ||
-		why.Code == reason.CRLStale || why.Code == reason.Nologin
-	if guessing || !notTheirs {
+	switch {
+	case c.listed.Launched, why.Code == reason.CRLStale, why.Code == reason.Nologin:
+	case stage == reason.Handshake, stage == reason.Authorize, stage == reason.Password,
+		why.Code == reason.GatewayFailed, c.stage == reason.Password && leftByClient(why):
 		if err := c.source.Fail(); err != nil {
 			c.log.Note("a failure was not counted: " + err.Error())
 		}
 	}
+}
+
+// recordRefusal writes the record of the stage that failed, if one did.
+func (c *connection) recordRefusal(why *reason.Error) {
+	stage := why.Code.Stage()
 	if stage == reason.Close || c.listed.Launched {
 		return
 	}
@@ -83,7 +85,7 @@ func (c *connection) recordRefusal(why *reason.Error) {
 }
 
 // dismissGateway has the output drained and TLS closed. It returns the reason to
-// record, which changes if the session only ended because the gateway died.
+// record, which changes if a program only ended because the gateway died.
 func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 	g := c.gateway
 	end := &link.End{Farewell: c.farewell(why), Patient: why.Code == reason.ShellExit}
@@ -97,7 +99,7 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 	for overdue := time.After(patience); g.closed == nil; {
 		select {
 		case m, open := <-g.messages:
-			if !open && end.Patient {
+			if !open && (why.Code == reason.ShellExit || why.Code == reason.PasswordFailed) {
 				return reason.Of(g.lost(), reason.GatewayFailed)
 			} else if !open {
 				return why
@@ -166,29 +168,20 @@ func (c *connection) endSession() {
 	}
 }
 
-// Sweep finishes the teardown for monitors that were killed: it clears utmp and
-// writes the close record.
+// Sweep finishes the teardown for monitors that were killed: it writes the close
+// record, and ends what is left of the session.
 func Sweep(stateDir string, echo io.Writer) error {
+	var hangUps sync.WaitGroup
+	defer hangUps.Wait()
 	return registry.Sweep(stateDir, func(e registry.Entry) {
-		if e.TTY != "" && privileged() && ptyIsGone(e.TTY) {
-			pam.ClearUtmp(e.TTY)
-		}
 		_ = audit.Log{File: e.AuditFile, Echo: echo}.Write(audit.Record{ // it notes its own failure
 			Connection: e.Connection, Event: reason.Close, Peer: e.Peer, PeerPort: e.PeerPort,
 			Reason: reason.Killed, Detail: "the monitor was killed; this record was written afterwards",
 			Subject: e.Subject, Serial: e.Serial, SPKISHA256: e.SPKISHA256,
 			Rule: e.Rule, Account: e.Account, Profile: e.Profile, TTY: e.TTY,
 		})
-	})
-}
-
-// ptyIsGone is false for a line that has passed to someone else, whose login has
-// replaced the utmp entry anyway.
-func ptyIsGone(line string) bool {
-	for start := time.Now(); time.Since(start) < hangUpWait; time.Sleep(hangUpWait / 20) {
-		if _, err := os.Stat("/dev/" + line); err != nil {
-			return true
+		if e.TTY != "" {
+			hangUps.Go(func() { pam.HangUpOrphans(e.TTY, connectionVariable+e.Connection) })
 		}
-	}
-	return false
+	})
 }

@@ -12,6 +12,8 @@ import (
 	"telnetsd/pam"
 )
 
+const connectionVariable = "TELNETS_CONNECTION="
+
 // prepare opens what a prompt or a session needs: the pty and the recording.
 func (c *connection) prepare() (err error) {
 	if err := c.requireAudit(); err != nil {
@@ -28,7 +30,7 @@ func (c *connection) prepare() (err error) {
 			return reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
 		}
 	}
-	return nil
+	return c.list()
 }
 
 // launch starts the session of an authenticated client.
@@ -97,7 +99,7 @@ func (c *connection) origin() pam.Origin {
 	if c.cfg.TelnetLogin {
 		return from
 	}
-	from.Env = append(append(from.Env, c.info.Env...), "TELNETS_CONNECTION="+c.known.Connection)
+	from.Env = append(append(from.Env, c.info.Env...), connectionVariable+c.known.Connection)
 	if c.client.Leaf != nil {
 		from.Env = append(from.Env, "TELNETS_SUBJECT="+c.known.Subject, "TELNETS_SPKI_SHA256="+c.known.SPKISHA256)
 	}

@@ -65,6 +65,9 @@ func dropCapabilities() error {
 	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 	var none [2]unix.CapUserData
 	_, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET, uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&none)), 0)
+	if errno == unix.ENOTSUP {
+		return errors.New("this telnetsd was built with cgo; build it with make, or with CGO_ENABLED=0")
+	}
 	if errno != 0 {
 		return errno
 	}

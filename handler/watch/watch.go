@@ -70,7 +70,7 @@ func (w *watcher) run() {
 	}
 	for {
 		time.Sleep(breather)
-		w.Sweep()
+		go w.Sweep() // it may wait for processes to end
 		changes := notifyOn(append([]string{w.lock.Name()}, w.Sources...))
 		// A load can name other files, which must be watched before we sleep.
 		if w.due() {

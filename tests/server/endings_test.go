@@ -36,7 +36,7 @@ func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
 			t.Parallel()
 			server, session := alice(t, "")
 			monitor, gateway := server.Newest()
-			shell, job := pid(t, session, "echo pid=$$"), pid(t, session, `sh -c 'echo pid=$$; exec sleep 1000'`)
+			shell, job := pid(t, session, "echo pid=$$"), pid(t, session, `sh -c 'trap "" HUP; echo pid=$$; exec sleep 1000'`)
 			c.end(ending{session, monitor, gateway})
 			if c.told != "" {
 				contains(t, session.ExpectClose(), c.told)

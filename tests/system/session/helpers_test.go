@@ -1,0 +1,66 @@
+//go:build system
+
+// Package session_test covers login, PAM and the pty in the test host.
+package session_test
+
+import (
+	"strings"
+	"testing"
+
+	"telnetsd/tests/host/hosttest"
+	"telnetsd/tests/kit"
+)
+
+const password = "correct horse 7"
+
+// scenarios runs each in turn in the same host, on every release.
+func scenarios(t *testing.T, all ...scenario) {
+	t.Helper()
+	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
+		h.AddUser("alice", password)
+		h.AddUser("bob", password)
+		h.Serve(kit.Config{Policy: hosttest.Rule("alice")})
+		for _, s := range all {
+			t.Run(s.name, func(t *testing.T) {
+				h := h.For(t)
+				configure(h, hosttest.Rule("alice"))
+				s.run(t, h)
+			})
+		}
+		h.ExpectNothingLeft()
+	})
+}
+
+type scenario struct {
+	name string
+	run  func(*testing.T, *hosttest.Host)
+}
+
+func configure(h *hosttest.Host, policy string) {
+	if !strings.Contains(policy, "limits") {
+		policy += "\nlimits { failures = 0 }\n"
+	}
+	h.Configure(kit.Config{Policy: policy})
+}
+
+func dial(h *hosttest.Host, name string) *kit.Session { return h.Dial(h.CA.Client(name)) }
+
+func steps(rest ...string) []string {
+	return append([]string{"connect ok", "handshake ok"}, rest...)
+}
+
+func equal[T comparable](t *testing.T, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got %#v, want %#v", got, want)
+	}
+}
+
+func contains(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("%q is missing from %q", part, text)
+		}
+	}
+}
