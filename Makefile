@@ -65,8 +65,9 @@ INSTALLER = BIN='$(BIN)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' BINDIR='$(BINDI
 test: ## test the packages and the built programs; needs no root
 	$(GO) test -count=1 -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
 
-test-system: PKGS = ./tests/host/... ./tests/system/...
-test-system: ## test in throw-away Debian 12 and 13 hosts; needs root
+test-system: PKGS = ./tests/host/... ./tests/system/... ./tests/web/...
+test-system: ## test in throw-away Debian 12 and 13 hosts, and in Chromium; needs root and npm
+	$(if $(filter ./tests/web%,$(PKGS)),$(MAKE) web)
 	$(GO) test -count=1 -tags system -p 1 -timeout 60m $(TESTFLAGS) $(PKGS)
 
 lint: ## run golangci-lint

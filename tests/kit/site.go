@@ -5,6 +5,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 
 	"telnetsd/tests/kit/pki"
@@ -54,11 +55,20 @@ const Interop = `algorithms = "interop"`
 
 // Rule returns a rule that maps a common name to Account, with further lines.
 func Rule(commonName string, lines ...string) string {
-	rule := fmt.Sprintf("rule %q {\n  common_name = [%[1]q]\n  accounts = [%q]\n", commonName, Account().Name)
+	return RuleFor(commonName, Account().Name, lines...)
+}
+
+// RuleFor is Rule for any account.
+func RuleFor(commonName, account string, lines ...string) string {
+	return fmt.Sprintf("rule %q {\n  common_name = [%[1]q]\n  accounts = [%q]\n%s}\n", commonName, account, indent(lines))
+}
+
+func indent(lines []string) string {
+	var text strings.Builder
 	for _, line := range lines {
-		rule += "  " + line + "\n"
+		text.WriteString("  " + line + "\n")
 	}
-	return rule + "}\n"
+	return text.String()
 }
 
 // NewSite makes the credentials and writes the configuration.

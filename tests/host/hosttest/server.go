@@ -1,9 +1,6 @@
 package hosttest
 
 import (
-	"fmt"
-	"strings"
-
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )
@@ -18,7 +15,7 @@ const (
 // Rule returns a rule that maps a common name to the account of that name,
 // with further lines.
 func Rule(name string, lines ...string) string {
-	return fmt.Sprintf("rule %q {\n  common_name = [%[1]q]\n  accounts = [%[1]q]\n  %s\n}\n", name, strings.Join(lines, "\n  "))
+	return kit.RuleFor(name, name, lines...)
 }
 
 // Configure writes the configuration. The first call also writes ca.crt,

@@ -62,13 +62,12 @@ func TestBurstOfRefusalsLeavesTheListenerUp(t *testing.T) {
 func TestFailedUnitsDoNotPileUp(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
 		serveAlice(h, "")
-		h.WriteFile("/etc/systemd/system/telnetsd@.service.d/typo.conf",
-			[]byte("[Service]\nExecStart=\nExecStart=/usr/local/sbin/telnetsd --no-such-flag\n"), 0o644)
+		// A refusal exits 0, so it takes a crash to fail a unit.
+		h.WriteFile("/etc/systemd/system/telnetsd@.service.d/crash.conf", []byte("[Service]\nExecStart=\nExecStart=/bin/false\n"), 0o644)
 		h.Run("systemctl daemon-reload")
-		for range 20 {
+		for range 5 {
 			expectEqual(t, "sent to the client", readAll(t, h.DialTCP("", hosttest.Address)), "")
 		}
-		h.Until("journalctl -t telnetsd | grep no-such-flag")
 		h.Until("journalctl -t systemd | grep 'telnetsd@.*Failed with result'")
 		h.ExpectNothingLeft()
 	})

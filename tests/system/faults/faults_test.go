@@ -12,13 +12,13 @@ import (
 	"telnetsd/tests/kit"
 )
 
-// shellMark exists once a shell of the account has started. Unlike the audit
+// shellMark exists once a shell of alice's has started. Unlike the audit
 // trail, it does not take the server's word.
 const shellMark = "/tmp/shell-started"
 
-func addUser(h *hosttest.Host, name, password string) {
-	h.AddUser(name, password)
-	h.WriteFile("/home/"+name+"/.bash_profile", []byte("touch "+shellMark+"\n"), 0o644)
+func addAlice(h *hosttest.Host, password string) {
+	h.AddUser("alice", password)
+	h.WriteFile("/home/alice/.bash_profile", []byte("touch "+shellMark+"\n"), 0o644)
 }
 
 // logIn returns a shell of alice's that has proved to work.

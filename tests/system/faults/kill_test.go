@@ -94,7 +94,7 @@ func running(setup string) reacher {
 
 func TestSIGKILLAtEveryStage(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
-		addUser(h, "alice", password)
+		addAlice(h, password)
 		h.WriteFile("/usr/local/bin/hold", []byte("#!/bin/sh\nwhile [ -e /run/hold ]; do touch /run/held; sleep 0.1; done\n"), 0o755)
 		h.Run("echo 'session optional pam_exec.so type=open_session /usr/local/bin/hold' >>/etc/pam.d/common-session")
 		// With a single slot, one that a killed process kept would lock everyone out.

@@ -21,7 +21,7 @@ func eachInTurn(t *testing.T, test func(t *testing.T, h *hosttest.Host)) {
 		t.Run(string(release), func(t *testing.T) {
 			h := hosttest.Boot(t, release)
 			kit.Check(t, h.Install())
-			addUser(h, "alice", "")
+			addAlice(h, "")
 			h.Serve(kit.Config{Policy: hosttest.Rule("alice")})
 			test(t, h)
 			h.ExpectNothingLeft()

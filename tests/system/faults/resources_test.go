@@ -14,7 +14,7 @@ const required = "\nrequired = true"
 
 func TestOutOfPTYs(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
-		addUser(h, "alice", "")
+		addAlice(h, "")
 		h.Serve(kit.Config{Policy: hosttest.Rule("alice")})
 		h.Run("mount -o remount,max=2 /dev/pts") // the console and one session
 		open := logIn(t, h)
@@ -34,7 +34,7 @@ func TestOutOfPTYs(t *testing.T) {
 func TestFullDiskUnderTheAuditFile(t *testing.T) {
 	const file = `file = "/audit/audit.jsonl"`
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
-		addUser(h, "alice", "")
+		addAlice(h, "")
 		h.Run("mkdir /audit; mount -t tmpfs -o size=64k,mode=700 tmpfs /audit")
 		h.Serve(kit.Config{Audit: file + required, Policy: hosttest.Rule("alice")})
 		open := logIn(t, h)
@@ -68,7 +68,7 @@ func TestFullDiskUnderTheAuditFile(t *testing.T) {
 
 func TestJournaldStopped(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
-		addUser(h, "alice", "")
+		addAlice(h, "")
 		h.Serve(kit.Config{Policy: hosttest.Rule("alice")})
 		open := logIn(t, h)
 		h.StopJournal()
