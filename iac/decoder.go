@@ -148,8 +148,9 @@ func (d *Decoder) keep(payload ...byte) {
 
 // beforeIAC returns p up to its first IAC, or all of it.
 func beforeIAC(p []byte) []byte {
-	if i := bytes.IndexByte(p, escape); i >= 0 {
-		return p[:i]
+	end := bytes.IndexByte(p, escape)
+	if end < 0 {
+		end = len(p)
 	}
-	return p
+	return p[:end]
 }

@@ -43,7 +43,7 @@ func (t *Terminal) ReadPassword(prompt string) (string, error) {
 func (t *Terminal) echoes() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.options.Enabled(iac.Local, iac.Echo) || !t.in.speaksTelnet
+	return t.options.Enabled(iac.Local, iac.Echo) || !t.in.answeredEcho
 }
 
 func (t *Terminal) requestEcho(on bool) {
@@ -54,7 +54,6 @@ func (t *Terminal) requestEcho(on bool) {
 }
 
 func (t *Terminal) editLine(prompt string, editor lineEditor) (string, error) {
-	defer func() { clear(editor.line[:cap(editor.line)]) }()
 	show := []byte(prompt)
 	for key := make([]byte, 1); ; {
 		if _, err := t.Write(show); err != nil {

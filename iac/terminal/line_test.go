@@ -60,6 +60,21 @@ func TestClientThatEchoesIsAskedToStopForAPassword(t *testing.T) {
 	expect(t, "sent", r.sent(), say(iac.WONT, iac.Echo)+say(iac.WILL, iac.Echo)+"Password: \r\n"+say(iac.WONT, iac.Echo))
 }
 
+func TestLateAgreementToEchoSurvivesAPassword(t *testing.T) {
+	inBubble(t, func(t *testing.T, server, client net.Conn) {
+		go func() { _, _ = io.Copy(io.Discard, client) }()
+		go func() {
+			_, _ = io.WriteString(client, say(iac.WONT, iac.TTYPE))
+			time.Sleep(time.Second)
+			_, _ = io.WriteString(client, say(iac.DO, iac.Echo)+"secret\r")
+		}()
+		terminal, _ := timeOpen(t, server, Options{})
+		_, err := terminal.ReadPassword("")
+		check(t, err)
+		expect(t, "echoes", terminal.echoes(), true)
+	})
+}
+
 // converse runs one dialogue and returns every byte that the client received.
 func converse(t *testing.T, server, client net.Conn) string {
 	t.Helper()

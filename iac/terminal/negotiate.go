@@ -27,6 +27,7 @@ func (t *Terminal) negotiation(verb iac.Command, option iac.Option) {
 	if !wasOn && t.options.Enabled(iac.Remote, option) {
 		t.clientEnabled(option)
 	}
+	t.in.answeredEcho = t.in.answeredEcho || !t.options.Pending(iac.Local, iac.Echo)
 	t.in.newlines.Binary = t.options.Enabled(iac.Remote, iac.Binary)
 	if t.options.Enabled(iac.Local, iac.Logout) {
 		t.in.end(ErrLogout)

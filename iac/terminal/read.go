@@ -22,6 +22,7 @@ type input struct {
 	ended bool   // the protocol ended the input, so raw no longer counts
 
 	speaksTelnet bool
+	answeredEcho bool
 	lineEndedCR  bool // the latest line ended in a CR, whose LF or NUL may follow
 }
 

@@ -79,13 +79,13 @@ func (o *output) send(encoded []byte) error {
 func (t *Terminal) takeReplies() []byte {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	buffer := append(t.out.buffer[:0], t.replies.bytes...)
+	t.out.buffer = append(t.out.buffer[:0], t.replies.bytes...)
 	if t.replies.taken != nil {
 		close(t.replies.taken)
 	}
 	t.replies.bytes, t.replies.taken = nil, nil
 	t.out.encoder.Binary = t.options.Enabled(iac.Local, iac.Binary)
-	return buffer
+	return t.out.buffer
 }
 
 func (t *Terminal) queue(reply []byte) {

@@ -30,7 +30,8 @@ func TestOutputLineEndings(t *testing.T) {
 	session.Send("\n")
 	session.ExpectClose()
 	_, wire, _ := strings.Cut(string(session.Raw()), "<")
-	expect(t, wire[:strings.Index(wire, ">")], "a\r\nb\r\x00c")
+	wire, _, _ = strings.Cut(wire, ">")
+	expect(t, wire, "a\r\nb\r\x00c")
 }
 
 // everyByte has all 256 values, and the pairs that change outside BINARY.
