@@ -234,7 +234,7 @@ func (l *loader) command(n *syntax.Node) []string {
 		return l.text(n)
 	})
 	switch {
-	case len(n.Children) == 0:
+	case n.Kind != syntax.List || len(arguments) == 0:
 	case strings.Contains(arguments[0], "/"):
 		arguments[0] = l.path(&n.Children[0])
 	default:

@@ -61,8 +61,12 @@ type loader struct {
 // definition is something that may appear only once in all the files.
 type definition struct{ kind, name string }
 
+func newLoader() *loader {
+	return &loader{config: Default(), sources: map[string]string{}, defined: map[definition]Position{}}
+}
+
 func load(path string) *loader {
-	l := &loader{config: Default(), sources: map[string]string{}, defined: map[definition]Position{}}
+	l := newLoader()
 	absolute, err := filepath.Abs(path)
 	if err != nil {
 		l.fail(Position{File: path}, err.Error(), "")
@@ -136,10 +140,12 @@ func (l *loader) readFile(path string) {
 	if l.size > MaxSize {
 		return
 	}
-	source, ok := l.readText(path)
-	if !ok {
-		return
+	if source, ok := l.readText(path); ok {
+		l.decodeText(path, source)
 	}
+}
+
+func (l *loader) decodeText(path, source string) {
 	l.file, l.sources[path] = path, source
 	nodes, fault := syntax.Parse(source)
 	known := len(l.faults)

@@ -89,7 +89,7 @@ func (l *loader) path(n *syntax.Node) string {
 func (l *loader) duration(n *syntax.Node, lowest time.Duration) time.Duration {
 	value, err := time.ParseDuration(n.Text)
 	switch {
-	case err != nil:
+	case err != nil || n.Kind == syntax.Block:
 		l.fail(l.at(n), n.Name+" must be a duration with a unit", `write it as "90s", "15m" or "24h"`)
 	case value < lowest:
 		l.fail(l.at(n), fmt.Sprintf("%s must be at least %s", n.Name, lowest), "")

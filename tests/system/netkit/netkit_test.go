@@ -92,9 +92,8 @@ func TestSSLUsersAdmitsWhomTelnetdSSLAdmits(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
 		oldSite(h)
 		inetd(h, "root "+host.TelnetdSSL+" in.telnetd "+certsok, "root "+telnetsd+" in.telnetd "+certsok)
-		for _, port := range []int{9001, 9002} {
-			logIn(t, telnet(h, port, "-z cert=ann.pem"))
-		}
+		telnet(h, 9001, "-z cert=ann.pem -l ann").Expect("Password: ")
+		logIn(t, telnet(h, 9002, "-z cert=ann.pem -l ann"))
 		// telnetd-ssl keeps a refused connection open for ten seconds.
 		telnet(h, 9001, "-z cert=bob.pem")
 		h.Until("journalctl | grep -q 'SSL_accept error'")
@@ -133,7 +132,7 @@ func TestRefusedLineSaysWhyInTheJournal(t *testing.T) {
 
 // The steps are those of docs/migration.md.
 func TestMoveToAConfigurationFile(t *testing.T) {
-	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
+	hosttest.Each(t, func(_ *testing.T, h *hosttest.Host) {
 		oldSite(h)
 		h.WriteFile("/etc/telnetsd/telnetsd.hcl", []byte(`tls {
 			certificate = "server.pem"
@@ -147,7 +146,7 @@ func TestMoveToAConfigurationFile(t *testing.T) {
 			telnetsctl check
 			telnetsctl explain ann.pem
 			systemctl enable --now telnetsd.socket`)
-		client := telnet(h, 992, "-z cert=ann.pem")
+		client := telnet(h, 992, "-z cert=ann.pem -l ann")
 		client.Expect("Password: ")
 		client.Send(password + "\n")
 		client.Expect("ann@")
