@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"telnetsd/cmd/internal/remote"
@@ -18,29 +20,37 @@ const (
 	// Sent earlier, it could push our answers about the terminal and the
 	// account behind more type-ahead than a server keeps.
 	greetingPatience = 1500 * time.Millisecond
-	// minEOFPause is the silence that precedes an end of file, and maxEOFPause
-	// the longest time between two of them.
-	minEOFPause = 100 * time.Millisecond
-	maxEOFPause = 5 * time.Second
+	// An end of file follows a silence of eofPause and eofRoundTrips, which
+	// outlasts a retransmission. The pause doubles up to maxEOFPause.
+	eofPause      = 250 * time.Millisecond
+	eofRoundTrips = 4
+	maxEOFPause   = 5 * time.Second
 
 	ctrlD = 0x04
 )
 
-// piped runs a session whose input is not a terminal.
+// pipe is a session whose input is not a terminal.
+type pipe struct {
+	conn     *client.Conn
+	heard    chan struct{} // some output has been printed
+	printing atomic.Bool   // the silence is ours: standard output is blocked
+	typedEOF atomic.Bool
+}
+
 func piped(target remote.Target, opts client.Options) error {
 	ctx, stop := context.WithCancelCause(context.Background())
 	defer stop(nil)
-	conn, _, err := remote.Dial(ctx, target, opts)
+	conn, rtt, err := remote.Dial(ctx, target, opts)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 
-	heard := make(chan struct{}, 1)
+	p := &pipe{conn: conn, heard: make(chan struct{}, 1)}
 	go followWindow(ctx, conn, opts.Size)
 	go func() {
 		select {
-		case <-heard:
+		case <-p.heard:
 		case <-time.After(greetingPatience):
 		}
 		if err := sendInput(conn, os.Stdin); err != nil {
@@ -48,19 +58,28 @@ func piped(target remote.Target, opts client.Options) error {
 			_ = conn.Close()
 			return
 		}
-		signalEOF(ctx, conn, heard)
+		p.signalEOF(ctx, eofPause+eofRoundTrips*time.Duration(rtt)*time.Millisecond)
 	}()
-	err = remote.CopyOutput(writerFunc(func(p []byte) (int, error) {
-		select {
-		case heard <- struct{}{}:
-		default:
-		}
-		return os.Stdout.Write(p)
-	}), conn)
-	if ctx.Err() != nil {
+	err = remote.CopyOutput(p, conn)
+	switch {
+	case ctx.Err() != nil:
 		return context.Cause(ctx)
+	case opts.Plain && p.typedEOF.Load() && errors.Is(err, syscall.ECONNRESET):
+		return nil // a server that closes with our end of file unread sends a reset
 	}
 	return err
+}
+
+// Write prints the server's output.
+func (p *pipe) Write(output []byte) (int, error) {
+	p.printing.Store(true)
+	defer p.printing.Store(false)
+	n, err := os.Stdout.Write(output)
+	select {
+	case p.heard <- struct{}{}:
+	default:
+	}
+	return n, err
 }
 
 // sendInput finishes an unfinished last line, because a line editor takes end
@@ -87,35 +106,32 @@ func sendInput(conn *client.Conn, input io.Reader) error {
 // consume it, and a terminal loses it if it switches between canonical and raw
 // mode first, as a shell does around each command. So every pause in the
 // output, which may be a new prompt, gets another.
-func signalEOF(ctx context.Context, conn *client.Conn, heard <-chan struct{}) {
-	pause := minEOFPause
-	for attempt := 1; ; attempt++ {
-		pause = min(2*awaitPause(ctx, heard, pause), maxEOFPause)
-		if ctx.Err() != nil {
+//
+// None is typed while output may be on its way. If the server has already
+// closed, its kernel would answer with a reset and discard that output.
+func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration) {
+	for pause, typed := shortest, 0; ; {
+		select {
+		case <-ctx.Done():
 			return
-		}
-		// Some servers, such as BusyBox, ignore the command but know the key.
-		if attempt%3 == 0 {
-			_, _ = conn.WriteRaw([]byte{ctrlD})
-		} else {
-			_ = conn.SendCommand(iac.EOF)
+		case <-p.heard:
+			pause = shortest
+		case <-time.After(pause):
+			if !p.printing.Load() && len(p.heard) == 0 {
+				typed++
+				p.typeEOF(typed)
+				pause = min(2*pause, maxEOFPause)
+			}
 		}
 	}
 }
 
-// awaitPause waits for that much silence, or for minEOFPause of it after any
-// output, and returns which. Endless output delays it by maxEOFPause at most.
-func awaitPause(ctx context.Context, heard <-chan struct{}, pause time.Duration) time.Duration {
-	limit := time.After(maxEOFPause)
-	for {
-		select {
-		case <-heard:
-			pause = minEOFPause
-			continue
-		case <-time.After(pause):
-		case <-limit:
-		case <-ctx.Done():
-		}
-		return pause
+// typeEOF sometimes uses the key, because BusyBox ignores the command.
+func (p *pipe) typeEOF(attempt int) {
+	p.typedEOF.Store(true)
+	if attempt%3 == 0 {
+		_, _ = p.conn.WriteRaw([]byte{ctrlD})
+	} else {
+		_ = p.conn.SendCommand(iac.EOF)
 	}
 }

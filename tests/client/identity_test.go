@@ -123,7 +123,15 @@ func TestPKCS12FromOpenSSL(t *testing.T) {
 	k.openssl(t, export+"file:right")
 	k.Write("right", []byte("\ufeffsésame ouvre\r\n"))
 	k.connect(t, "-i alice.p12 --passphrase-file right").exits(exitOK).prints("alice, hello")
-	k.connect(t, "-i alice.p12 --passphrase-file wrong").exits(exitUsage, "wrong passphrase")
+	for secret, message := range map[string]string{
+		"nope\n":           "wrong passphrase",
+		"sésame ouvre \n":  "the space around the secret",
+		"\nsésame ouvre\n": "first line",
+		"":                 "is empty",
+	} {
+		k.Write("wrong", []byte(secret))
+		k.connect(t, "-i alice.p12 --passphrase-file wrong").exits(exitUsage, message)
+	}
 }
 
 func TestPassphraseIsAskedWithoutEcho(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
@@ -22,7 +23,7 @@ func TestPipedInputRunsAndEnds(t *testing.T) {
 			"unfinished line":      "echo $((6*7))",
 			"slow last command":    "sleep 2; echo $((6*7))\n",
 			"command takes an EOF": "cat; cat; echo $((6*7))\n",
-			"chatty last command":  "for i in 1 2 3 4 5 6; do sleep 0.2; echo $((i*7)); done\n",
+			"chatty last command":  "for i in 1 2 3 4 5 6; do sleep 0.4; echo $((i*7)); done\n",
 		} {
 			t.Run(shell+" "+name, func(t *testing.T) {
 				t.Parallel()
@@ -80,6 +81,32 @@ func TestEndOfInputIsTypedAgainAndNeverAHalfClose(t *testing.T) {
 		p.Rest()
 	})
 	finish(t, telnets(t, kit.NewDir(t), "--plain", server.Address), "id\n").exits(exitOK).prints("$ done")
+}
+
+func TestSlowReaderLosesNothingToAServerThatHasClosed(t *testing.T) {
+	t.Parallel()
+	// More than the pipe and the client's buffers hold, so some waits at the server.
+	output := strings.Repeat("a line\r\n", 100_000)
+	server := Listen(t, nil).Serve(func(p *Peer) { p.Say(output); p.Close() })
+	program := kit.Spawn(t, telnets(t, kit.NewDir(t), "--plain", server.Address))
+	program.Expect("a line")
+	program.CloseInput()
+	time.Sleep(2 * time.Second) // the stall under test
+	if program.ExpectClose(); program.Text() != output || program.Wait() != exitOK {
+		t.Errorf("%d of %d bytes arrived", len(program.Text()), len(output))
+	}
+}
+
+func TestResetIsAnErrorUnlessOurEOFCausedIt(t *testing.T) {
+	t.Parallel()
+	server := Listen(t, nil).Serve(func(p *Peer) { p.Say("$ "); p.Await(IAC); p.Reset() })
+	run(t, kit.NewDir(t), "--plain", server.Address).exits(exitOK)
+
+	program := kit.Spawn(t, telnets(t, kit.NewDir(t), "--plain", server.Address))
+	program.Send(IAC)
+	if program.Expect("reset the connection"); program.Wait() != exitClosed {
+		t.Errorf("exit status %d", program.Wait())
+	}
 }
 
 func TestOnlyTheUserAndTheLocaleAreTold(t *testing.T) {

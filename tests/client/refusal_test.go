@@ -56,7 +56,6 @@ func TestConnectFailuresHaveTheirOwnStatus(t *testing.T) {
 	run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.Say("login: ") }).Address).exits(exitTLS, "--plain")
 	run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitTLS, "hung up during the TLS handshake")
 	run(t, dir, "--plain", Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitClosed, "sent nothing")
-	run(t, dir, "--plain", Listen(t, nil).Serve(func(p *Peer) { p.Await(EOF); p.Reset() }).Address).exits(exitClosed, "reset")
 }
 
 func TestKilledGatewayIsNoOrderlyEnd(t *testing.T) {

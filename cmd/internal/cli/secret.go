@@ -47,8 +47,12 @@ func readSecret(path string) (string, error) {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
 	line, rest, _ := strings.Cut(string(data), "\n")
-	if line == "" && strings.TrimSpace(rest) != "" {
+	// A lone line feed is the empty secret; an empty file is a failed export.
+	if len(data) == 0 || line == "" && strings.TrimSpace(rest) != "" {
 		return "", fmt.Errorf("%s: the secret must be on the first line, which is empty", path)
+	}
+	if line != strings.TrimSpace(line) {
+		fmt.Fprintf(os.Stderr, "warning: the space around the secret in %s counts as part of it\n", path)
 	}
 	return line, nil
 }
