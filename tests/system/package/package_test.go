@@ -112,7 +112,7 @@ func checkExtras(t *testing.T, h *hosttest.Host) {
 		"bash --rcfile /usr/share/bash-completion/bash_completion",
 		"zsh -f",
 	} {
-		terminal := h.Spawn("TERM=xterm script -qc '" + shell + "' /dev/null")
+		terminal := h.Spawn("env TERM=xterm script -qc '" + shell + "' /dev/null")
 		terminal.Send("autoload compinit && compinit -u; echo ready$((1+1))\n")
 		terminal.Expect("ready2")
 		terminal.Send("telnetsctl expl\t--anon\t--profile x\n")
