@@ -39,7 +39,6 @@ expand() {
 
 install_file() {
 	kind=$1 source=$2 target=$DESTDIR$3
-	if [ ! -e "$source" ]; then return; fi #TEMP
 	if [ "$kind" = optional ] && [ ! -e "$source" ]; then
 		return
 	elif [ "$kind" = config ] && [ -e "$target" ]; then

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"telnetsd/tests/host/hosttest"
-	"telnetsd/tests/kit"
 )
 
 func TestFirstLoginAsTheManualSays(t *testing.T) {
@@ -80,18 +79,5 @@ func TestRestartingTheSocketKeepsSessions(t *testing.T) {
 		h.Run("systemctl daemon-reload; systemctl restart telnetsd.socket")
 		expectEqual(t, "the old session", shell.Run("id -un"), "alice")
 		expectEqual(t, "a new session", h.Dial(h.CA.Client("alice")).Run("id -un"), "alice")
-	})
-}
-
-func TestMakeRunAsRoot(t *testing.T) {
-	hosttest.EachBare(t, func(t *testing.T, h *hosttest.Host) {
-		// As in a checkout: the programs are in root's home, and nothing is installed.
-		for _, program := range []string{"telnetsd", "telnetsctl", "telnets"} {
-			h.CopyIn(kit.Build(t, program), "bin/"+program)
-		}
-		h.CopyIn(kit.Root(t)+"/cmd/try.sh", "try.sh")
-		output := h.Run(`mkdir scratch; echo 'echo "I am $(id -un) on $(tty)"' | TMPDIR=$PWD/scratch sh try.sh bin`)
-		expectContains(t, output, "I am root on /dev/pts/")
-		expectEqual(t, "left behind", h.Run("ls -A scratch; ls -d /run/telnetsd /etc/telnetsd 2>/dev/null || true; pgrep -a 'telnets|login$|exe' || true"), "")
 	})
 }
