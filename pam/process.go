@@ -1,8 +1,9 @@
 package pam
 
 import (
-	"errors"
 	"fmt"
+	"os"
+	"os/signal"
 	"runtime"
 	"syscall"
 	"unsafe"
@@ -34,14 +35,23 @@ func Spawn(path string, argv []string, attr *syscall.ProcAttr) (*Process, error)
 		return nil, fmt.Errorf("start %s: %w", path, err)
 	}
 	exited := make(chan struct{})
-	go func() {
-		defer close(exited)
-		var info unix.Siginfo
-		for errors.Is(unix.Waitid(unix.P_PID, pid, &info, unix.WEXITED|unix.WNOWAIT, nil), unix.EINTR) {
-			continue
-		}
-	}()
+	go awaitExit(pid, exited)
 	return &Process{PID: pid, Exited: exited}, nil
+}
+
+// awaitExit listens for SIGCHLD, because a blocking wait would hold a thread.
+func awaitExit(pid int, exited chan<- struct{}) {
+	defer close(exited)
+	children := make(chan os.Signal, 1)
+	signal.Notify(children, unix.SIGCHLD)
+	defer signal.Stop(children)
+	for {
+		var info unix.Siginfo
+		if err := unix.Waitid(unix.P_PID, pid, &info, unix.WEXITED|unix.WNOWAIT|unix.WNOHANG, nil); err != nil || info.Signo != 0 {
+			return
+		}
+		<-children
+	}
 }
 
 // unignoreSignals undoes what our own parent may have left us: exec resets a
@@ -49,11 +59,11 @@ func Spawn(path string, argv []string, attr *syscall.ProcAttr) (*Process, error)
 func unignoreSignals() {
 	const lastSignal, maskSize, ignore = 64, 8, 1
 	type sigaction struct{ handler, flags, restorer, mask uint64 }
-	for signal := uintptr(1); signal <= lastSignal; signal++ {
+	for number := uintptr(1); number <= lastSignal; number++ {
 		var current, standard sigaction
-		_, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, signal, 0, uintptr(unsafe.Pointer(&current)), maskSize, 0, 0)
+		_, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, number, 0, uintptr(unsafe.Pointer(&current)), maskSize, 0, 0)
 		if errno == 0 && current.handler == ignore {
-			_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, signal, uintptr(unsafe.Pointer(&standard)), 0, maskSize, 0, 0)
+			_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, number, uintptr(unsafe.Pointer(&standard)), 0, maskSize, 0, 0)
 		}
 	}
 }
@@ -69,9 +79,9 @@ func (p *Process) Running() bool {
 }
 
 // Signal sends a signal, unless the process is gone.
-func (p *Process) Signal(signal syscall.Signal) {
+func (p *Process) Signal(s syscall.Signal) {
 	if !p.reaped {
-		_ = unix.Kill(p.PID, signal) // a zombie ignores it
+		_ = unix.Kill(p.PID, s) // a zombie ignores it
 	}
 }
 

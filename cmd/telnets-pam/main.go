@@ -24,7 +24,7 @@ var version = "dev"
 
 // Modules such as pam_loginuid and pam_keyinit act on the calling thread, which
 // must be the main one and the one that starts the command.
-func init() { runtime.LockOSThread() }
+func init() { runtime.LockOSThread() } //nolint:gochecknoinits // only init is sure to run on the main thread
 
 // helper serves one request.
 type helper struct {

@@ -84,6 +84,7 @@ func startConnection(ctx context.Context, listener net.Listener) (*exec.Cmd, err
 	defer socket.Close()
 	child := exec.CommandContext(ctx, "/proc/self/exe", os.Args[1:]...)
 	child.Args[0] = connectionName
+	child.Env = append(os.Environ(), "GOMAXPROCS=1") // as in the unit
 	child.Stdin, child.Stderr = socket, os.Stderr
 	child.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
 	child.Cancel = func() error { return child.Process.Signal(syscall.SIGTERM) }

@@ -52,7 +52,7 @@ func main() {
 func serve(socket *monitor.Socket) {
 	command, err := parseCommand(os.Args)
 	started := os.Args[0] == connectionName
-	if err == nil && (command.action != actionServe && !(started && command.action == actionListen)) {
+	if err == nil && !started && command.action != actionServe {
 		err = errors.New("--help, --version, --sweep and --listen do not serve a connection")
 	}
 	if err != nil {

@@ -47,15 +47,10 @@ func (c *connection) close(cause error) {
 }
 
 func (c *connection) explain(cause error) *reason.Error {
-	if !errors.Is(cause, errEndRequested) {
-		return reason.Of(cause, reason.GatewayFailed)
+	if errors.Is(cause, errEndRequested) {
+		return c.handle.EndRequest()
 	}
-	if c.handle != nil {
-		if why := c.handle.EndRequest(); why != nil {
-			return why
-		}
-	}
-	return &reason.Error{Code: reason.Killed}
+	return reason.Of(cause, reason.GatewayFailed)
 }
 
 // countFailure holds a refusal against the source if it is the client's doing.
@@ -100,11 +95,13 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 		select {
 		case m, open := <-g.messages:
 			if !open && (why.Code == reason.ShellExit || why.Code == reason.PasswordFailed) {
-				return reason.Of(g.lost(), reason.GatewayFailed)
+				return g.lost()
 			} else if !open {
 				return why
 			}
-			g.closed, _ = m.(*link.Closed)
+			if closed, ok := m.(*link.Closed); ok {
+				g.closed = closed
+			}
 			continue
 		case <-overdue:
 		case <-c.stop:

@@ -118,10 +118,10 @@ func (c *connection) mayReport(code reason.Code) bool {
 }
 
 // lost explains a link that broke without a last message.
-func (g *gatewayProcess) lost() error {
+func (g *gatewayProcess) lost() *reason.Error {
 	if !errors.Is(g.broken, io.EOF) && !errors.Is(g.broken, unix.ECONNRESET) {
 		g.Signal(unix.SIGKILL)
-		return reason.GatewayFailed.Errorf("%v; the gateway may have been subverted", g.broken)
+		return &reason.Error{Code: reason.GatewayFailed, Detail: g.broken.Error() + "; the gateway may have been subverted"}
 	}
 	g.awaitExit(exitWait)
 	status, _ := g.Reap()
@@ -137,7 +137,7 @@ func (g *gatewayProcess) lost() error {
 		line, _, _ := bytes.Cut(text[:n], []byte("\n"))
 		what += ": " + string(line)
 	}
-	return reason.GatewayFailed.Errorf("the gateway %s", what)
+	return &reason.Error{Code: reason.GatewayFailed, Detail: "the gateway " + what}
 }
 
 // awaitExit kills a gateway that has not gone by itself in time.

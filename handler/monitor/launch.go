@@ -3,11 +3,11 @@ package monitor
 import (
 	"cmp"
 	"fmt"
-	"runtime/debug"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/link"
+	"telnetsd/handler/memory"
 	"telnetsd/handler/record"
 	"telnetsd/pam"
 )
@@ -134,7 +134,7 @@ func (c *connection) supervise() error {
 	// The rules, CAs and CRLs can be large, and a session can be long.
 	c.cfg = &conf.Config{Limits: c.cfg.Limits, LoginProgram: c.cfg.LoginProgram}
 	c.listed.Chain, c.client.Leaf = nil, nil
-	debug.FreeOSMemory()
+	memory.Rest()
 
 	if _, _, err := receive(c, c.session.Exited); err != nil {
 		return err

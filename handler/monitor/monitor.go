@@ -102,7 +102,7 @@ func (c *connection) run() error {
 
 func newConnection(socket *Socket, options Options) *connection {
 	id := make([]byte, 8)
-	rand.Read(id) //nolint:errcheck // it never fails
+	rand.Read(id)
 	c := &connection{
 		Options: options,
 		socket:  socket,

@@ -38,7 +38,7 @@ type Witness struct {
 // New returns a witness for a server with this certificate and key.
 func New(leaf []byte, key crypto.Signer, interop bool) *Witness {
 	w := &Witness{Random: make([]byte, randomSize), leaf: leaf, key: key, interop: interop}
-	rand.Read(w.Random) //nolint:errcheck // it never fails
+	rand.Read(w.Random)
 	return w
 }
 

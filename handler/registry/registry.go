@@ -99,13 +99,13 @@ func (h *Handle) Update(entry Entry) error {
 	return json.NewEncoder(h.file).Encode(entry)
 }
 
-// EndRequest returns the reason that was given to End, or nil.
+// EndRequest returns the reason that was given to End, or else "killed".
 func (h *Handle) EndRequest() *reason.Error {
-	var why reason.Error
-	if data, err := os.ReadFile(h.file.Name() + endSuffix); err != nil || json.Unmarshal(data, &why) != nil {
-		return nil
+	why := &reason.Error{Code: reason.Killed}
+	if data, err := os.ReadFile(h.file.Name() + endSuffix); err == nil {
+		_ = json.Unmarshal(data, why) // a request that was cut short changes nothing
 	}
-	return &why
+	return why
 }
 
 // Remove takes the connection off the list.

@@ -11,7 +11,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"time"
 
@@ -20,6 +19,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
+	"telnetsd/handler/memory"
 	"telnetsd/handler/registry"
 	"telnetsd/handler/trust"
 )
@@ -70,13 +70,14 @@ func (w *watcher) run() {
 	}
 	for {
 		time.Sleep(breather)
+		memory.Wake()
 		go w.Sweep() // it may wait for processes to end
 		changes := notifyOn(append([]string{w.lock.Name()}, w.Sources...))
 		// A load can name other files, which must be watched before we sleep.
 		if w.due() {
 			w.judgeAll()
-			debug.FreeOSMemory()
 		} else {
+			memory.Rest()
 			changes.wait()
 		}
 		changes.close()

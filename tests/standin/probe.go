@@ -45,7 +45,7 @@ func calls() map[string]func() error {
 		},
 		"kill": func() error { return unix.Kill(os.Getpid(), 0) },
 		"tgkill": func() error { // likewise
-			if err := unix.Tgkill(1<<30, 1<<30, 0); err != unix.ESRCH { //nolint:errorlint // a bare errno
+			if err := unix.Tgkill(1<<30, 1<<30, 0); err != unix.ESRCH {
 				return err
 			}
 			return nil
