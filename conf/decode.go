@@ -25,8 +25,7 @@ const (
 const maxNameLength = 256
 
 func (l *loader) decodeFile(nodes []syntax.Node) {
-	c := l.config
-	c.Rules = slices.Grow(c.Rules, len(nodes))
+	l.reserve(len(nodes))
 	for i := range nodes {
 		n := &nodes[i]
 		switch n.Name {

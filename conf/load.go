@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -107,12 +108,23 @@ func (l *loader) readFolder(folder string) {
 		l.failFile(Position{File: folder}, err.Error(), "")
 	}
 	slices.Sort(names)
-	l.config.Rules = slices.Grow(l.config.Rules, len(names))
+	l.reserve(len(names))
 	for _, name := range names {
 		// Editors keep their lock and swap files under names with a dot in front.
 		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {
 			l.readFile(filepath.Join(folder, name))
 		}
+	}
+}
+
+// reserve makes room for about n more rules in one step. Fresh memory is what a
+// new process pays most for, and growing by steps takes several times as much.
+func (l *loader) reserve(n int) {
+	l.config.Rules = slices.Grow(l.config.Rules, n)
+	if n > len(l.defined) {
+		larger := make(map[definition]Position, len(l.defined)+n)
+		maps.Copy(larger, l.defined)
+		l.defined = larger
 	}
 }
 

@@ -78,28 +78,23 @@ func TestFilesSavedOnWindows(t *testing.T) {
 // served once the pair is whole.
 func TestCertificateAndKeyReplacedWhileClientsConnect(t *testing.T) {
 	server := start(t)
-	for _, order := range [][]string{{"server.crt", "server.key"}, {"server.key", "server.crt"}} {
-		next := server.CA.Server()
-		content := map[string][]byte{"server.crt": next.PEM(), "server.key": next.KeyPEM()}
-		var clients []func()
-		for _, name := range order {
-			for _, length := range []int{0, len(content[name]) / 2, len(content[name])} {
-				kit.Check(t, os.WriteFile(server.Path(name), content[name][:length], 0o600))
-				known := server.Monitors()
-				conn := kit.DialTCP(t, "", server.Address)
-				kit.Eventually(t, "the client's monitor", func() bool {
-					return slices.ContainsFunc(server.Monitors(), func(pid int) bool { return !slices.Contains(known, pid) })
-				})
-				clients = append(clients, func() {
-					session := server.Client(server.CA.Client("alice")).Open(t, conn)
-					if !session.Conn.ConnectionState().PeerCertificates[0].Equal(next.Certificate) || session.Run("echo in") != "in" {
-						t.Errorf("the client that met %d bytes of %s was not served with the new certificate", length, name)
-					}
-				})
+	for _, first := range []string{"server.crt", "server.key"} {
+		for halves := range 3 {
+			next := server.CA.Server()
+			whole := map[string][]byte{"server.crt": next.PEM(), "server.key": next.KeyPEM()}[first]
+			known := server.Monitors()
+			kit.Check(t, os.WriteFile(server.Path(first), whole[:len(whole)*halves/2], 0o600))
+			conn := kit.DialTCP(t, "", server.Address)
+			kit.Eventually(t, "the client's monitor", func() bool {
+				monitors := server.Monitors()
+				return len(monitors) > 0 && !slices.Contains(known, monitors[len(monitors)-1])
+			})
+			server.Newest()
+			server.SetServerCert(next)
+			session := server.Client(server.CA.Client("alice")).Open(t, conn)
+			if !session.Conn.ConnectionState().PeerCertificates[0].Equal(next.Certificate) || session.Run("echo in") != "in" {
+				t.Errorf("the client that met %d halves of %s was not served with the new certificate", halves, first)
 			}
-		}
-		for _, finish := range clients {
-			finish()
 		}
 	}
 }

@@ -7,9 +7,9 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// Every connection reads the configuration, and the HCL library takes about 25
-// microseconds a rule. This file reads the plain way of writing one twenty times
-// faster. It reports no errors: at anything else it gives up, and the library
+// Every connection reads the configuration, and the HCL library is slow on a
+// long one (see BenchmarkThousandRules). This file reads the plain way of writing
+// it, and reports no errors: at anything else it gives up, and the library
 // decides. FuzzPlainAgreesWithHCL holds it to the library's result.
 
 type plainReader struct {
@@ -20,7 +20,7 @@ type plainReader struct {
 }
 
 func parsePlain(source string) (nodes []Node, ok bool) {
-	const spare = 8
+	const spare = 4
 	r := plainReader{rest: source, line: 1, open: make([]Node, 0, strings.Count(source, "\n}")+spare)}
 	ok = r.body(0) && r.rest == ""
 	return r.open, ok
