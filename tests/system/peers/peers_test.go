@@ -55,7 +55,10 @@ rule "login" {
 	rsa := h.CA.Server(pki.WithKey(pki.RSA2048))
 	h.WriteFile("/etc/peer.pem", append(rsa.KeyPEM(), rsa.PEM()...), 0o600)
 	listen(h, 23, "/usr/sbin/telnetd")
-	listen(h, 2323, "/usr/bin/busybox telnetd -i")
+	// util-linux's login closes the terminal for a moment as it starts, and
+	// BusyBox hangs up if it notices. The sleep keeps the terminal open.
+	h.WriteFile("/opt/login", []byte("#!/bin/sh\ntrap '' HUP\nsleep 20 &\ntrap - HUP\nexec /bin/login\n"), 0o755)
+	listen(h, 2323, "/usr/bin/busybox telnetd -i -l /opt/login")
 	listen(h, 2992, host.TelnetdSSL+" -z ssl -z cert=/etc/peer.pem -L /bin/login")
 	return []peer{
 		{"inetutils", "--plain localhost"},
