@@ -21,10 +21,24 @@ func numbers(count int, newline string) string {
 	return b.String()
 }
 
+// slowReader keeps the pty full, so that output is left in it at the exit.
+type slowReader struct{ net.Conn }
+
+func (s slowReader) Read(p []byte) (int, error) {
+	time.Sleep(5 * time.Millisecond)
+	return s.Conn.Read(p[:min(len(p), 4096)])
+}
+
+func dialSlowly(t *testing.T, server *kit.Server) *kit.Session {
+	conn := kit.DialTCP(t, "", server.Address)
+	kit.Check(t, conn.(*net.TCPConn).SetReadBuffer(32<<10))
+	return server.Client(server.CA.Client("alice")).Open(t, slowReader{conn})
+}
+
 func TestOutputJustBeforeExitArrivesWhole(t *testing.T) {
 	t.Parallel()
 	server := kit.Start(t, kit.Rule("alice")+`profile "shell" { command = ["/usr/bin/env", "seq", "200000"] }`)
-	session := server.Dial(server.CA.Client("alice"))
+	session := dialSlowly(t, server)
 	want := numbers(200000, "\r\n")
 	if got := session.ExpectClose(); got != want {
 		t.Errorf("got %d bytes, want %d, or they differ", len(got), len(want))
@@ -45,10 +59,7 @@ func TestPasteIntoCatLosesNothing(t *testing.T) {
 
 func TestInterruptWithASlowReader(t *testing.T) {
 	t.Parallel()
-	server := kit.Start(t, kit.Rule("alice"))
-	conn := kit.DialTCP(t, "", server.Address)
-	kit.Check(t, conn.(*net.TCPConn).SetReadBuffer(32<<10))
-	session := server.Client(server.CA.Client("alice")).Open(t, conn)
+	session := dialSlowly(t, kit.Start(t, kit.Rule("alice")))
 	job := pid(t, session, `sh -c 'echo pid=$$; exec yes'`)
 	written := ""
 	kit.Eventually(t, "every buffer to fill", func() bool {
