@@ -108,6 +108,8 @@ func TestShellInheritsNoHardening(t *testing.T) {
 			shell := h.Dial(h.CA.Client("alice"))
 			pid := shell.Run("echo $$")
 			expectEqual(t, "the shell against init", h.Run(fmt.Sprintf(probe, pid)), h.Run(fmt.Sprintf(probe, "1")))
+			expectContains(t, string(h.ReadFile(fmt.Sprintf("/proc/%d/environ", h.Connection(shell).Monitor))), "GOMAXPROCS=1")
+			expectEqual(t, "$GOMAXPROCS", shell.Run("echo $GOMAXPROCS"), "")
 			expectEqual(t, "signals", strings.Join(strings.Fields(shell.Run(`\grep -E '^Sig(Blk|Ign)' /proc/self/status`)), " "),
 				"SigBlk: 0000000000000000 SigIgn: 0000000000000000")
 			shell.Close()
