@@ -151,18 +151,26 @@ func (c *connection) endSession() {
 	if c.session == nil {
 		return
 	}
-	if status, ended := c.session.Reap(); !ended || status.Signaled() {
-		c.pty.HangUp(c.session, func() {
-			c.gateway.link.Close() // the gateway closes the master in turn
-			_ = c.pty.Master.Close()
-		})
+	status, ended := c.session.Reap()
+	switch {
+	case !ended:
+		c.pty.HangUp(c.session, c.closeMaster)
+		status, ended = c.session.Reap()
+	case status.Signaled(): // its children are no longer known as its own
+		c.closeMaster()
+		pam.HangUpOrphans(c.pty.Line, connectionVariable+c.known.Connection)
 	}
-	if status, ended := c.session.Reap(); ended && c.listed.Launched {
+	if ended && c.listed.Launched {
 		c.known.ExitStatus = new(int64(pam.ExitCode(status)))
 	}
 	if privileged() {
 		pam.ClearUtmp(c.pty.Line)
 	}
+}
+
+func (c *connection) closeMaster() {
+	c.gateway.link.Close() // the gateway closes the master in turn
+	_ = c.pty.Master.Close()
 }
 
 // Sweep finishes the teardown for monitors that were killed: it writes the close
