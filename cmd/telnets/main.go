@@ -8,6 +8,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"runtime"
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/internal/remote"
@@ -30,7 +31,10 @@ const (
 	exitClosed         = 9
 )
 
-func main() { os.Exit(run(os.Args[1:])) }
+func main() {
+	runtime.GOMAXPROCS(1) // a key that passes between threads waits for each to wake
+	os.Exit(run(os.Args[1:]))
+}
 
 func run(args []string) int {
 	cmd, err := parseCommand(args)

@@ -26,8 +26,6 @@ const stepTimeout = 30 * time.Second
 
 // connect decides whether the peer gets a handshake, and confines the gateway.
 func (c *connection) connect() error {
-	var startErr error
-	c.gateway, startErr = startGateway() // it boots while the files are read
 	if err := c.load(); err != nil {
 		return reason.Of(err, reason.ConfigError)
 	}
@@ -40,9 +38,6 @@ func (c *connection) connect() error {
 	}
 	if err := c.list(); err != nil {
 		return err
-	}
-	if startErr != nil {
-		return reason.Of(startErr, reason.SandboxFailed)
 	}
 	if err := c.confine(); err != nil {
 		return reason.Of(err, reason.SandboxFailed)
@@ -67,6 +62,9 @@ func (c *connection) load() (err error) {
 }
 
 func (c *connection) confine() error {
+	if c.noGateway != nil {
+		return c.noGateway
+	}
 	var jail link.Confine
 	if privileged() {
 		account, err := access.GatewayAccount(c.cfg)

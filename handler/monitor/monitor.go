@@ -58,23 +58,27 @@ type connection struct {
 	stop     chan error
 	deadline *time.Timer
 
-	cfg     *conf.Config
-	source  *limits.Source
-	gateway *gatewayProcess
-	client  trust.Client
-	grant   conf.Grant
-	info    terminal.Info
-	account pam.Account
-	pty     *pam.PTY
-	session *pam.Process
-	relayed bool // the gateway has the pty
+	cfg       *conf.Config
+	source    *limits.Source
+	gateway   *gatewayProcess
+	noGateway error // why it could not be started
+	client    trust.Client
+	grant     conf.Grant
+	info      terminal.Info
+	account   pam.Account
+	pty       *pam.PTY
+	session   *pam.Process
+	relayed   bool // the gateway has the pty
 	// recording is open from before the session starts until the gateway has it.
 	recording *os.File
 }
 
 // Serve takes one connection from its first byte to its close record.
 func Serve(socket *Socket, options Options) {
+	// The gateway takes longer to boot than we take to read the files.
+	gateway, err := startGateway()
 	c := newConnection(socket, options)
+	c.gateway, c.noGateway = gateway, err
 	c.close(c.run())
 }
 

@@ -26,7 +26,8 @@
 //
 // The client offers AES-128-GCM first. Its key exchange is X25519 with ML-KEM
 // where the server has that, and X25519 elsewhere. It speaks Telnet with package
-// iac/client and SSH with golang.org/x/crypto/ssh. The figures include its work.
+// iac/client and SSH with golang.org/x/crypto/ssh. It runs on one processor,
+// and the figures include its work.
 //
 // # Measures
 //

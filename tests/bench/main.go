@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -56,6 +57,7 @@ func main() {
 	run := runOutside
 	if os.Args[0] == insidePath {
 		run = runInside
+		runtime.GOMAXPROCS(1) // like ssh and telnets; waking further threads would add to every figure
 	}
 	err := s.check()
 	if err == nil {
