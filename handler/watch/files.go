@@ -34,8 +34,12 @@ const (
 func Stamp(paths []string, readAt time.Time) string {
 	sum := sha256.New()
 	for _, path := range paths {
-		var file, link unix.Stat_t
-		_, _ = unix.Stat(path, &file), unix.Lstat(path, &link) // zero when absent
+		var link unix.Stat_t
+		_ = unix.Lstat(path, &link) // zero when absent
+		file := link
+		if link.Mode&unix.S_IFMT == unix.S_IFLNK {
+			_ = unix.Stat(path, &file)
+		}
 		for _, changed := range []time.Time{time.Unix(file.Ctim.Unix()), time.Unix(link.Ctim.Unix())} {
 			if changed.After(readAt.Add(-clockTick)) && changed.Before(time.Now().Add(clockTick)) {
 				return ""

@@ -54,17 +54,17 @@ func Join(policy Policy, stamp string) error {
 	if err != nil {
 		return err
 	}
-	if stamp != Stamp(policy.Sources, time.Now()) || stamp == "" {
-		// The watcher may have dealt with the change before this session was listed.
-		if _, err := lock.WriteAt([]byte{0}, 0); err != nil {
-			return errors.Join(err, lock.Close())
-		}
-	}
-	go (&watcher{Policy: policy, lock: lock}).run()
+	go (&watcher{Policy: policy, lock: lock}).run(stamp)
 	return nil
 }
 
-func (w *watcher) run() {
+func (w *watcher) run(stamp string) {
+	time.Sleep(breather) // the login comes first
+	if stamp == "" || stamp != Stamp(w.Sources, time.Now()) {
+		// The watcher may have dealt with a change before this session was listed.
+		// Unlike a write, this wakes it even when the folder is full.
+		_ = w.lock.Chmod(0o600)
+	}
 	for errors.Is(unix.Flock(int(w.lock.Fd()), unix.LOCK_EX), unix.EINTR) {
 		continue
 	}

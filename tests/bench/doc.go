@@ -47,8 +47,8 @@
 //   - idle: context switches of all threads of those processes while the sessions
 //     sit idle. The default span outlasts the Go runtime's two-minute collection.
 //   - policy: the prompt measure with 1,000 rules, of which the last matches, and
-//     100,000 revoked serials; and with ten times both. The first login after the
-//     files were written is shown on its own.
+//     100,000 revoked serials; the same with a file for each rule; and with ten
+//     times both. The first login after the files were written is shown on its own.
 //   - scale: echo on one session alone and among 1,000, each with its own
 //     certificate and each checked for life. Then a new CRL revokes one session:
 //     the time until it closes, the CPU time of telnetsd's systemd slice until

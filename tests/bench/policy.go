@@ -11,19 +11,29 @@ import (
 	"telnetsd/tests/kit/pki"
 )
 
-type policySize struct{ rules, serials int }
+type policySize struct {
+	rules, serials int
+	split          bool // a file in conf.d for each rule, as telnetsctl issue writes them
+}
 
 var (
-	smallPolicy = policySize{1, 1}
-	largePolicy = policySize{1000, 100_000}
-	hugePolicy  = policySize{10_000, 1_000_000}
+	smallPolicy = policySize{1, 1, false}
+	largePolicy = policySize{1000, 100_000, false}
+	splitPolicy = policySize{1000, 100_000, true}
+	hugePolicy  = policySize{10_000, 1_000_000, false}
 )
 
-func (p policySize) String() string { return fmt.Sprintf("rules: %d, serials: %d", p.rules, p.serials) }
+func (p policySize) String() string {
+	name := fmt.Sprintf("rules: %d, serials: %d", p.rules, p.serials)
+	if p.split {
+		name += ", a file for each rule"
+	}
+	return name
+}
 
 // config returns a configuration whose last rule is the one that matches.
-func (p policySize) config() []byte {
-	text := []byte(`tls {
+func (p policySize) config() (main []byte, confD files) {
+	main, confD = []byte(`tls {
   certificate = "server.crt"
   key         = "server.key"
 }
@@ -32,15 +42,20 @@ client_ca "bench" {
   certificate = "ca.crt"
   crls        = ["ca.crl"]
 }
-`)
+`), files{}
 	for i := range p.rules {
 		name := fmt.Sprint("user", i)
 		if i == p.rules-1 {
 			name = account
 		}
-		text = fmt.Appendf(text, "\nrule %[1]q {\n  common_name = [%[1]q]\n  accounts    = [%[1]q]\n}\n", name)
+		rule := fmt.Appendf(nil, "\nrule %[1]q {\n  common_name = [%[1]q]\n  accounts    = [%[1]q]\n}\n", name)
+		if p.split {
+			confD[fmt.Sprintf("%05d.hcl", i)] = rule
+		} else {
+			main = append(main, rule...)
+		}
 	}
-	return text
+	return main, confD
 }
 
 // crl returns a PEM list of random 128-bit serials, and then those given.
@@ -58,8 +73,12 @@ func (p policySize) crl(ca *pki.Cert, revoked ...*pki.Cert) []byte {
 
 func (b *bench) writeSite(dir string, size policySize) error {
 	leaf := b.ca.Server()
+	main, confD := size.config()
+	if err := writeFiles(dir+"/conf.d", confD); err != nil {
+		return err
+	}
 	return writeFiles(dir, files{
-		"telnetsd.hcl": size.config(), "ca.crt": b.ca.PEM(), "ca.crl": size.crl(b.ca),
+		"telnetsd.hcl": main, "ca.crt": b.ca.PEM(), "ca.crl": size.crl(b.ca),
 		"server.crt": leaf.PEM(), "server.key": leaf.KeyPEM(),
 	})
 }
@@ -83,7 +102,7 @@ func (b *bench) policy() error {
 	const firstPort = 9010
 	var servers []server
 	var first samples
-	for i, size := range []policySize{smallPolicy, largePolicy, hugePolicy} {
+	for i, size := range []policySize{smallPolicy, largePolicy, splitPolicy, hugePolicy} {
 		s, err := b.serveSite(firstPort+i, size)
 		if err != nil {
 			return err

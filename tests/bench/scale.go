@@ -98,7 +98,8 @@ func (b *bench) update(c *crowd, size policySize) error {
 	last := len(c.sessions) - 1
 	victim, revoking := c.sessions[last], size.crl(b.ca, c.certificates[last])
 	c.sessions, c.certificates = c.sessions[:last], c.certificates[:last]
-	if err := writeFiles(configDir, files{"telnetsd.hcl": size.config(), "ca.crl": size.crl(b.ca)}); err != nil {
+	main, _ := size.config()
+	if err := writeFiles(configDir, files{"telnetsd.hcl": main, "ca.crl": size.crl(b.ca)}); err != nil {
 		return err
 	}
 	if err := awaitQuiet(telnetsdCgroup, updateSpan); err != nil {
