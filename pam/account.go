@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// maxNameLength leaves room for user@domain names from a directory.
-	maxNameLength = 128
+	// maxNameLength is LOGIN_NAME_MAX less the terminator.
+	maxNameLength = 255
 	// lookupTimeout bounds a question to LDAP, sssd and the like.
 	lookupTimeout = 10 * time.Second
 	getent        = "/usr/bin/getent"
@@ -34,9 +34,9 @@ type Account struct {
 	Shell    string
 }
 
-// ValidName reports whether name is safe to look up and to hand to login.
+// validName reports whether name is safe to look up and to hand to login.
 // Digits alone would be taken for a uid, and a leading dash for an option.
-func ValidName(name string) bool {
+func validName(name string) bool {
 	if name == "" || len(name) > maxNameLength || name[0] == '-' || name[0] == '+' {
 		return false
 	}
@@ -46,7 +46,7 @@ func ValidName(name string) bool {
 
 // Lookup resolves a name as login would, through NSS.
 func Lookup(name string) (Account, error) {
-	if !ValidName(name) {
+	if !validName(name) {
 		return Account{}, ErrUnknownAccount
 	}
 	return find(name, func(a Account) bool { return a.Name == name })
@@ -99,7 +99,7 @@ func filesComeFirst(nsswitch string) bool {
 
 func parsePasswd(line string) (Account, bool) {
 	f := strings.Split(strings.TrimSuffix(line, "\n"), ":")
-	if len(f) != 7 || !ValidName(f[0]) || f[0][0] == '#' {
+	if len(f) != 7 || !validName(f[0]) || f[0][0] == '#' {
 		return Account{}, false
 	}
 	uid, uidErr := strconv.ParseUint(f[2], 10, 32)

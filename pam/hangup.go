@@ -22,19 +22,10 @@ const (
 	killWait = time.Second
 )
 
-// Children returns the pids of the process's children.
-func (p *Process) Children() []int {
+// children returns the pids of the process's children.
+func (p *Process) children() []int {
 	list, _ := os.ReadFile(fmt.Sprintf("/proc/%d/task/%d/children", p.PID, p.PID)) // gone: no children
 	return numbers(strings.Fields(string(list)))
-}
-
-// HasLoginShell reports whether login has started a shell, which it marks with
-// a dash before the name.
-func (p *Process) HasLoginShell() bool {
-	return slices.ContainsFunc(p.Children(), func(pid int) bool {
-		cmdline, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
-		return bytes.HasPrefix(cmdline, []byte("-"))
-	})
 }
 
 // HangUp ends a session whose program has not ended by itself. It calls
@@ -43,7 +34,7 @@ func (p *Process) HasLoginShell() bool {
 // as nohup and tmux do, are left alone.
 func (p *PTY) HangUp(leader *Process, closeMaster func()) {
 	// util-linux's login and the PAM helper give their child a session of its own.
-	sessions := append(leader.Children(), leader.PID)
+	sessions := append(leader.children(), leader.PID)
 	closeMaster()
 	leader.Signal(unix.SIGHUP)
 	evict(func(pid int) bool {
@@ -53,7 +44,7 @@ func (p *PTY) HangUp(leader *Process, closeMaster func()) {
 	if waitFor(func() bool { return !leader.Running() }, logoutGrace) {
 		return
 	}
-	for _, pid := range leader.Children() {
+	for _, pid := range leader.children() {
 		_ = unix.Kill(pid, unix.SIGKILL)
 	}
 	leader.Signal(unix.SIGKILL)

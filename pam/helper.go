@@ -77,8 +77,8 @@ func (p *PTY) StartHelper(request Request) (*Process, <-chan Report, error) {
 
 	// The client's variables are for its session, not for a root process.
 	attr := p.attributes("/", []string{DefaultPath})
-	attr.Files = append(attr.Files, uintptr(pair[1]))
-	attr.Sys.Setctty = len(request.Command) == 0 // a command takes the terminal itself
+	attr.Files = append(attr.Files[:2], 2, uintptr(pair[1])) // its errors are for the log
+	attr.Sys.Setctty = len(request.Command) == 0             // a command takes the terminal itself
 	process, err := Spawn(path, []string{helperName}, attr)
 	if err != nil {
 		_ = socket.Close()

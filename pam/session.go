@@ -2,10 +2,13 @@ package pam
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 	"syscall"
 )
 
@@ -27,6 +30,24 @@ func (p *PTY) StartLogin(program, account string, from Origin) (*Process, error)
 		argv = []string{argv[0], "-h", from.Peer.String(), "-f", "-p", "--", account}
 	}
 	return Spawn(program, argv, p.attributes("/", from.Env))
+}
+
+// Admitted returns the uid that login has let in, once it has. login reports
+// nothing, but PAM gives it a new audit session, which shows even when it has
+// exited. Without pam_loginuid there is the terminal's new owner or, for root,
+// the shell with a dash before its name.
+func (p *PTY) Admitted(login *Process) (uid uint32, ok bool) {
+	read := func(pid int, name string) string {
+		text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, name)) // absent: no evidence
+		return string(text)
+	}
+	if session := read(login.PID, "sessionid"); session != "" && session != read(os.Getpid(), "sessionid") {
+		uid, err := strconv.ParseUint(read(login.PID, "loginuid"), 10, 32)
+		return uint32(uid), err == nil
+	}
+	shell := slices.ContainsFunc(login.children(), func(pid int) bool { return strings.HasPrefix(read(pid, "cmdline"), "-") })
+	owner, err := p.Owner()
+	return owner, err == nil && (shell || (owner != 0 && int(owner) != os.Geteuid()))
 }
 
 // StartDirect runs a command, or else the shell, with our own ids and no PAM.

@@ -5,8 +5,10 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os/signal"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	libpam "github.com/msteinert/pam/v2"
@@ -21,6 +23,8 @@ const (
 	// of the hash. Each further attempt adds backOff.
 	firstDelay = 3250 * time.Millisecond
 	backOff    = 750 * time.Millisecond
+	// lookupCover hides that an unknown name takes longer to look up.
+	lookupCover = 150 * time.Millisecond
 	// nobody stands in for a name that may not log in. No passwd entry can have a
 	// colon, so PAM prompts as for any unknown user, logs no mistyped name, and
 	// counts nothing against a real account.
@@ -29,6 +33,8 @@ const (
 
 // authenticate asks until someone whom the rule allows has passed PAM.
 func (h *helper) authenticate() (status int) {
+	// The client can type ^\, which would have the runtime dump its stacks.
+	signal.Ignore(syscall.SIGQUIT)
 	for attempt := range maxAttempts {
 		name, err := h.name(attempt)
 		if err != nil {
@@ -39,7 +45,6 @@ func (h *helper) authenticate() (status int) {
 		if !report.OK && h.tty.ended {
 			break
 		}
-		// The monitor hears of a failure before the client can tell and hang up.
 		if h.report(report); report.OK {
 			return 0
 		}
@@ -75,6 +80,9 @@ func (h *helper) name(attempt int) (string, error) {
 
 func (h *helper) attempt(name string) pam.Report {
 	refusal := h.check(name)
+	if h.AskName {
+		time.Sleep(time.Until(h.tty.lastAnswer.Add(lookupCover)))
+	}
 	if refusal != nil {
 		_, _ = h.converse(nobody) // only for the look of it
 		return pam.Report{Detail: refusal.Error()}

@@ -99,7 +99,7 @@ func (h *helper) spawn(t *libpam.Transaction, account pam.Account) (*pam.Process
 	return pam.Spawn(h.Command[0], h.Command, &syscall.ProcAttr{
 		Dir:   account.StartFolder(),
 		Env:   env,
-		Files: []uintptr{0, 1, 2},
+		Files: []uintptr{0, 1, 1},
 		Sys: &syscall.SysProcAttr{
 			Setsid: true, Setctty: true,
 			Credential: &syscall.Credential{Uid: account.UID, Gid: account.GID, NoSetGroups: true},

@@ -25,21 +25,23 @@ const (
 // rule's first. Where a password is still to come it returns the zero Account,
 // and nothing about the account is looked up before the password is right.
 func Authorize(grant conf.Grant, asked string) (pam.Account, error) {
-	if asked != "" && !Permits(grant, asked) {
-		// Many clients send the local user's name unasked, and an anonymous
-		// caller has no reason to know better.
-		if !grant.Anonymous {
-			return pam.Account{}, notPermitted(grant)
-		}
-		asked = ""
+	// Many clients send the local user's name unasked, and an anonymous caller has
+	// no reason to know better.
+	if asked != "" && !Permits(grant, asked) && !grant.Anonymous {
+		return pam.Account{}, notPermitted(grant)
 	}
 	if grant.Password != conf.PasswordNone {
 		return pam.Account{}, nil
 	}
-	if asked == "" {
-		asked = grant.Accounts[0]
+	return Admit(grant, Pick(grant, asked))
+}
+
+// Pick returns the name that Authorize admits under a rule with no password.
+func Pick(grant conf.Grant, asked string) string {
+	if Permits(grant, asked) {
+		return asked
 	}
-	return Admit(grant, asked)
+	return grant.Accounts[0]
 }
 
 // Permits reports whether the rule names the account.

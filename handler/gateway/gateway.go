@@ -172,14 +172,17 @@ func await[T link.Message](g *gateway, descriptors int) (message T, _ []int, _ e
 // close is the gateway's one way out: last words, close_notify, the report.
 func (g *gateway) close(cause error) {
 	g.report.Why = *explain(cause)
-	farewell := ""
+	socket, farewell, patient := g.socket.Load(), "", false
 	select {
 	case <-g.ending:
-		farewell = g.end.Farewell
+		farewell, patient = g.end.Farewell, g.end.Patient
 	default:
 		if g.report.Why.Code == reason.IdleTimeout || g.report.Why.Code == reason.AuditFailed {
 			farewell = "\r\ntelnetsd: " + g.report.Why.Detail + "\r\n"
 		}
+	}
+	if socket != nil && !patient {
+		_ = socket.SetWriteDeadline(time.Now().Add(hurry))
 	}
 	if g.term != nil {
 		_, _ = g.term.Write([]byte(farewell)) // the connection is over either way
@@ -190,9 +193,12 @@ func (g *gateway) close(cause error) {
 	if g.tls != nil {
 		_ = g.tls.CloseWrite()
 	}
+	if patient { // the report starts the clock of Afterlife
+		socket.linger()
+	}
 	g.report.BytesIn, g.report.BytesOut = g.relay.bytesIn.Load(), g.relay.bytesOut.Load()
 	_ = g.link.Send(&g.report) // fails only without a monitor
-	if socket := g.socket.Load(); socket != nil {
+	if socket != nil && !patient {
 		socket.linger()
 	}
 	<-g.unlinked

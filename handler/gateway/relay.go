@@ -21,6 +21,8 @@ const (
 	// maxDrain bounds the output taken after the end, which a background job
 	// could go on producing. A pty holds far less.
 	maxDrain = 256 << 10
+	// maxRecordedPrompt keeps a stranger from filling the disk. The banner counts.
+	maxRecordedPrompt = 512 << 10
 	// stuckCheck is how often input that the pty does not take looks for a client
 	// that has gone.
 	stuckCheck = 2 * time.Second
@@ -207,8 +209,8 @@ func (r *relay) show(output []byte) error {
 		return nil
 	}
 	if r.recording != nil {
-		if err := r.recording.Output(output); err != nil {
-			return recordingFailed(err)
+		if err := r.recorded(r.recording.Output(output)); err != nil {
+			return err
 		}
 	}
 	n, err := r.term.Write(output)
@@ -217,6 +219,13 @@ func (r *relay) show(output []byte) error {
 	return err
 }
 
-func recordingFailed(err error) error {
-	return reason.AuditFailed.Errorf("session closed because it cannot be recorded: %v", err)
+// recorded says whether the session may go on after a write to its recording.
+func (r *relay) recorded(err error) error {
+	if err != nil {
+		return reason.AuditFailed.Errorf("session closed because it cannot be recorded: %v", err)
+	}
+	if r.gate.perLine.Load() && r.recording.Size() > maxRecordedPrompt {
+		return reason.ProtocolError.Errorf("more than %d KiB were recorded before the login", maxRecordedPrompt>>10)
+	}
+	return nil
 }

@@ -73,6 +73,10 @@ func (t *tap) Write(p []byte) (int, error) {
 	return t.Conn.Write(p)
 }
 
+// SetWriteDeadline keeps crypto/tls from giving close_notify only five seconds.
+// The gateway sets its own deadlines on the socket.
+func (*tap) SetWriteDeadline(time.Time) error { return nil }
+
 // keyLog collects the secrets that crypto/tls writes in the NSS key log format.
 type keyLog map[string][]byte
 

@@ -169,11 +169,7 @@ func (c *connection) authorize() (err error) {
 		return err
 	}
 	if c.grant.Password == conf.PasswordNone {
-		name := c.grant.Accounts[0]
-		if access.Permits(c.grant, c.info.User) {
-			name = c.info.User
-		}
-		if err := c.adopt(name); err != nil {
+		if err := c.adopt(access.Pick(c.grant, c.info.User)); err != nil {
 			return err
 		}
 	}
@@ -211,15 +207,16 @@ func (c *connection) adopt(name string) error {
 }
 
 // watch makes the connection subject to later changes of the policy.
-func (c *connection) watch() error {
+func (c *connection) watch() (err error) {
 	group := sha256.Sum256([]byte(c.Identity))
-	c.listed.Group = hex.EncodeToString(group[:8])
+	c.listed.Group, c.listed.Password = hex.EncodeToString(group[:8]), c.grant.Password != conf.PasswordNone
 	if err := c.list(); err != nil {
 		return err
 	}
-	stateDir, log := c.cfg.StateDir, c.log
-	return stateError(watch.Join(watch.Policy{
-		Group: c.listed.Group, StateDir: stateDir, Sources: c.cfg.Sources, Load: c.LoadPolicy,
-		Note: log.Note, Sweep: func() { _ = Sweep(stateDir, log.Echo) },
-	}, c.listed.Stamp))
+	stateDir := c.cfg.StateDir
+	c.watched, err = watch.Join(watch.Policy{
+		Group: c.listed.Group, StateDir: stateDir, Sources: c.cfg.Sources, Stamp: c.listed.Stamp, Load: c.LoadPolicy,
+		Note: c.log.Note, Sweep: func() { c.sweep(stateDir) },
+	})
+	return stateError(err)
 }

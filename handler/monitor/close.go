@@ -3,11 +3,13 @@ package monitor
 import (
 	"errors"
 	"io"
+	"os"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
 	"telnetsd/handler/audit"
@@ -44,6 +46,7 @@ func (c *connection) close(cause error) {
 		c.gateway.awaitExit(gateway.Afterlife)
 		c.gateway.Reap()
 	}
+	c.sweeping.Lock() // a sweep has taken entries off the list, so it must finish
 }
 
 func (c *connection) explain(cause error) *reason.Error {
@@ -60,7 +63,7 @@ func (c *connection) countFailure(why *reason.Error) {
 	switch {
 	case c.listed.Launched, why.Code == reason.CRLStale, why.Code == reason.Nologin:
 	case stage == reason.Handshake, stage == reason.Authorize, stage == reason.Password,
-		why.Code == reason.GatewayFailed, c.stage == reason.Password && leftByClient(why):
+		why.Code == reason.GatewayFailed, c.stage == reason.Password && c.gateway.closed != nil:
 		if err := c.source.Fail(); err != nil {
 			c.log.Note("a failure was not counted: " + err.Error())
 		}
@@ -91,13 +94,13 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 	if g.closed == nil {
 		g.send(end)
 	}
-	for overdue := time.After(patience); g.closed == nil; {
+	// One other message may be on its way. A second is one too many.
+	overdue := time.After(patience)
+	for i := 0; i < 2 && g.closed == nil; i++ {
 		select {
 		case m, open := <-g.messages:
 			if !open && (why.Code == reason.ShellExit || why.Code == reason.PasswordFailed) {
 				return g.lost()
-			} else if !open {
-				return why
 			}
 			if closed, ok := m.(*link.Closed); ok {
 				g.closed = closed
@@ -106,6 +109,9 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 		case <-overdue:
 		case <-c.stop:
 		}
+		break
+	}
+	if g.closed == nil {
 		g.Signal(unix.SIGKILL)
 		return why
 	}
@@ -148,6 +154,10 @@ func (c *connection) endSession() {
 		return
 	}
 	defer c.pty.Close()
+	// A stranger's attempts at the helper's prompt are no session.
+	if c.recording != nil && !c.listed.Launched && c.grant.Password != conf.PasswordLogin {
+		_ = os.Remove(c.recording.Name())
+	}
 	if c.session == nil {
 		return
 	}
@@ -171,6 +181,13 @@ func (c *connection) endSession() {
 func (c *connection) closeMaster() {
 	c.gateway.link.Close() // the gateway closes the master in turn
 	_ = c.pty.Master.Close()
+}
+
+func (c *connection) sweep(stateDir string) {
+	if c.sweeping.TryLock() {
+		defer c.sweeping.Unlock()
+		_ = Sweep(stateDir, c.Echo) // the watcher reports a folder that cannot be read
+	}
 }
 
 // Sweep finishes the teardown for monitors that were killed: it writes the close

@@ -109,7 +109,7 @@ func (c *connection) mayReport(code reason.Code) bool {
 	case reason.Connect:
 		return code == reason.SandboxFailed
 	case reason.Handshake:
-		return code.Stage() == reason.Handshake
+		return code.Stage() == reason.Handshake && code != reason.CRLStale && code != reason.CertRevoked
 	default:
 		return slices.Contains([]reason.Code{
 			reason.ClientClosed, reason.ClientLost, reason.ProtocolError, reason.IdleTimeout, reason.AuditFailed,

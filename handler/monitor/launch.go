@@ -3,6 +3,7 @@ package monitor
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
@@ -46,6 +47,9 @@ func (c *connection) launch() error {
 	c.listed.Launched = true
 	if err := c.list(); err != nil {
 		return err
+	}
+	if c.listed.Password {
+		c.watched.Updated() // it has an account now
 	}
 	detail := ""
 	if c.recording != nil {
@@ -143,7 +147,8 @@ func (c *connection) supervise() error {
 	if status.Signaled() {
 		return reason.ShellExit.Errorf("the session's program ended by signal %d (%v)", status.Signal(), status.Signal())
 	}
-	if owner, _ := c.pty.Owner(); status.ExitStatus() != 0 && owner != c.account.UID && c.cfg.LoginProgram == conf.DefaultLoginProgram {
+	if owner, _ := c.pty.Owner(); status.ExitStatus() != 0 && privileged() && c.usesLogin() &&
+		filepath.Base(c.cfg.LoginProgram) == "login" && (owner != c.account.UID || owner == 0) {
 		return &reason.Error{Code: reason.LaunchFailed, Detail: fmt.Sprintf(
 			"login exited with status %d before it started a shell; the account may have expired, and PAM's log says more", status.ExitStatus())}
 	}

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
@@ -20,6 +21,7 @@ import (
 	"telnetsd/handler/link"
 	"telnetsd/handler/registry"
 	"telnetsd/handler/trust"
+	"telnetsd/handler/watch"
 	"telnetsd/iac/terminal"
 	"telnetsd/pam"
 )
@@ -69,8 +71,11 @@ type connection struct {
 	pty       *pam.PTY
 	session   *pam.Process
 	relayed   bool // the gateway has the pty
-	// recording is open from before the session starts until the gateway has it.
+	// recording is closed once the gateway has it.
 	recording *os.File
+
+	watched  *watch.Member
+	sweeping sync.Mutex
 }
 
 // Serve takes one connection from its first byte to its close record.
@@ -96,6 +101,9 @@ func (c *connection) run() error {
 		{reason.Launch, c.launch},
 	} {
 		c.stage = step.stage
+		if c.handle != nil && len(c.stop) > 0 { // before anything more is started
+			return <-c.stop
+		}
 		if err := step.do(); err != nil {
 			return err
 		}

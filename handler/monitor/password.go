@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"time"
@@ -29,6 +28,10 @@ func (c *connection) password() error {
 	timeout := c.cfg.Limits.LoginTimeout
 	c.limit(timeout, reason.LoginTimeout.Errorf("no login within %s (limits.login_timeout)", timeout))
 	if err := ask(); err != nil {
+		// Hanging up on a guess, before it is judged, must not keep it off the record.
+		if closed := c.gateway.closed; closed != nil && closed.BytesIn > 0 && c.stage == reason.Password && closed.Why.Code != reason.AuditFailed {
+			return reason.PasswordFailed.Errorf("the client typed at the prompt and did not log in (%v)", err)
+		}
 		return err
 	}
 	c.gateway.send(&link.Authenticated{})
@@ -47,10 +50,7 @@ func (c *connection) watchesLogin() bool {
 func (c *connection) askPAM() (err error) {
 	request := pam.Request{
 		Origin: c.origin(), Accounts: c.grant.Accounts, AnyAccount: c.grant.AnyAccount, AllowRoot: c.grant.AllowRoot,
-		AskName: c.grant.Anonymous || len(c.grant.Accounts) != 1,
-	}
-	if access.Permits(c.grant, c.info.User) {
-		request.Account = c.info.User
+		Account: c.info.User, AskName: c.grant.Anonymous || len(c.grant.Accounts) != 1,
 	}
 	var reports <-chan pam.Report
 	if c.session, reports, err = c.pty.StartHelper(request); err != nil {
@@ -65,7 +65,7 @@ func (c *connection) askPAM() (err error) {
 		return err
 	}
 	c.session.Reap()
-	c.session = nil
+	c.session, c.known.Account = nil, name
 	if c.account, err = access.Admit(c.grant, name); err != nil {
 		return err
 	}
@@ -80,9 +80,7 @@ func (c *connection) awaitVerdict(reports <-chan pam.Report) (string, error) {
 		if report.OK {
 			return report.Account, nil
 		}
-		// Hanging up after a wrong guess must not keep it out of the record.
-		walkedAway := failures > 0 && leftByClient(err)
-		if (err == nil && !open) || walkedAway {
+		if (err == nil && !open) || (failures > 0 && c.gateway.closed != nil) {
 			return "", reason.PasswordFailed.Errorf("%s", failure)
 		}
 		if err != nil {
@@ -93,34 +91,32 @@ func (c *connection) awaitVerdict(reports <-chan pam.Report) (string, error) {
 	}
 }
 
-func leftByClient(err error) bool {
-	why, ok := errors.AsType[*reason.Error](err)
-	return ok && (why.Code == reason.ClientClosed || why.Code == reason.ClientLost || why.Code == reason.ProtocolError)
-}
-
-// askLogin leaves the prompt to login, which reports nothing. It has admitted
-// someone when it hands over the terminal or, for root, starts a shell.
+// askLogin leaves the prompt to login, and watches for the outcome.
 func (c *connection) askLogin() (err error) {
 	if c.session, err = c.pty.StartLogin(c.cfg.LoginProgram, "", c.origin()); err != nil {
 		return reason.Of(err, reason.LaunchFailed)
 	}
-	first, _ := c.pty.Owner()
 	c.relay()
 	poll := time.NewTicker(loginPoll)
 	defer poll.Stop()
 	for {
-		status, ended := c.session.Reap()
-		started := !ended && c.session.HasLoginShell()
-		if owner, err := c.pty.Owner(); err == nil && (started || (owner != first && owner != 0)) {
-			c.account, _ = pam.LookupID(owner) // the name is only for the record
-			c.known.Account, c.listed.Granted, c.listed.Root = c.account.Name, c.account.Name, owner == 0
-			return nil
-		}
-		if ended {
-			return reason.PasswordFailed.Errorf("login exited with status %d and admitted nobody", pam.ExitCode(status))
-		}
-		if _, _, err := receive(c, poll.C); err != nil {
+		_, _, err := receive(c, poll.C)
+		running := c.session.Running()
+		if uid, ok := c.pty.Admitted(c.session); ok {
+			c.account, _ = pam.LookupID(uid) // the name is only for the record
+			c.known.Account, c.listed.Granted, c.listed.Root = c.account.Name, c.account.Name, uid == 0
+			if err != nil { // it ends the session, not the prompt
+				c.record(reason.OK, "")
+				c.stage = reason.Launch
+			}
 			return err
+		}
+		if err != nil {
+			return err
+		}
+		if !running {
+			status, _ := c.session.Reap()
+			return reason.PasswordFailed.Errorf("login exited with status %d and admitted nobody", pam.ExitCode(status))
 		}
 	}
 }

@@ -57,6 +57,7 @@ type Writer struct {
 	start   time.Time
 	pending []byte // the start of a character that the next output completes
 	line    []byte
+	size    int
 }
 
 // NewWriter starts the recording's clock.
@@ -89,6 +90,13 @@ func (w *Writer) Resize(columns, rows uint16) error {
 	return w.end()
 }
 
+// Size returns the number of bytes written so far.
+func (w *Writer) Size() int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.size
+}
+
 func (w *Writer) begin(kind byte) {
 	w.line = strconv.AppendFloat(append(w.line[:0], '['), time.Since(w.start).Seconds(), 'f', 6, 64)
 	w.line = append(w.line, ',', '"', kind, '"', ',', '"')
@@ -96,7 +104,8 @@ func (w *Writer) begin(kind byte) {
 
 func (w *Writer) end() error {
 	w.line = append(w.line, "\"]\n"...)
-	_, err := w.file.Write(w.line)
+	n, err := w.file.Write(w.line)
+	w.size += n
 	return err
 }
 

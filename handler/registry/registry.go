@@ -46,8 +46,9 @@ type Session struct {
 type Entry struct {
 	Session
 	Launched bool     `json:"launched,omitempty"`
-	Granted  string   `json:"granted,omitempty"` // the account as the rule spells it
-	Root     bool     `json:"root,omitempty"`    // admitted under allow_root
+	Granted  string   `json:"granted,omitempty"`  // the account as the rule spells it
+	Root     bool     `json:"root,omitempty"`     // admitted under allow_root
+	Password bool     `json:"password,omitempty"` // the rule asked for one
 	Chain    [][]byte `json:"chain,omitempty"`
 	// Group names the sessions that share a configuration, and Stamp the state
 	// of its files that admitted this one.

@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	// MaxChain bounds the certificates that a client may send.
-	MaxChain = 8
-	// MaxCertificateSize bounds each of them, in bytes.
-	MaxCertificateSize = 16 << 10
+	// maxChain bounds the certificates that a client may send.
+	maxChain = 8
+	// maxCertificateSize bounds each of them, in bytes.
+	maxCertificateSize = 16 << 10
 )
 
 // Client is the outcome of Verify.
@@ -89,13 +89,13 @@ func Precheck(authorities [][]*x509.Certificate, set conf.Algorithms, chain [][]
 
 // parseChain returns what it could parse even with an error.
 func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
-	if len(chain) > MaxChain {
-		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates", len(chain), MaxChain)
+	if len(chain) > maxChain {
+		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates", len(chain), maxChain)
 	}
 	var presented []*x509.Certificate
 	for i, der := range chain {
-		if len(der) > MaxCertificateSize {
-			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one", i+1, len(der), MaxCertificateSize)
+		if len(der) > maxCertificateSize {
+			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one", i+1, len(der), maxCertificateSize)
 		}
 		certificate, err := x509.ParseCertificate(der)
 		if err == nil {

@@ -182,13 +182,13 @@ func TestSHA1IsRefused(t *testing.T) {
 func TestSizeLimits(t *testing.T) {
 	root := pki.NewCA("root")
 	cfg, issuer := trusting(authority("corp", root)), root
-	for i := range trust.MaxChain - 1 {
+	for i := range 7 {
 		issuer = issuer.Intermediate(fmt.Sprint("sub", i))
 	}
 	expect(t, cfg, issuer.Client("a").Chain(), reason.OK, "")
 	expect(t, cfg, issuer.Intermediate("one more").Client("a").Chain(), reason.CertUntrusted, "the limit is 8")
 
-	padding := withExtension(asn1.ObjectIdentifier{1, 2, 3}, false, make([]byte, trust.MaxCertificateSize))
+	padding := withExtension(asn1.ObjectIdentifier{1, 2, 3}, false, make([]byte, 16<<10))
 	expect(t, cfg, root.Client("a", pki.With(padding)).Chain(), reason.CertUntrusted, "the limit is 16384")
 
 	huge := &rsa.PublicKey{N: new(big.Int).SetBit(big.NewInt(1), conf.MaxRSABits, 1), E: 65537}

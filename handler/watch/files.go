@@ -23,7 +23,7 @@ const (
 	stillness   = 750 * time.Millisecond
 	maxRestless = 3 * time.Second
 	maxOpen     = 30 * time.Second
-	// pollInterval applies only where inotify cannot be had.
+	// pollInterval applies where inotify cannot be had, and while a load fails.
 	pollInterval = 2 * time.Second
 	// maxLinks is the kernel's own bound on a chain of symbolic links.
 	maxLinks = 40

@@ -8,6 +8,7 @@ package watch
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -33,6 +34,7 @@ type Policy struct {
 	Group    string
 	StateDir string
 	Sources  []string
+	Stamp    string // of the Sources as they were loaded
 	Load     func() (*conf.Config, error)
 	// Note reports a problem to the operator.
 	Note func(string)
@@ -40,31 +42,45 @@ type Policy struct {
 	Sweep func()
 }
 
+// Member is a monitor's place in its group.
+type Member struct {
+	policy Policy
+	lock   *os.File
+}
+
+// Join has a registered session watched until this process exits.
+func Join(policy Policy) (*Member, error) {
+	lock, err := os.OpenFile(filepath.Join(policy.StateDir, "watch-"+policy.Group), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	m := &Member{policy, lock}
+	m.Updated()
+	go (&watcher{Policy: policy, lock: lock}).run()
+	return m, nil
+}
+
+// Updated wakes the watcher if it may have dealt with a change of the files
+// before this session's entry said what it says now.
+func (m *Member) Updated() {
+	time.AfterFunc(breather, func() { // the login comes first
+		if m.policy.Stamp == "" || m.policy.Stamp != Stamp(m.policy.Sources, time.Now()) {
+			_ = m.lock.Chmod(0o600) // unlike a write, this works in a full folder
+		}
+	})
+}
+
 type watcher struct {
 	Policy
 	lock *os.File
-	// judged has the stamp under which each session was last found in order.
-	judged map[string]string
+	// judged has the sessions that were found in order, and under which stamp.
+	judged map[verdict]bool
+	noted  string // the last failure to load
 }
 
-// Join has a registered session watched until this process exits. stamp is the
-// one in its entry.
-func Join(policy Policy, stamp string) error {
-	lock, err := os.OpenFile(filepath.Join(policy.StateDir, "watch-"+policy.Group), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
-	if err != nil {
-		return err
-	}
-	go (&watcher{Policy: policy, lock: lock}).run(stamp)
-	return nil
-}
+type verdict struct{ connection, account, stamp string }
 
-func (w *watcher) run(stamp string) {
-	time.Sleep(breather) // the login comes first
-	if stamp == "" || stamp != Stamp(w.Sources, time.Now()) {
-		// The watcher may have dealt with a change before this session was listed.
-		// Unlike a write, this wakes it even when the folder is full.
-		_ = w.lock.Chmod(0o600)
-	}
+func (w *watcher) run() {
 	for errors.Is(unix.Flock(int(w.lock.Fd()), unix.LOCK_EX), unix.EINTR) {
 		continue
 	}
@@ -72,11 +88,13 @@ func (w *watcher) run(stamp string) {
 		time.Sleep(breather)
 		memory.Wake()
 		go w.Sweep() // it may wait for processes to end
-		changes := notifyOn(append([]string{w.lock.Name()}, w.Sources...))
+		watched := w.Sources
+		changes := notifyOn(append([]string{w.lock.Name()}, watched...))
+		if w.due() && !w.judgeAll() {
+			changes.complete = false // the cure may lie outside the files
+		}
 		// A load can name other files, which must be watched before we sleep.
-		if w.due() {
-			w.judgeAll()
-		} else {
+		if slices.Equal(watched, w.Sources) {
 			memory.Rest()
 			changes.wait()
 		}
@@ -96,11 +114,12 @@ func (w *watcher) sessions() []registry.Entry {
 func (w *watcher) due() bool {
 	stamp := Stamp(w.Sources, time.Now())
 	return stamp == "" || slices.ContainsFunc(w.sessions(), func(e registry.Entry) bool {
-		return e.Stamp != stamp && w.judged[e.Connection] != stamp
+		return e.Stamp != stamp && !w.judged[verdict{e.Connection, e.Granted, stamp}]
 	})
 }
 
-func (w *watcher) judgeAll() {
+// judgeAll reports whether it has dealt with every session.
+func (w *watcher) judgeAll() bool {
 	settle(w.Sources)
 	sessions, started := w.sessions(), time.Now()
 	cfg, err := w.Load()
@@ -113,12 +132,16 @@ func (w *watcher) judgeAll() {
 	}
 	stamp := Stamp(cfg.Sources, started)
 	if stamp == "" {
-		return // it changed under the load
+		return false // it changed under the load
 	}
-	w.Sources, w.judged = cfg.Sources, map[string]string{}
 	if err != nil {
-		w.Note("open sessions stay open and unchecked until the configuration is mended: " + err.Error())
+		if w.noted != err.Error() {
+			w.noted = err.Error()
+			w.Note("open sessions stay open and unchecked until the configuration is mended: " + w.noted)
+		}
+		return false
 	}
+	w.Sources, w.judged, w.noted = cfg.Sources, map[verdict]bool{}, ""
 	for i := range cfg.CAs {
 		cfg.CAs[i].WarnStale = true // a stale CRL ends nobody's session
 	}
@@ -127,22 +150,25 @@ func (w *watcher) judgeAll() {
 		sessions[own], sessions[len(sessions)-1] = sessions[len(sessions)-1], sessions[own]
 	}
 	for _, session := range sessions {
-		w.judged[session.Connection] = stamp
-		if err == nil {
-			w.enforce(cfg, session)
+		if w.enforce(cfg, session) {
+			w.judged[verdict{session.Connection, session.Granted, stamp}] = true
 		}
 	}
+	return len(w.judged) == len(sessions)
 }
 
-func (w *watcher) enforce(cfg *conf.Config, session registry.Entry) {
+// enforce is false if the session should have been ended and was not.
+func (w *watcher) enforce(cfg *conf.Config, session registry.Entry) bool {
 	refusal := judge(cfg, session)
 	if refusal == nil {
-		return
+		return true
 	}
 	err := registry.End(w.StateDir, session.Connection, &reason.Error{Code: reason.Revoked, Detail: refusal.Error()})
 	if err != nil && !errors.Is(err, registry.ErrNoSession) {
 		w.Note("session " + session.Connection + " could not be ended: " + err.Error())
+		return false
 	}
+	return true
 }
 
 // judge returns why the session's client would now be refused.
@@ -162,6 +188,8 @@ func judge(cfg *conf.Config, session registry.Entry) error {
 	switch {
 	case err != nil:
 		return err
+	case grant.Password != conf.PasswordNone && !session.Password:
+		return fmt.Errorf("rule %q asks for a password, and this session has given none", grant.Rule)
 	case session.Granted != "" && !access.Permits(grant, session.Granted):
 		return reason.AccountDenied.Errorf("rule %q does not list the account %q", grant.Rule, session.Granted)
 	case session.Root && !grant.AllowRoot && grant.Password != conf.PasswordLogin:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // Bounds on what a client says about itself.
@@ -97,7 +98,14 @@ func cleanSpeed(speed int) int {
 }
 
 func plausibleUser(name string) bool {
-	return isWord(name, maxUserLength, "-._@$") && strings.Trim(name, "0123456789") != ""
+	// Directories have names such as josé and DOMAIN\ann.
+	ascii := strings.Map(func(r rune) rune {
+		if r > unicode.MaxASCII && unicode.IsLetter(r) {
+			return 'x'
+		}
+		return r
+	}, name)
+	return isWord(ascii, maxUserLength, `-._@$\`) && strings.Trim(name, "0123456789") != ""
 }
 
 // setenv adds or replaces a variable, if it is one that a client may set.

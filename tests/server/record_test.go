@@ -55,6 +55,17 @@ func TestNoSessionWithoutItsRecording(t *testing.T) {
 	server.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "launch audit_failed", "close audit_failed")
 }
 
+func TestStrangerCannotFillTheDiskAtThePrompt(t *testing.T) {
+	t.Parallel()
+	site := kit.NewSite(t, kit.Config{})
+	login := site.Script("login", "printf 'login: '; read name")
+	site.Configure(kit.Config{Policy: recorded + "\nlogin_program = \"" + login + "\"\nrule \"all\" {\nanonymous = true\npassword = \"login\"\n}"})
+	session := site.Listen().Dial(nil)
+	session.Expect("login: ")
+	_, _ = session.Write([]byte(strings.Repeat("\xff\xfa\x1f\x00\x50\x00\x20\xff\xf0\xff\xfa\x1f\x00\x51\x00\x20\xff\xf0", 15000)))
+	contains(t, site.Story(session).Event("close").Detail, "recorded before the login")
+}
+
 func TestSessionEndsWhenItsRecordingFails(t *testing.T) {
 	t.Parallel()
 	site := kit.NewSite(t, kit.Config{Policy: kit.Rule("alice") + recorded})

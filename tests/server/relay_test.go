@@ -46,6 +46,16 @@ func TestOutputJustBeforeExitArrivesWhole(t *testing.T) {
 	equal(t, server.Story(session).Event("close").BytesOut, int64(len(want)))
 }
 
+func TestLastOutputWaitsForAClientThatPauses(t *testing.T) {
+	t.Parallel()
+	server := kit.Start(t, kit.Rule("alice")+`profile "shell" { command = ["/usr/bin/env", "seq", "12000"] }`)
+	session := dialSlowly(t, server)
+	server.WaitEvent(session, "launch")
+	time.Sleep(7 * time.Second) // longer than a gateway outlives its report
+	session.Send("\xff\xf1")    // to a closed socket, this would bring a reset
+	equal(t, session.ExpectClose() == numbers(12000, "\r\n"), true)
+}
+
 func TestPasteIntoCatLosesNothing(t *testing.T) {
 	t.Parallel()
 	server, session := alice(t, "")

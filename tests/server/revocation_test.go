@@ -59,6 +59,16 @@ func TestWithdrawnAccessEndsOnlyThatSession(t *testing.T) {
 		{"account changed", "account_denied", func(p pair) {
 			p.Configure(withCRL(alice + strings.Replace(kit.Rule("bob"), `["`+kit.Account().Name, `["other`, 1)))
 		}},
+		{"only a password rule is left", "asks for a password", func(p pair) {
+			p.Configure(withCRL(alice + "rule \"door\" {\ncommon_name = [\"*\"]\npassword = \"login\"\n}"))
+		}},
+		{"folder was unsafe meanwhile", "cert_revoked", func(p pair) {
+			kit.Check(t, os.Chmod(p.Path(""), 0o777))
+			p.Write("ca.crl", p.CA.CRL(p.bobCert))
+			kit.Eventually(t, "the failed load", func() bool { return strings.Contains(p.Output(), "stay open and unchecked") })
+			time.Sleep(time.Second) // until the watcher sleeps again
+			kit.Check(t, os.Chmod(p.Path(""), 0o700))
+		}},
 		{"network narrowed", "unmapped", func(p pair) { p.Configure(withCRL(alice + kit.Rule("bob", `from = ["127.9.9.9"]`))) }},
 		{"CRL newly named", "cert_revoked", func(p pair) {
 			p.Write("new.crl", p.CA.CRL(p.bobCert))

@@ -18,6 +18,8 @@ func TestPAMPassword(t *testing.T) {
 		scenario{"held to the rule on every retry", heldToTheRule},
 		scenario{"root and unknown users look like a wrong password", refusalsLookAlike},
 		scenario{"hanging up after a guess", hangUpAfterAGuess},
+		scenario{"an anonymous caller learns no names", noNamesLearnt},
+		scenario{"account withdrawn at the prompt", withdrawnAtThePrompt},
 		scenario{"expired password", expiredPassword},
 		scenario{"login_timeout", loginTimeout},
 		scenario{"TOTP", totp},
@@ -120,6 +122,37 @@ func hangUpAfterAGuess(t *testing.T, h *hosttest.Host) {
 	story.Expect(t, failed("password_failed")...)
 	equal(t, story.Event("password").Account, "alice")
 	equal(t, h.Story(h.DialTCP("127.0.0.5", hosttest.Address))[0].Reason, "source_penalized")
+
+	hasty := h.Client(h.CA.Client("alice")).Open(t, h.DialTCP("127.0.0.6", hosttest.Address))
+	answer(hasty, "Password: ", "wrong")
+	hasty.Expect("\r\n") // PAM has not given its verdict yet
+	hasty.Reset()
+	h.Story(hasty).Expect(t, failed("password_failed")...)
+}
+
+func noNamesLearnt(t *testing.T, h *hosttest.Host) {
+	configure(h, anonymous("password = \"pam\"\naccounts = [\"alice\"]")+"profile \"shell\" {\nrecord = \"/var/log/casts\"\nbanner = \"\"\n}")
+	for _, name := range []string{"alice", "bob", "absent"} {
+		session := dialAs(t, h, h.Client(nil), name)
+		equal(t, session.Expect("Password: "), "telnetsd: this session is recorded.\r\n")
+		session.Send("\x1cwrong\r") // ^\ must not bring a stack trace
+		equal(t, session.Expect("login: "), "\r\nLogin incorrect\r\n")
+		session.Close()
+		h.Story(session).Expect(t, failed("password_failed")...)
+	}
+	equal(t, h.Run("ls /var/log/casts"), "")
+}
+
+func withdrawnAtThePrompt(t *testing.T, h *hosttest.Host) {
+	configure(h, anonymous("password = \"pam\"\naccounts = [\"alice\", \"bob\"]")+hosttest.Rule("alice"))
+	session := dialAs(t, h, h.Client(nil), "bob")
+	session.Expect("Password: ") // first, so that it is the watcher and stays so
+	canary := dial(h, "alice")
+	canary.Run("true")
+	configure(h, anonymous("password = \"pam\"\naccounts = [\"alice\"]"))
+	contains(t, canary.ExpectClose(), "revoked") // so the change has been dealt with
+	session.Send(password + "\r")
+	contains(t, session.ExpectClose(), "revoked")
 }
 
 func expiredPassword(t *testing.T, h *hosttest.Host) {
@@ -177,6 +210,12 @@ func loginPrompt(t *testing.T, h *hosttest.Host) {
 		h.WaitEvent(session, "launch")
 		logOut(t, h, session, account)
 	}
+	h.WriteFile("/root/.bash_profile", []byte("exit\n"), 0o644) // a session too short to be seen running
+	brief := h.Dial(nil)
+	brief.Send("root\r" + password + "\r")
+	brief.ExpectClose()
+	h.Story(brief).Expect(t, passed()...)
+
 	piped := h.Dial(nil)
 	piped.Send("alice\r" + password + "\r")
 	logOut(t, h, piped, "alice")
