@@ -107,7 +107,7 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 			}
 			continue
 		case <-overdue:
-		case <-c.stop:
+		case <-c.stop: //nolint:errcheck // the first cause stands
 		}
 		break
 	}
