@@ -67,7 +67,8 @@ func (s *Site) Client(cert *pki.Cert) Client { return NewClient(s.CA, cert) }
 func (s *Server) Monitors() []int {
 	var pids []int
 	for _, child := range proc.Local.Children(s.PID) {
-		if !child.Zombie {
+		// Go's first exec also makes a short-lived child, to probe for pidfds.
+		if len(child.Args) > 0 && child.Args[0] == "telnetsd-connection" {
 			pids = append(pids, child.PID)
 		}
 	}
