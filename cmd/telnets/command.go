@@ -185,7 +185,7 @@ func (c *command) setTarget(operands []string) (err error) {
 	}
 	if len(operands) == 2 {
 		if c.target.Port, err = remote.ParsePort(operands[1]); err != nil {
-			return fmt.Errorf("%w; to run a command, pipe it in or use telnets script", err)
+			return fmt.Errorf("%w; %s", err, secondOperandHint(operands[0]))
 		}
 	}
 	for _, user := range []string{c.user, c.login} {
@@ -195,6 +195,14 @@ func (c *command) setTarget(operands []string) (err error) {
 		c.target.User = cmp.Or(c.target.User, user)
 	}
 	return remote.CheckCredential("user name", c.target.User)
+}
+
+// secondOperandHint guesses why a second operand is no port.
+func secondOperandHint(first string) string {
+	if strings.HasSuffix(first, ".pem") || strings.HasSuffix(first, ".p12") {
+		return "put --identity before " + first
+	}
+	return "to run a command, pipe it in or use telnets script"
 }
 
 // loadFiles does all the asking before a connection, or its deadline, starts.

@@ -78,7 +78,7 @@ func (c *checker) checkLogin() {
 	if _, err := exec.LookPath(c.cfg.LoginProgram); err != nil {
 		c.add(forRoot(), inFile(c.cfg.LoginProgram), "install the login package, or set login_program", "the login program is missing or not executable")
 	}
-	if !hasPAMService("remote") {
+	if os.Geteuid() == 0 && !hasPAMService("remote") { // Only root's server runs the system's login.
 		c.add(severityWarning, inFile("/etc/pam.d/remote"), reinstall, "the PAM file is missing; util-linux's login then sets no resource limits and no loginuid")
 	}
 }

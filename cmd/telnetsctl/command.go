@@ -2,13 +2,13 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"flag"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf"
 )
 
@@ -34,21 +34,10 @@ type invocation struct {
 }
 
 func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
-	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+")", nonEmpty(&inv.configFlag))
-	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config)", nonEmpty(&inv.dirFlag))
+	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+")", cli.NonEmpty(&inv.configFlag))
+	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config)", cli.NonEmpty(&inv.dirFlag))
 	if json {
 		flags.BoolVar(&inv.json, "json", false, "print JSON")
-	}
-}
-
-// nonEmpty keeps an unset shell variable from selecting a flag's default.
-func nonEmpty(value *string) func(string) error {
-	return func(given string) error {
-		if given == "" {
-			return errors.New("it is empty")
-		}
-		*value = given
-		return nil
 	}
 }
 
@@ -77,8 +66,7 @@ func (inv *invocation) suggest(words ...string) string {
 }
 
 func (c command) flags(inv *invocation) (*flag.FlagSet, action) {
-	flags := flag.NewFlagSet(c.name, flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
+	flags := cli.NewFlagSet()
 	inv.declareFlags(flags, c.json)
 	return flags, c.setup(flags)
 }
@@ -87,40 +75,14 @@ func (c command) execute(args []string) error {
 	stdout := &checkedWriter{Writer: os.Stdout}
 	inv := &invocation{stdout: stdout, stderr: os.Stderr}
 	flags, run := c.flags(inv)
-	args, err := parseInterleaved(flags, args)
+	args, err := cli.Parse(flags, args)
 	if err != nil {
-		return err
+		return usageError{err}
 	}
 	if err := c.countArguments(args); err != nil {
 		return err
 	}
 	return cmp.Or(run(inv, args), stdout.err)
-}
-
-// parseInterleaved takes flags before, between and after the arguments, up to "--".
-func parseInterleaved(flags *flag.FlagSet, args []string) (positional []string, err error) {
-	for {
-		if err := flags.Parse(args); err != nil {
-			return nil, flagError(err)
-		}
-		rest := flags.Args()
-		if used := len(args) - len(rest); len(rest) == 0 || used > 0 && args[used-1] == "--" {
-			return append(positional, rest...), nil
-		}
-		positional, args = append(positional, rest[0]), rest[1:]
-	}
-}
-
-// flagError spells flags with the two dashes that the help uses.
-func flagError(err error) error {
-	if errors.Is(err, flag.ErrHelp) {
-		return err
-	}
-	return usagef("%s", strings.NewReplacer(
-		"flag provided but not defined: -", "unknown flag --",
-		"flag needs an argument: -", "a value must follow --",
-		" for flag -", " for --",
-	).Replace(err.Error()))
 }
 
 func (c command) countArguments(args []string) error {

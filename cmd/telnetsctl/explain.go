@@ -65,7 +65,9 @@ func (o *explainOptions) run(inv *invocation, args []string) (err error) {
 	}
 	a := attempt{request: conf.Request{From: o.from, Profile: o.profile, Now: time.Now()}, account: o.account}
 	if !o.anonymous {
-		if a.chain, err = readChain(args[0]); err != nil {
+		if a.chain, err = readChain(args[0]); errors.Is(err, fs.ErrNotExist) {
+			return withHint(err, "CERT is the client's file, such as the ACCOUNT.pem that issue wrote")
+		} else if err != nil {
 			return err
 		}
 	}

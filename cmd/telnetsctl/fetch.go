@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf"
 	"telnetsd/conf/crl"
@@ -35,8 +36,8 @@ the one it holds. telnetsd-crl-fetch.timer runs this hourly.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(fetchOptions)
-			flags.Func("ca", "only for the client_ca with this `NAME`", nonEmpty(&o.ca))
-			flags.Func("out", "with URL, the `FILE` among the crls to replace, where there are several", nonEmpty(&o.out))
+			flags.Func("ca", "only for the client_ca with this `NAME`", cli.NonEmpty(&o.ca))
+			flags.Func("out", "with URL, the `FILE` among the crls to replace, where there are several", cli.NonEmpty(&o.out))
 			flags.DurationVar(&o.timeout, "timeout", defaultFetchTimeout, "give up on a download after this `DURATION`")
 			return o.run
 		},

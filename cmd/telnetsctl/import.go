@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
@@ -26,7 +27,7 @@ func importCommand() command {
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			var im importer
-			flags.Func("ca", "the client_ca `NAME` that issued the certificates (needed if there are several)", nonEmpty(&im.ca))
+			flags.Func("ca", "the client_ca `NAME` that issued the certificates (needed if there are several)", cli.NonEmpty(&im.ca))
 			flags.BoolVar(&im.noPassword, "no-password", false, "let the certificate alone log in")
 			flags.BoolVar(&im.allowRoot, "allow-root", false, "set allow_root in the rules that list root")
 			return im.run

@@ -10,6 +10,7 @@ import (
 	"os"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
@@ -34,13 +35,13 @@ If no rule matches the certificate, it adds one in conf.d. It overwrites nothing
 		setup: func(flags *flag.FlagSet) action {
 			o := new(issueOptions)
 			flags.BoolVar(&o.allowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")
-			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", nonEmpty(&o.csr))
+			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", cli.NonEmpty(&o.csr))
 			flags.IntVar(&o.days, "days", defaultClientDays, "the certificate is valid for `N` days")
 			flags.Var(&o.keyType, "key-type", "the `TYPE` of the key: ed25519, p256 or rsa (default: that of the CA)")
 			flags.BoolVar(&o.noRule, "no-rule", false, "leave the rules alone")
-			flags.Func("out", "write to `FILE` instead", nonEmpty(&o.out))
+			flags.Func("out", "write to `FILE` instead", cli.NonEmpty(&o.out))
 			flags.BoolVar(&o.p12, "p12", false, "write ACCOUNT.p12 (PKCS#12) instead, and print its password")
-			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", nonEmpty(&o.passwordFile))
+			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", cli.NonEmpty(&o.passwordFile))
 			return o.run
 		},
 	}
@@ -189,7 +190,7 @@ func (o *issueOptions) print(inv *invocation, r issueResult, cfg *conf.Config) {
 	}
 	inv.printf("\nNext, start the server if it is not running:\n  %s\n", start)
 	if o.csr != "" {
-		inv.printf("Then, where the key is:\n  cat KEY %s > %s.pem\n  telnets --identity %[2]s.pem %s\n", shellWord(r.File), r.Account, shellWord(target))
+		inv.printf("Then, where the key is:\n  (umask 077; cat KEY %s >%s.pem)\n  telnets --identity %[2]s.pem %s\n", shellWord(r.File), r.Account, shellWord(target))
 		return
 	}
 	inv.printf("Then connect; from another machine, move the file there first:\n  telnets --identity %s %s\n", shellWord(r.File), shellWord(target))

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/audit"
@@ -31,7 +32,7 @@ configuration names one, and the journal otherwise.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(logOptions)
-			flags.Func("file", "read this audit `FILE`, a rotated one for example", nonEmpty(&o.file))
+			flags.Func("file", "read this audit `FILE`, a rotated one for example", cli.NonEmpty(&o.file))
 			flags.BoolVar(&o.journal, "journal", false, "read the journal even if there is an audit file")
 			flags.IntVar(&o.last, "last", defaultLast, "without ID, show the latest `N` connections")
 			return o.run
@@ -176,7 +177,7 @@ func facts(r audit.Record) []string {
 	if r.DurationMS != nil {
 		facts = append(facts, fmt.Sprint("after ", time.Duration(*r.DurationMS)*time.Millisecond))
 	}
-	if r.BytesIn != nil && r.BytesOut != nil {
+	if r.Event == reason.Close && r.BytesIn != nil && r.BytesOut != nil {
 		facts = append(facts, fmt.Sprintf("%d bytes in, %d out", *r.BytesIn, *r.BytesOut))
 	}
 	if r.Detail != "" {

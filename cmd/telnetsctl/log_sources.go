@@ -130,7 +130,7 @@ func (journalSource) String() string { return "the journal" }
 
 func (journalSource) elsewhere() string {
 	if os.Geteuid() != 0 {
-		return "the records of the system's server need root, or the group systemd-journal"
+		return "the records of the system's server need root, or the group systemd-journal; telnetsd --listen prints its own"
 	}
 	return "the journal may have been rotated; --file reads an audit file"
 }
@@ -147,7 +147,7 @@ func (j journalSource) find(ids []string, visit func(audit.Record)) error {
 	return j.query(matches, visit)
 }
 
-func (journalSource) query(args []string, visit func(audit.Record)) error {
+func (j journalSource) query(args []string, visit func(audit.Record)) error {
 	// Anyone can log under our identifier, but the journal itself sets _UID.
 	args = append(args, "--output=json", "--all", "--quiet", "--no-pager",
 		"SYSLOG_IDENTIFIER="+audit.Identifier, "_UID=0", "_UID="+strconv.Itoa(os.Geteuid()))
@@ -167,7 +167,7 @@ func (journalSource) query(args []string, visit func(audit.Record)) error {
 	}
 	err = eachLine(out, func(line []byte) { visit(audit.FromJournal(journalFields(line))) })
 	if err := cmp.Or(journalctl.Wait(), err); err != nil {
-		return fmt.Errorf("cannot read the journal: journalctl: %w", cmp.Or(ctx.Err(), err))
+		return withHint(fmt.Errorf("cannot read the journal: journalctl: %w", cmp.Or(ctx.Err(), err)), "%s", j.elsewhere())
 	}
 	return nil
 }

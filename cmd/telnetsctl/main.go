@@ -11,6 +11,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"telnetsd/cmd/internal/cli"
 )
 
 var version = "dev"
@@ -67,13 +69,12 @@ func dispatch(args []string) error {
 // findCommand takes the command's name out of args. The flags that every
 // command has may stand before it.
 func findCommand(args []string) (command, []string, error) {
-	leading := flag.NewFlagSet("", flag.ContinueOnError)
-	leading.SetOutput(io.Discard)
+	leading := cli.NewFlagSet()
 	new(invocation).declareFlags(leading, true)
-	if err := leading.Parse(args); err != nil {
-		return command{}, nil, flagError(err)
+	words, err := cli.ParseLeading(leading, args)
+	if err != nil {
+		return command{}, nil, usageError{err}
 	}
-	words := leading.Args()
 	if len(words) == 0 {
 		return command{}, nil, usagef("name a command")
 	}

@@ -29,6 +29,7 @@ func TestRefusalsAreToldInEveryMode(t *testing.T) {
 		status  int
 		message string
 	}{
+		"no identity":     {nil, exitTLS, "with --identity"},
 		"no certificate":  {[]string{"--ca", "ca.crt"}, exitTLS, "requires a client certificate"},
 		"untrusted":       {[]string{"-i", "stranger.pem", "--ca", "ca.crt"}, exitTLS, "our certificate"},
 		"unmapped":        {[]string{"-i", "unmapped.pem"}, exitDenied, "telnetsctl log "},
@@ -41,6 +42,18 @@ func TestRefusalsAreToldInEveryMode(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestRefusalBehindTheSizeProbe(t *testing.T) {
+	t.Parallel()
+	site := kit.NewSite(t, kit.Config{Policy: kit.Rule("alice") + `profile "shell" {
+  size_probe = true
+  command    = ["/nonexistent"]
+}
+`})
+	server := site.Listen()
+	site.Write("alice.pem", site.CA.Client("alice").IdentityPEM())
+	run(t, site.Dir, "-i", "alice.pem", server.Address).exits(exitDenied, "telnetsctl log ").prints("\x1b[6n")
 }
 
 func TestSessionThatShowsARefusalIsNotOne(t *testing.T) {
@@ -96,7 +109,7 @@ func TestServerIsAlwaysVerified(t *testing.T) {
 		"--ca":                   {foreign, []string{"--ca", "other.crt"}, ""},
 		"--ca replaces":          {good, []string{"--ca", "other.crt"}, "do not trust"},
 		"--ca system replaces":   {good, []string{"--ca", "system"}, "do not trust"},
-		"another name":           {elsewhere, nil, "not for this host"},
+		"another name":           {elsewhere, nil, "not for this host (it names db.example)"},
 		"--server-name":          {elsewhere, []string{"--server-name", "db.example"}, ""},
 		"expired":                {ca.Server(pki.Valid(-2*time.Hour, -time.Hour)), nil, "expired"},
 		"a client's certificate": {ca.Server(pki.With(func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth} })), nil, "usage"},
@@ -152,6 +165,7 @@ func TestUsageErrors(t *testing.T) {
 	for args, message := range map[string]string{
 		"":                                     "no host given",
 		"HOST uptime":                          "pipe it in",
+		"alice.pem HOST":                       "put --identity before alice.pem",
 		"telnet://HOST":                        "not encrypted",
 		"--plain telnets://HOST":               "drop one",
 		"--plain --ca ca.crt HOST":             "verifies nothing",
@@ -164,7 +178,7 @@ func TestUsageErrors(t *testing.T) {
 		"--timeout -1 HOST":                    "positive duration",
 		"--eol dos HOST":                       "crlf",
 		"script --expect ( HOST":               "missing closing )",
-		"script --password x HOST":             "not defined",
+		"script --password x HOST":             "unknown flag --password",
 		"script --password-file p HOST":        "needs --login",
 		"script --login ann --plain HOST":      "use --password-file",
 		"probe --plain --min-validity 1d HOST": "needs a certificate",

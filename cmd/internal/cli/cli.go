@@ -1,9 +1,12 @@
-// Package cli holds the command-line habits that telnets and telnets-web share.
+// Package cli holds the command-line habits that telnets, telnets-web and
+// telnetsctl share.
 package cli
 
 import (
+	"errors"
 	"flag"
 	"io"
+	"strings"
 )
 
 // NewFlagSet returns a flag set that prints nothing and never exits.
@@ -13,16 +16,71 @@ func NewFlagSet() *flag.FlagSet {
 	return flags
 }
 
-// Parse reads flags wherever they stand, and returns the other arguments.
-func Parse(flags *flag.FlagSet, args []string) ([]string, error) {
-	var operands []string
+// Parse reads flags wherever they stand, up to "--", and returns the other arguments.
+func Parse(flags *flag.FlagSet, args []string) (operands []string, err error) {
 	for {
-		if err := flags.Parse(args); err != nil {
+		rest, err := ParseLeading(flags, args)
+		if err != nil {
 			return nil, err
 		}
-		if flags.NArg() == 0 {
-			return operands, nil
+		if len(rest) == 0 || endsFlags(flags, args[:len(args)-len(rest)]) {
+			return append(operands, rest...), nil
 		}
-		operands, args = append(operands, flags.Arg(0)), flags.Args()[1:]
+		operands, args = append(operands, rest[0]), rest[1:]
+	}
+}
+
+// endsFlags reports whether parsed ends in a "--" that is not a flag's value.
+func endsFlags(flags *flag.FlagSet, parsed []string) bool {
+	for i := 0; i < len(parsed); i++ {
+		if parsed[i] == "--" {
+			return true
+		}
+		// "--name=value" is not found, and takes no further argument.
+		if f := flags.Lookup(strings.TrimLeft(parsed[i], "-")); f != nil {
+			if _, isSwitch := f.Value.(interface{ IsBoolFlag() bool }); !isSwitch {
+				i++
+			}
+		}
+	}
+	return false
+}
+
+// ParseLeading reads the flags before the first other argument, and returns
+// the rest. Its errors spell a flag as the help does.
+func ParseLeading(flags *flag.FlagSet, args []string) ([]string, error) {
+	err := flags.Parse(args)
+	if err == nil || errors.Is(err, flag.ErrHelp) {
+		return flags.Args(), err
+	}
+	for _, wording := range [][2]string{
+		{"flag provided but not defined: -", "unknown flag "},
+		{"flag needs an argument: -", "a value must follow "},
+		{" for flag -", " for "},
+	} {
+		if before, after, found := strings.Cut(err.Error(), wording[0]); found {
+			name, _, _ := strings.Cut(after, ":")
+			return nil, errors.New(before + wording[1] + dashes(name) + after)
+		}
+	}
+	return nil, err
+}
+
+func dashes(name string) string {
+	if len(name) == 1 {
+		return "-"
+	}
+	return "--"
+}
+
+// NonEmpty sets a flag's value, and keeps an unset shell variable from
+// selecting the flag's default.
+func NonEmpty(value *string) func(string) error {
+	return func(given string) error {
+		if given == "" {
+			return errors.New("it is empty")
+		}
+		*value = given
+		return nil
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/iac/client"
 )
 
@@ -48,13 +49,7 @@ func (f *Flags) Register(flags *flag.FlagSet) {
 		"i": &f.identity, "identity": &f.identity, "cert": &f.cert, "key": &f.key,
 		"passphrase-file": &f.passphraseFile, "ca": &f.ca, "server-name": &f.serverName,
 	} {
-		// An unset shell variable must not quietly select the default.
-		flags.Func(name, "", func(text string) error {
-			if *value = text; text == "" {
-				return errors.New("it is empty")
-			}
-			return nil
-		})
+		flags.Func(name, "", cli.NonEmpty(value))
 	}
 	flags.Func("pin", "", func(text string) error {
 		pin, err := parsePin(text)

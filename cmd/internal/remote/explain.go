@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strings"
 	"syscall"
 
 	"telnetsd/iac/client"
@@ -58,9 +59,9 @@ func Explain(err error) string {
 	case errors.As(err, &during):
 		return Explain(during.err) + " while " + during.doing
 	case errors.Is(err, client.ErrTLS):
-		return OneLine(explainTLS(err))
+		return oneLine(explainTLS(err))
 	case errors.As(err, &dns):
-		return OneLine(fmt.Sprintf("cannot find the host %s: %s", dns.Name, dns.Err))
+		return oneLine(fmt.Sprintf("cannot find the host %s: %s", dns.Name, dns.Err))
 	case errors.Is(err, client.ErrConnectTimeout):
 		return "the server did not answer in time"
 	case errors.Is(err, syscall.ECONNREFUSED):
@@ -72,7 +73,7 @@ func Explain(err error) string {
 	case errors.Is(err, context.DeadlineExceeded):
 		return "the time limit was reached"
 	}
-	return OneLine(err.Error())
+	return oneLine(err.Error())
 }
 
 func explainTLS(err error) string {
@@ -105,9 +106,17 @@ func explainServerCertificate(err error) string {
 	)
 	switch {
 	case errors.As(err, &authority):
-		return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s): name the CA with --ca, or the server's key with --pin", authority.Cert.Issuer)
+		return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s): give the file from its operator with --identity, or name the CA with --ca or the server's key with --pin", authority.Cert.Issuer)
 	case errors.As(err, &name):
-		return fmt.Sprintf("the server's certificate is not for this host (%v): connect by a name in it, or use --server-name or --pin", name)
+		return fmt.Sprintf("the server's certificate is not for this host (%s): connect by a name in it, or use --server-name or --pin", namesIn(name.Certificate))
 	}
 	return "the server's certificate is not acceptable: " + err.Error()
+}
+
+func namesIn(certificate *x509.Certificate) string {
+	names := hostNames(certificate)
+	if len(names) == 0 {
+		return "it has no alternative names, and a common name does not count"
+	}
+	return "it names " + strings.Join(names, ", ")
 }

@@ -52,7 +52,7 @@ var prompts = []struct {
 
 func promptAtEnd(text []byte) prompt {
 	line := text[bytes.LastIndexByte(text, '\n')+1:]
-	visible := OneLine(string(line[max(0, len(line)-maxPromptBytes):]))
+	visible := oneLine(string(line[max(0, len(line)-maxPromptBytes):]))
 	for _, p := range prompts {
 		if p.pattern.MatchString(visible) {
 			return p.kind
@@ -149,7 +149,7 @@ func (l *login) awaitPrompt(ctx context.Context, orSettled bool) (prompt, error)
 		}
 		// The first line is the echo of what was typed, or stars in its place.
 		_, news, _ := bytes.Cut(l.said[start:], []byte{'\n'})
-		if orSettled && time.Since(heard) >= settlePause && OneLine(string(news)) != "" {
+		if orSettled && time.Since(heard) >= settlePause && oneLine(string(news)) != "" {
 			return noPrompt, nil
 		}
 	}

@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"slices"
 	"time"
@@ -62,26 +63,31 @@ type Certificate struct {
 	SPKISHA256 string    `json:"spkiSha256"`
 }
 
+// hostNames lists the names and addresses that a certificate is good for.
+func hostNames(leaf *x509.Certificate) []string {
+	names := []string{}
+	for _, name := range leaf.DNSNames {
+		names = append(names, oneLine(name))
+	}
+	for _, address := range leaf.IPAddresses {
+		names = append(names, address.String())
+	}
+	return names
+}
+
 // Describe returns nil for a plain connection.
 func Describe(state *tls.ConnectionState) *Security {
 	if state == nil {
 		return nil
 	}
 	leaf := state.PeerCertificates[0]
-	names := []string{}
-	for _, name := range leaf.DNSNames {
-		names = append(names, OneLine(name))
-	}
-	for _, address := range leaf.IPAddresses {
-		names = append(names, address.String())
-	}
 	return &Security{
 		Version:     tls.VersionName(state.Version),
 		CipherSuite: tls.CipherSuiteName(state.CipherSuite),
 		Certificate: Certificate{
-			Subject:    OneLine(leaf.Subject.String()),
-			Issuer:     OneLine(leaf.Issuer.String()),
-			Names:      names,
+			Subject:    oneLine(leaf.Subject.String()),
+			Issuer:     oneLine(leaf.Issuer.String()),
+			Names:      hostNames(leaf),
 			NotBefore:  leaf.NotBefore,
 			NotAfter:   leaf.NotAfter,
 			SPKISHA256: identity.PinOf(leaf).String(),
@@ -151,7 +157,7 @@ func readBanner(ctx context.Context, conn *client.Conn) ([]byte, error) {
 		if err != nil {
 			return banner, err
 		}
-		if banner = append(banner, data...); OneLine(string(data)) != "" {
+		if banner = append(banner, data...); oneLine(string(data)) != "" {
 			patience = bannerPause
 		}
 	}

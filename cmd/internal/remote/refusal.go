@@ -18,8 +18,9 @@ var ErrDenied = errors.New("access denied")
 const maxRefusalBytes = 16 << 10
 
 // refusalLine matches telnetsd's refusal as the first or the last line. One
-// that a session merely displays has a prompt before it and after it.
-var refusalLine = regexp.MustCompile(`\A\s*` + refusalText + `\r?\n|\n` + refusalText + `\s*\z`)
+// that a session merely displays has a prompt before it and after it. The
+// first line may begin with the cursor movements of a profile's size_probe.
+var refusalLine = regexp.MustCompile(`\A(?:\s|` + escapeText + `)*` + refusalText + `\r?\n|\n` + refusalText + `\s*\z`)
 
 const refusalText = `telnetsd: access denied \(connection ([0-9a-f]{16})\)`
 

@@ -6,8 +6,10 @@ import (
 	"unicode"
 )
 
-// escapeSequence matches the CSI, OSC and short sequences of ECMA-48.
-var escapeSequence = regexp.MustCompile(`\x1b(\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(\a|\x1b\\)|[ -/]*[0-~])`)
+// escapeText matches the CSI, OSC and short sequences of ECMA-48.
+const escapeText = `\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[ -/]*[0-~])`
+
+var escapeSequence = regexp.MustCompile(escapeText)
 
 // PlainText returns a server's text without anything that a terminal would act
 // on. Only line feeds and tabs remain of the control characters.
@@ -20,7 +22,7 @@ func PlainText(text string) string {
 	}, escapeSequence.ReplaceAllString(text, ""))
 }
 
-// OneLine is [PlainText] with all white space reduced to single spaces.
-func OneLine(text string) string {
+// oneLine is [PlainText] with all white space reduced to single spaces.
+func oneLine(text string) string {
 	return strings.Join(strings.Fields(PlainText(text)), " ")
 }
