@@ -3,6 +3,11 @@ set -eu
 umask 022
 action=$1
 
+suggest_sudo() {
+	[ $? = 0 ] || [ "$(id -u)" = 0 ] || echo "hint: run sudo make $action, or set DESTDIR to a folder of your own" >&2
+}
+trap suggest_sudo EXIT
+
 # each_file calls $1 with the kind, source and destination of every file.
 each_file() {
 	$1 program "$BIN/telnetsd" "$SBINDIR/telnetsd"

@@ -93,6 +93,18 @@ func TestInstallAndUninstallKeepTheOperatorsFiles(t *testing.T) {
 	}
 }
 
+func TestInstallWithoutRightsSuggestsSudo(t *testing.T) {
+	if os.Geteuid() == 0 {
+		t.Skip("root can write anywhere")
+	}
+	stage := t.TempDir()
+	kit.Check(t, os.Chmod(stage, 0o500))
+	output, err := makeCommand(t, "install", "DESTDIR="+stage).CombinedOutput()
+	if err == nil || !strings.Contains(string(output), "sudo make install") {
+		t.Errorf("make ended with %v and said %q", err, output)
+	}
+}
+
 func TestBuildWithoutPAMHeadersSaysWhatToInstall(t *testing.T) {
 	empty := t.TempDir()
 	output := runMake(t, "telnets-pam", "CC=false", "BIN="+empty)
