@@ -3,7 +3,9 @@ package conf
 import (
 	"bytes"
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"io/fs"
 
 	"telnetsd/conf/crl"
 	"telnetsd/conf/dn"
@@ -19,7 +21,11 @@ func (l *loader) readCAs() {
 		}
 		l.config.Sources = append(append(l.config.Sources, ca.CertificateFile), ca.CRLFiles...)
 		for _, err := range ca.ReadFiles(l.config.StateDir) {
-			l.fail(ca.Position, fmt.Sprintf("client_ca %q: %v", ca.Name, err), "")
+			cure := ""
+			if len(ca.CRLURLs) > 0 && len(ca.Certificates) > 0 && errors.Is(err, fs.ErrNotExist) {
+				cure = "run telnetsctl crl fetch"
+			}
+			l.fail(ca.Position, fmt.Sprintf("client_ca %q: %v", ca.Name, err), cure)
 		}
 	}
 }

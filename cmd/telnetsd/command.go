@@ -60,7 +60,7 @@ func parseCommand(argv []string) (command, error) {
 	case errors.Is(err, flag.ErrHelp):
 		c.action = actionHelp
 	case err != nil:
-		return c, errors.New(strings.Replace(err.Error(), ": -", ": --", 1))
+		return c, errors.New(strings.Replace(err.Error(), "flag provided but not defined: -", "unknown flag --", 1))
 	case flags.NArg() > 0:
 		return c, fmt.Errorf("unexpected argument %q", flags.Arg(0))
 	case *showVersion:

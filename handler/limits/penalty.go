@@ -24,14 +24,17 @@ type tally struct {
 	failures int
 }
 
-func (s *Source) counted() bool { return !s.exempt && s.limits.Failures > 0 }
+// table opens the failures file. It is nil for a source that is not counted.
+func (s *Source) table() (file *os.File, err error) {
+	if !s.exempt && s.limits.Failures > 0 {
+		file, err = s.open("failures")
+	}
+	return file, err
+}
 
 func (s *Source) checkPenalty() error {
-	if !s.counted() {
-		return nil
-	}
-	file, err := s.open("failures")
-	if err != nil {
+	file, err := s.table()
+	if file == nil {
 		return err
 	}
 	defer file.Close()
@@ -44,11 +47,8 @@ func (s *Source) checkPenalty() error {
 
 // Fail counts one failed connection against the source.
 func (s *Source) Fail() error {
-	if !s.counted() {
-		return nil
-	}
-	file, err := s.open("failures")
-	if err != nil {
+	file, err := s.table()
+	if file == nil {
 		return err
 	}
 	defer file.Close()

@@ -61,22 +61,13 @@ func (r result) exits(status int, messages ...string) result {
 	if r.status != status {
 		r.t.Fatalf("exit status %d, want %d\nstdout: %.2000q\nstderr: %s", r.status, status, r.stdout, r.stderr)
 	}
-	contains(r.t, r.stderr, messages...)
+	kit.Contains(r.t, r.stderr, messages...)
 	return r
 }
 
 func (r result) prints(texts ...string) {
 	r.t.Helper()
-	contains(r.t, r.stdout, texts...)
-}
-
-func contains(t *testing.T, got string, texts ...string) {
-	t.Helper()
-	for _, text := range texts {
-		if !strings.Contains(got, text) {
-			t.Errorf("no %q in %.2000q", text, got)
-		}
-	}
+	kit.Contains(r.t, r.stdout, texts...)
 }
 
 // serveAlice starts telnetsd, with alice.pem in its folder.

@@ -38,9 +38,9 @@ func TestRefusalsAfterTheHandshakeAreOneLine(t *testing.T) {
 		output := session.ExpectClose()
 		story := server.Story(session)
 		story.Expect(t, "connect ok", "handshake ok", "authorize "+c.reason, "close "+c.reason)
-		equal(t, output, "telnetsd: access denied (connection "+story[0].Connection+")\r\n")
-		equal(t, story.Event("authorize").Subject, "CN="+c.name)
-		contains(t, story.Event("authorize").Detail, c.detail)
+		kit.Equal(t, output, "telnetsd: access denied (connection "+story[0].Connection+")\r\n")
+		kit.Equal(t, story.Event("authorize").Subject, "CN="+c.name)
+		kit.Contains(t, story.Event("authorize").Detail, c.detail)
 	}
 	lacks(t, server.Read(kit.AuditFile), "hunter2")
 }
@@ -57,10 +57,10 @@ profile "bbs" { command = ["/bin/sh", "-c", "echo welcome $USER; exit 7"] }`, ki
 	client := server.Client(nil)
 	client.Terminal.Env = []string{"USER=root"}
 	session := client.Open(t, kit.DialTCP(t, "", server.Address))
-	equal(t, session.ExpectClose(), "welcome "+kit.Account().Name+"\r\n")
+	kit.Equal(t, session.ExpectClose(), "welcome "+kit.Account().Name+"\r\n")
 	story := server.Story(session)
 	story.Expect(t, launched("shell_exit")...)
-	equal(t, *story.Event("close").ExitStatus, 7)
+	kit.Equal(t, *story.Event("close").ExitStatus, 7)
 }
 
 func TestPasswordRuleNeverFallsBackToAShell(t *testing.T) {
@@ -71,7 +71,7 @@ func TestPasswordRuleNeverFallsBackToAShell(t *testing.T) {
 	session := site.Listen().Dial(nil)
 	session.Expect("login: ")
 	session.Send("x\r")
-	contains(t, session.ExpectClose(), "access denied")
+	kit.Contains(t, session.ExpectClose(), "access denied")
 	site.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "password password_failed", "close password_failed")
 }
 
@@ -81,8 +81,8 @@ func TestConfigurationAndFlagErrorsStayOffTheWire(t *testing.T) {
 	for _, args := range [][]string{nil, {"--colour"}, {"--help"}, {"--version"}} {
 		conn, process := kit.Inetd(t, site.Telnetsd(args...))
 		wire, _ := io.ReadAll(conn)
-		equal(t, string(wire), "")
-		equal(t, process.Wait(), 0)
+		kit.Equal(t, string(wire), "")
+		kit.Equal(t, process.Wait(), 0)
 	}
 	site.Stories(1)[0].Expect(t, "connect config_error", "close config_error")
 }
@@ -93,7 +93,7 @@ func TestStateFolderThatOthersCanWriteIsRefused(t *testing.T) {
 	kit.Check(t, os.Chmod(server.Mkdir(kit.StateDir), 0o777))
 	story := server.Story(kit.DialTCP(t, "", server.Address))
 	story.Expect(t, "connect config_error", "close config_error")
-	contains(t, story[0].Detail, "writable by nobody else")
+	kit.Contains(t, story[0].Detail, "writable by nobody else")
 }
 
 func TestByHand(t *testing.T) {
@@ -105,12 +105,12 @@ func TestByHand(t *testing.T) {
 	}{
 		{"--help", "Usage: telnetsd", 0},
 		{"--version", "telnetsd ", 0},
-		{"--colour", "not defined: --colour", 2},
+		{"--colour", "unknown flag --colour", 2},
 		{"--profile=shell", "add --listen", 2},
 		{"--listen=nonsense", "missing port", 1},
 	} {
 		process := kit.StartProcess(t, site.Telnetsd(c.arg))
-		equal(t, process.Wait(), c.status)
-		contains(t, process.Output(), c.says)
+		kit.Equal(t, process.Wait(), c.status)
+		kit.Contains(t, process.Output(), c.says)
 	}
 }

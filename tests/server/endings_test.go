@@ -39,7 +39,7 @@ func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
 			shell, job := pid(t, session, "echo pid=$$"), pid(t, session, `sh -c 'trap "" HUP; echo pid=$$; exec sleep 1000'`)
 			c.end(ending{session, monitor, gateway})
 			if c.told != "" {
-				contains(t, session.ExpectClose(), c.told)
+				kit.Contains(t, session.ExpectClose(), c.told)
 			}
 			server.Story(session).Expect(t, launched(c.reason)...)
 			gone(t, monitor, gateway, shell, job)
@@ -57,7 +57,7 @@ func TestHangUpEscalatesButSparesNohup(t *testing.T) {
 	session.Reset()
 	server.Story(session).Expect(t, launched("client_lost")...)
 	gone(t, shell, stubborn)
-	equal(t, proc.Local.Alive(kept), true)
+	kit.Equal(t, proc.Local.Alive(kept), true)
 }
 
 func TestBackgroundJobDoesNotHoldTheConnection(t *testing.T) {
@@ -77,7 +77,7 @@ func TestClientThatLeavesBehindUnreadInput(t *testing.T) {
 	job := pid(t, session, `stty raw -echo; sh -c 'echo pid=$$; exec sleep 1000'`)
 	session.Send(strings.Repeat("x", 48<<10)) // more than the pty takes, less than the socket
 	kit.Check(t, session.Conn.NetConn().(*net.TCPConn).CloseWrite())
-	equal(t, strings.HasPrefix(server.Story(session).Event("close").Reason, "client_"), true)
+	kit.Equal(t, strings.HasPrefix(server.Story(session).Event("close").Reason, "client_"), true)
 	gone(t, job)
 }
 
@@ -87,7 +87,7 @@ func TestReaderThatStallsForGoodIsLost(t *testing.T) {
 	session.Send("yes\r")
 	story := server.Story(session)
 	story.Expect(t, launched("client_lost")...)
-	contains(t, story.Event("close").Detail, "client_timeout")
+	kit.Contains(t, story.Event("close").Detail, "client_timeout")
 }
 
 func TestIdleTimeoutCountsFromTheLastActivity(t *testing.T) {
@@ -95,8 +95,8 @@ func TestIdleTimeoutCountsFromTheLastActivity(t *testing.T) {
 	server, session := alice(t, `profile "shell" { idle_timeout = "3s" }`)
 	started := time.Now()
 	session.Send("for i in 1 2 3 4 5 6 7 8; do sleep 0.5; echo tick$i; done\r")
-	contains(t, session.ExpectClose(), "tick8", "after 3s without activity")
-	equal(t, time.Since(started) >= 7*time.Second, true)
+	kit.Contains(t, session.ExpectClose(), "tick8", "after 3s without activity")
+	kit.Equal(t, time.Since(started) >= 7*time.Second, true)
 	server.Story(session).Expect(t, launched("idle_timeout")...)
 }
 
@@ -105,18 +105,18 @@ func TestMaxDurationEndsABusySession(t *testing.T) {
 	server := kit.Start(t, kit.Rule("alice")+`profile "shell" { max_duration = "2s" }`)
 	session := server.Dial(server.CA.Client("alice"))
 	session.Send("while sleep 0.1; do echo busy; done\r")
-	contains(t, session.ExpectClose(), "time limit of 2s")
+	kit.Contains(t, session.ExpectClose(), "time limit of 2s")
 	story := server.Story(session)
 	story.Expect(t, launched("max_duration")...)
-	equal(t, story.Event("close").DurationMS >= 2000, true)
+	kit.Equal(t, story.Event("close").DurationMS >= 2000, true)
 }
 
 func TestCommandThatCannotStart(t *testing.T) {
 	t.Parallel()
 	server := kit.Start(t, kit.Rule("alice")+`profile "shell" { command = ["/no/such/program"] }`)
 	session := server.Dial(server.CA.Client("alice"))
-	contains(t, session.ExpectClose(), "access denied")
+	kit.Contains(t, session.ExpectClose(), "access denied")
 	story := server.Story(session)
 	story.Expect(t, "connect ok", "handshake ok", "authorize ok", "launch launch_failed", "close launch_failed")
-	contains(t, story.Event("launch").Detail, "/no/such/program")
+	kit.Contains(t, story.Event("launch").Detail, "/no/such/program")
 }

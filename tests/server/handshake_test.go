@@ -29,7 +29,7 @@ func TestEveryKeyTypeOnBothSides(t *testing.T) {
 		server.SetServerCert(server.CA.Server(pki.WithKey(kind)))
 		for _, cert := range clients {
 			session := server.Dial(cert)
-			equal(t, session.Run("echo $TELNETS_SPKI_SHA256"), cert.Pin())
+			kit.Equal(t, session.Run("echo $TELNETS_SPKI_SHA256"), cert.Pin())
 			session.Close()
 		}
 	}
@@ -42,7 +42,7 @@ func TestHelloRetryRequest(t *testing.T) {
 	client.TLS.CurvePreferences = []tls.CurveID{tls.SecP256r1MLKEM768, tls.X25519}
 	session := client.Open(t, kit.DialTCP(t, "", server.Address))
 	alive(t, session)
-	equal(t, session.Conn.ConnectionState().HelloRetryRequest, true)
+	kit.Equal(t, session.Conn.ConnectionState().HelloRetryRequest, true)
 }
 
 // Go's client has no say in suites, signature schemes or record sizes.
@@ -82,12 +82,12 @@ func TestOpenSSLSuitesAndSchemes(t *testing.T) {
 			if c.suite == "" {
 				story := server.Stories(1)[0]
 				story.Expect(t, "connect ok", "handshake tls_algorithm", "close tls_algorithm")
-				contains(t, story.Event("handshake").Detail, c.detail)
+				kit.Contains(t, story.Event("handshake").Detail, c.detail)
 				return
 			}
 			alive(t, client.Session)
 			client.Send("exit\r")
-			equal(t, server.Stories(1)[0].Event("handshake").Cipher, c.suite)
+			kit.Equal(t, server.Stories(1)[0].Event("handshake").Cipher, c.suite)
 		})
 	}
 }
@@ -145,7 +145,7 @@ func TestHandshakeRefusals(t *testing.T) {
 		}
 		story := server.Story(conn)
 		story.Expect(t, "connect ok", "handshake "+c.reason, "close "+c.reason)
-		contains(t, story.Event("handshake").Detail, c.detail)
+		kit.Contains(t, story.Event("handshake").Detail, c.detail)
 	}
 }
 
@@ -155,7 +155,7 @@ func TestPlainTelnetGetsNoByte(t *testing.T) {
 	conn := kit.DialTCP(t, "", server.Address)
 	fmt.Fprint(conn, "\xff\xfb\x18")
 	answer, _ := io.ReadAll(conn)
-	equal(t, string(answer), "")
+	kit.Equal(t, string(answer), "")
 	server.Story(conn).Expect(t, "connect ok", "handshake not_tls", "close not_tls")
 }
 
@@ -179,7 +179,7 @@ func TestResetBeforeTheServerStartsLeavesATrail(t *testing.T) {
 	kit.Check(t, client.Close())
 	cmd := site.Telnetsd()
 	cmd.Stdin = socket
-	equal(t, kit.StartProcess(t, cmd).Wait(), 0)
+	kit.Equal(t, kit.StartProcess(t, cmd).Wait(), 0)
 	kit.Check(t, socket.Close())
 	site.Story(client).Expect(t, "connect ok", "handshake handshake_failed", "close handshake_failed")
 }

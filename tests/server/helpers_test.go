@@ -28,23 +28,7 @@ func alice(t *testing.T, policy string) (*kit.Server, *kit.Session) {
 
 func alive(t *testing.T, session *kit.Session) {
 	t.Helper()
-	equal(t, session.Run("echo $((6*7))"), "42")
-}
-
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got %#v, want %#v", got, want)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is missing from %q", part, text)
-		}
-	}
+	kit.Equal(t, session.Run("echo $((6*7))"), "42")
 }
 
 func gone(t *testing.T, pids ...int) {

@@ -34,13 +34,13 @@ func TestSandboxKillsOnAForbiddenCall(t *testing.T) {
 		return string(output), err
 	}
 	output, _ := run("probe", "nothing")
-	equal(t, output, "ready\ndone\n")
+	kit.Equal(t, output, "ready\ndone\n")
 	for _, call := range lies.Forbidden() {
 		output, _ = run("free", call)
-		equal(t, call+": "+output, call+": ready\ndone\n")
+		kit.Equal(t, call+": "+output, call+": ready\ndone\n")
 
 		output, err := run("probe", call)
-		equal(t, call+": "+output, call+": ready\n")
+		kit.Equal(t, call+": "+output, call+": ready\n")
 		exit, ok := errors.AsType[*exec.ExitError](err)
 		if !ok || exit.Sys().(syscall.WaitStatus).Signal() != syscall.SIGSYS {
 			t.Errorf("%s ended with %v, want SIGSYS", call, err)

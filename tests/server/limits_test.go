@@ -19,10 +19,10 @@ func knock(t *testing.T, server *kit.Server, from string) (net.Conn, string) {
 func expectKnock(t *testing.T, server *kit.Server, from, want string) {
 	t.Helper()
 	conn, got := knock(t, server, from)
-	equal(t, from+" "+got, from+" "+want)
+	kit.Equal(t, from+" "+got, from+" "+want)
 	if got != "ok" {
 		wire, _ := io.ReadAll(conn)
-		equal(t, string(wire), "")
+		kit.Equal(t, string(wire), "")
 		server.Story(conn).Expect(t, "connect "+got, "close "+got)
 	}
 }
@@ -63,7 +63,7 @@ func TestPenalty(t *testing.T) {
 	for _, from := range []string{"127.0.0.2", "127.0.0.9"} {
 		for range 2 {
 			session := server.Client(server.CA.Client("stranger")).Open(t, kit.DialTCP(t, from, server.Address))
-			equal(t, server.Story(session).Event("close").Reason, "unmapped")
+			kit.Equal(t, server.Story(session).Event("close").Reason, "unmapped")
 		}
 	}
 	for range 3 { // logins are no failures

@@ -21,19 +21,19 @@ func TestRecordingHoldsAllOutputAndNoInput(t *testing.T) {
 	session.Send("hunter2\r")
 	session.ExpectClose()
 	launch := server.Story(session).Event("launch")
-	contains(t, session.Text(), "this session is recorded")
+	kit.Contains(t, session.Text(), "this session is recorded")
 
 	paths, _ := filepath.Glob(server.Path("casts/*-" + launch.Connection + ".cast"))
 	if len(paths) != 1 {
 		t.Fatalf("recordings: %q", paths)
 	}
-	contains(t, launch.Detail, paths[0])
+	kit.Contains(t, launch.Detail, paths[0])
 	info, err := os.Stat(paths[0])
 	kit.Check(t, err)
-	equal(t, info.Mode(), 0o600)
+	kit.Equal(t, info.Mode(), 0o600)
 
 	header, events, _ := strings.Cut(server.Read("casts/"+info.Name()), "\n")
-	contains(t, header, `"version":2,"width":80,"height":24`)
+	kit.Contains(t, header, `"version":2,"width":80,"height":24`)
 	byKind := map[string]string{}
 	for line := range strings.Lines(events) {
 		var seconds float64
@@ -41,8 +41,8 @@ func TestRecordingHoldsAllOutputAndNoInput(t *testing.T) {
 		kit.Check(t, json.Unmarshal([]byte(line), &[]any{&seconds, &kind, &text}))
 		byKind[kind] += text
 	}
-	equal(t, byKind["o"], session.Text())
-	equal(t, byKind["r"], "100x30")
+	kit.Equal(t, byKind["o"], session.Text())
+	kit.Equal(t, byKind["r"], "100x30")
 	lacks(t, events, "hunter2")
 }
 
@@ -51,7 +51,7 @@ func TestNoSessionWithoutItsRecording(t *testing.T) {
 	server := kit.Start(t, kit.Rule("alice")+recorded)
 	server.Write("casts", nil)
 	session := server.Dial(server.CA.Client("alice"))
-	contains(t, session.ExpectClose(), "access denied")
+	kit.Contains(t, session.ExpectClose(), "access denied")
 	server.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "launch audit_failed", "close audit_failed")
 }
 
@@ -63,7 +63,7 @@ func TestStrangerCannotFillTheDiskAtThePrompt(t *testing.T) {
 	session := site.Listen().Dial(nil)
 	session.Expect("login: ")
 	_, _ = session.Write([]byte(strings.Repeat("\xff\xfa\x1f\x00\x50\x00\x20\xff\xf0\xff\xfa\x1f\x00\x51\x00\x20\xff\xf0", 15000)))
-	contains(t, site.Story(session).Event("close").Detail, "recorded before the login")
+	kit.Contains(t, site.Story(session).Event("close").Detail, "recorded before the login")
 }
 
 func TestSessionEndsWhenItsRecordingFails(t *testing.T) {
@@ -74,7 +74,7 @@ func TestSessionEndsWhenItsRecordingFails(t *testing.T) {
 	session := site.Client(site.CA.Client("alice")).Open(t, conn)
 	session.Send("seq 9999999; echo unre''corded\r")
 	output := session.ExpectClose()
-	contains(t, output[len(output)-200:], "cannot be recorded")
-	equal(t, strings.Contains(output, "unrecorded"), false)
+	kit.Contains(t, output[len(output)-200:], "cannot be recorded")
+	kit.Equal(t, strings.Contains(output, "unrecorded"), false)
 	site.Story(session).Expect(t, launched("audit_failed")...)
 }

@@ -43,7 +43,7 @@ func TestOutputJustBeforeExitArrivesWhole(t *testing.T) {
 	if got := session.ExpectClose(); got != want {
 		t.Errorf("got %d bytes, want %d, or they differ", len(got), len(want))
 	}
-	equal(t, server.Story(session).Event("close").BytesOut, int64(len(want)))
+	kit.Equal(t, server.Story(session).Event("close").BytesOut, int64(len(want)))
 }
 
 func TestLastOutputWaitsForAClientThatPauses(t *testing.T) {
@@ -53,7 +53,7 @@ func TestLastOutputWaitsForAClientThatPauses(t *testing.T) {
 	server.WaitEvent(session, "launch")
 	time.Sleep(7 * time.Second) // longer than a gateway outlives its report
 	session.Send("\xff\xf1")    // to a closed socket, this would bring a reset
-	equal(t, session.ExpectClose() == numbers(12000, "\r\n"), true)
+	kit.Equal(t, session.ExpectClose() == numbers(12000, "\r\n"), true)
 }
 
 func TestPasteIntoCatLosesNothing(t *testing.T) {
@@ -64,7 +64,7 @@ func TestPasteIntoCatLosesNothing(t *testing.T) {
 	const lines = 170000 // over 1 MiB
 	go func() { _, _ = session.Write([]byte(numbers(lines, "\r\n") + "\x04")) }()
 	echoed := session.Expect(fmt.Sprintf("%x", sha256.Sum256([]byte(numbers(lines, "\n")))))
-	equal(t, echoed == numbers(lines, "\r\n"), true)
+	kit.Equal(t, echoed == numbers(lines, "\r\n"), true)
 }
 
 func TestInterruptWithASlowReader(t *testing.T) {
@@ -92,7 +92,7 @@ func TestClientThatClosesBehindItsInputGetsTheAnswer(t *testing.T) {
 	_, session := alice(t, "")
 	session.Send("echo $((6*8))\r")
 	kit.Check(t, session.Conn.CloseWrite())
-	contains(t, session.ExpectClose(), "48")
+	kit.Contains(t, session.ExpectClose(), "48")
 }
 
 func TestInputWaitsForALoginThatFlushes(t *testing.T) {
@@ -103,7 +103,7 @@ func TestInputWaitsForALoginThatFlushes(t *testing.T) {
 	site.Configure(kit.Config{Policy: kit.Rule("alice") + fmt.Sprintf("login_program = %q", login)})
 	session := site.Listen().Dial(site.CA.Client("alice"))
 	session.Send("echo $((6*8))\rexit\r")
-	contains(t, session.ExpectClose(), "48")
+	kit.Contains(t, session.ExpectClose(), "48")
 }
 
 func TestSessionInheritsNothing(t *testing.T) {
@@ -117,7 +117,7 @@ func TestSessionInheritsNothing(t *testing.T) {
 	conn, _ := kit.Inetd(t, cmd)
 	output := site.Client(site.CA.Client("alice")).Open(t, conn).ExpectClose()
 	self := os.Getpid()
-	contains(t, output, "SigBlk:\t0000000000000000", "SigIgn:\t0000000000000000", "fds 0 1 2 3\r\n",
+	kit.Contains(t, output, "SigBlk:\t0000000000000000", "SigIgn:\t0000000000000000", "fds 0 1 2 3\r\n",
 		"Seccomp:\t"+proc.Local.Status(self, "Seccomp"), "NoNewPrivs:\t"+proc.Local.Status(self, "NoNewPrivs"),
 		"REMOTEHOST=127.0.0.1", "TELNETS_SUBJECT=CN=alice")
 	lacks(t, output, "SECRET")
@@ -131,7 +131,7 @@ func TestLongBusySessionStaysInsideTheSandbox(t *testing.T) {
 		idle_timeout = "1h"
 	}`)
 	_, gateway := server.Newest()
-	equal(t, proc.Local.Status(gateway, "Seccomp"), "2")
+	kit.Equal(t, proc.Local.Status(gateway, "Seccomp"), "2")
 	for round := range uint16(40) {
 		session.Resize(80+round, 24)
 		session.Send(strings.Repeat("\xff\xfd\x05\xff\xfa\x05\x01\xff\xf0\xff\xf7\xff\xf5", 200))
@@ -149,5 +149,5 @@ func TestBannerEscapes(t *testing.T) {
 	host, err := os.Hostname()
 	kit.Check(t, err)
 	tty := strings.TrimPrefix(session.Run("tty"), "/dev/")
-	contains(t, session.Text(), host+" runs Linux\r\non "+tty+", 100% \\o/ %q\r\n")
+	kit.Contains(t, session.Text(), host+" runs Linux\r\non "+tty+", 100% \\o/ %q\r\n")
 }

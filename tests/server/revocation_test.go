@@ -38,10 +38,10 @@ func openPair(t *testing.T, prepare func(*kit.Site)) pair {
 
 func (p pair) expectRevoked(t *testing.T, session *kit.Session, because string) {
 	t.Helper()
-	contains(t, session.ExpectClose(), "access has been revoked")
+	kit.Contains(t, session.ExpectClose(), "access has been revoked")
 	story := p.Story(session)
 	story.Expect(t, launched("revoked")...)
-	contains(t, story.Event("close").Detail, because)
+	kit.Contains(t, story.Event("close").Detail, because)
 }
 
 func TestWithdrawnAccessEndsOnlyThatSession(t *testing.T) {

@@ -31,7 +31,7 @@ func TestNegotiateWithTelnetsd(t *testing.T) {
 	t.Parallel()
 	server := serveAlice(t)
 	got := startBridge(t, server.Dir, "-i", "alice.pem", server.Address).call("POST", negotiateRoute, fields(server.Address, "")).ok()
-	contains(t, got.text, `{"direction":"DO","option":31,"optionName":"NAWS","ourResponse":"WILL"}`, `"version":"TLS 1.3"`)
+	kit.Contains(t, got.text, `{"direction":"DO","option":31,"optionName":"NAWS","ourResponse":"WILL"}`, `"version":"TLS 1.3"`)
 	if got.RTT <= 0 || !slices.Contains(got.NegotiatedOptions, "NAWS") {
 		t.Errorf("answer %s", got.text)
 	}
@@ -45,11 +45,11 @@ func TestLogin(t *testing.T) {
 	if !right.Authenticated || right.RTT <= 0 || !slices.Contains(right.Messages, "sent the password") {
 		t.Errorf("right password: %s", right.text)
 	}
-	contains(t, right.Banner, "Test OS 1.0", "box login: ")
-	contains(t, right.PostAuthResponse, "alice@box:~$ ")
+	kit.Contains(t, right.Banner, "Test OS 1.0", "box login: ")
+	kit.Contains(t, right.PostAuthResponse, "alice@box:~$ ")
 
 	wrong := b.call("POST", loginRoute, fields(server.Address, `, "username": "alice", "password": "shut sesame"`)).ok()
-	if contains(t, wrong.text, `"authenticated":false`, "asked again"); strings.Contains(right.text+wrong.text+b.Output(), "sesame") {
+	if kit.Contains(t, wrong.text, `"authenticated":false`, "asked again"); strings.Contains(right.text+wrong.text+b.Output(), "sesame") {
 		t.Errorf("a password was shown: %s %s %s", right.text, wrong.text, b.Output())
 	}
 }
@@ -106,14 +106,14 @@ func TestPageHasAStrictPolicyOrSaysHowToBuildIt(t *testing.T) {
 	b := startBridge(t, kit.NewDir(t), "<i>@localhost")
 	got := b.call("GET", "/", "")
 	policy := got.header.Get("Content-Security-Policy")
-	contains(t, policy, "default-src 'none'", "frame-ancestors 'none'")
+	kit.Contains(t, policy, "default-src 'none'", "frame-ancestors 'none'")
 	if strings.Contains(policy, "unsafe") || got.header.Get("Referrer-Policy") != "no-referrer" {
 		t.Errorf("headers %v", got.header)
 	}
 	if got.status == http.StatusOK {
-		contains(t, got.text, "&lt;i&gt;@localhost:992")
+		kit.Contains(t, got.text, "&lt;i&gt;@localhost:992")
 		return
 	}
 	got.fails(http.StatusNotImplemented, "make web")
-	contains(t, b.Output(), "make web")
+	kit.Contains(t, b.Output(), "make web")
 }

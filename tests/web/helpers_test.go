@@ -180,12 +180,3 @@ func (s socket) closesWith(want websocket.StatusCode) {
 		}
 	}
 }
-
-func contains(t *testing.T, got string, texts ...string) {
-	t.Helper()
-	for _, text := range texts {
-		if !strings.Contains(got, text) {
-			t.Errorf("no %q in %.2000q", text, got)
-		}
-	}
-}

@@ -9,6 +9,7 @@ import (
 	"github.com/coder/websocket"
 
 	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
+	"telnetsd/tests/kit"
 )
 
 const (
@@ -85,7 +86,7 @@ func TestTerminalModeWithTelnetsd(t *testing.T) {
 	t.Parallel()
 	server := serveAlice(t)
 	s := startBridge(t, server.Dir, "-i", "alice.pem", server.Address).open(server.Address, "&mode=terminal&cols=101&rows=31")
-	contains(t, s.event(), `"type":"telnet-connected"`, `"version":"TLS 1.3"`, `"spkiSha256"`)
+	kit.Contains(t, s.event(), `"type":"telnet-connected"`, `"version":"TLS 1.3"`, `"spkiSha256"`)
 	s.send(binary, "echo $TERM $(stty size)\r")
 	if got := s.until("xterm-256color 31 101"); strings.Contains(got, IAC) {
 		t.Errorf("protocol bytes in %q", got)
@@ -93,7 +94,7 @@ func TestTerminalModeWithTelnetsd(t *testing.T) {
 	s.send(text, `{"type":"resize","cols":120,"rows":40}`)
 	s.send(binary, "stty size; exit\r")
 	s.until("40 120")
-	contains(t, s.event(), `"type":"telnet-closed"`, `"outcome":"closed"`)
+	kit.Contains(t, s.event(), `"type":"telnet-closed"`, `"outcome":"closed"`)
 }
 
 func TestTerminalModeTellsARefusal(t *testing.T) {
@@ -101,7 +102,7 @@ func TestTerminalModeTellsARefusal(t *testing.T) {
 	server := serveAlice(t)
 	s := startBridge(t, server.Dir, "--ca", "ca.crt", server.Address).open(server.Address, "&mode=terminal")
 	s.event()
-	contains(t, s.event(), `"outcome":"refused"`, "requires a client certificate")
+	kit.Contains(t, s.event(), `"outcome":"refused"`, "requires a client certificate")
 }
 
 func TestTerminalModeRefusesUnknownMessages(t *testing.T) {

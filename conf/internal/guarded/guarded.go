@@ -68,6 +68,8 @@ func (r *Reader) check(file *File, class Class, limit int64) error {
 		return fmt.Errorf("cannot examine %s: %w", file.path, err)
 	}
 	switch file.Size = info.Size; {
+	case info.Mode&syscall.S_IFMT == syscall.S_IFDIR:
+		return fmt.Errorf("%s is a folder, not a regular file; name the file in it", file.path)
 	case info.Mode&syscall.S_IFMT != syscall.S_IFREG:
 		return fmt.Errorf("%s is not a regular file", file.path)
 	case info.Size > limit:

@@ -29,6 +29,7 @@ const (
 	NOP  = IAC + "\xf1"
 	EOF  = IAC + "\xec"
 
+	Binary     = "\x00"
 	Echo       = "\x01"
 	SGA        = "\x03"
 	TTYPE      = "\x18"
@@ -91,7 +92,7 @@ func (s *Server) hold(socket net.Conn, config *tls.Config) {
 		conn = secure
 	}
 	select {
-	case s.peers <- newPeer(s.t, conn):
+	case s.peers <- NewPeer(s.t, conn):
 	case <-done:
 	}
 }
@@ -130,8 +131,8 @@ type Peer struct {
 	unread []byte
 }
 
-// newPeer scripts any connection.
-func newPeer(t testing.TB, conn net.Conn) *Peer {
+// NewPeer scripts any connection.
+func NewPeer(t testing.TB, conn net.Conn) *Peer {
 	_ = conn.SetDeadline(time.Now().Add(kit.Patience))
 	return &Peer{Conn: conn, t: t}
 }

@@ -46,7 +46,7 @@ func TestJournalMatchesTheFileAndTheCatalog(t *testing.T) {
 		for _, entry := range h.Journal("TELNETS_CONNECTION=" + last.Connection) {
 			ids[entry["MESSAGE_ID"]] = true
 			explained := h.Run("journalctl --catalog MESSAGE_ID=" + entry["MESSAGE_ID"])
-			expectContains(t, explained, "Defined-By: telnetsd", "127.0.0.1: "+entry["TELNETS_REASON"])
+			kit.Contains(t, explained, "Defined-By: telnetsd", "127.0.0.1: "+entry["TELNETS_REASON"])
 		}
 		if len(ids) != len(story) {
 			t.Errorf("%d events share the ids %v", len(story), ids)

@@ -4,7 +4,6 @@
 package core_test
 
 import (
-	"strings"
 	"testing"
 
 	"telnetsd/tests/host/hosttest"
@@ -56,14 +55,5 @@ func expectEqual(t *testing.T, what, got, want string) {
 	t.Helper()
 	if got != want {
 		t.Errorf("%s: got %q, want %q", what, got, want)
-	}
-}
-
-func expectContains(t *testing.T, text string, wanted ...string) {
-	t.Helper()
-	for _, want := range wanted {
-		if !strings.Contains(text, want) {
-			t.Errorf("%q is missing from:\n%s", want, text)
-		}
 	}
 }

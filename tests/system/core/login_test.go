@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"telnetsd/tests/host/hosttest"
+	"telnetsd/tests/kit"
 )
 
 func TestFirstLoginAsTheManualSays(t *testing.T) {
@@ -33,8 +34,8 @@ func logIn(t *testing.T, h *hosttest.Host, client realClient) {
 		tty, connection = strings.TrimPrefix(shell.Run("tty"), "/dev/"), shell.Run("echo $TELNETS_CONNECTION")
 
 		session := shell.Run("echo $XDG_SESSION_ID")
-		expectContains(t, h.Run("loginctl list-sessions | awk '$1 == \""+session+"\"'"), "alice", tty)
-		expectContains(t, h.Run("loginctl show-session "+session), "Name=alice", "RemoteHost=")
+		kit.Contains(t, h.Run("loginctl list-sessions | awk '$1 == \""+session+"\"'"), "alice", tty)
+		kit.Contains(t, h.Run("loginctl show-session "+session), "Name=alice", "RemoteHost=")
 
 		shell.Send("exit 3\r")
 		shell.ExpectClose()
@@ -49,7 +50,7 @@ func logIn(t *testing.T, h *hosttest.Host, client realClient) {
 		t.Fatalf("journalctl shows %q", messages)
 	}
 	for i, message := range messages {
-		expectContains(t, message, fullStory[i]+" peer="+last.Peer)
+		kit.Contains(t, message, fullStory[i]+" peer="+last.Peer)
 	}
 }
 
@@ -61,10 +62,10 @@ func TestDetachedTmuxOutlivesItsUnit(t *testing.T) {
 		h.Run("sed -i /pam_systemd/d /etc/pam.d/common-session")
 		shell := h.Dial(h.CA.Client("alice"))
 		shell.Run("tmux new-session -d -s kept")
-		expectContains(t, shell.Run("cat /proc/self/cgroup"), "telnetsd@")
+		kit.Contains(t, shell.Run("cat /proc/self/cgroup"), "telnetsd@")
 
 		h.Run("systemctl stop 'telnetsd@*'")
-		expectContains(t, shell.ExpectClose(), "shutting down")
+		kit.Contains(t, shell.ExpectClose(), "shutting down")
 		expectEqual(t, "reason", h.Story(shell).Event("close").Reason, "shutdown")
 		h.RunAs("alice", "tmux has-session -t kept; tmux kill-server")
 		h.ExpectNothingLeft()

@@ -35,7 +35,7 @@ func TestMakeRunAsRoot(t *testing.T) {
 		copyCheckout(t, h)
 		output := h.Run(`mkdir scratch; export TMPDIR=$PWD/scratch
 			echo 'echo "I am $(id -un) on $(tty)"' | (` + recipe(t, "run") + ")")
-		expectContains(t, output, "I am root on /dev/pts/")
+		kit.Contains(t, output, "I am root on /dev/pts/")
 		expectEqual(t, "files left", h.Run("ls -A scratch; ls -d /run/telnetsd /etc/telnetsd 2>/dev/null || true"), "")
 		expectEqual(t, "processes left", h.Run("pgrep -a telnets || pgrep -ax login || true"), "")
 	})

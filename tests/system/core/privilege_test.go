@@ -112,10 +112,10 @@ func TestKeyFromAnEncryptedCredential(t *testing.T) {
 		expectEqual(t, "id", shell.Run("id -un"), "alice")
 		monitor := h.Connection(shell).Monitor
 		key := h.Run(fmt.Sprintf(`tr '\0' '\n' </proc/%d/environ | sed -n 's/^CREDENTIALS_DIRECTORY=//p'`, monitor)) + "/server-key"
-		expectContains(t, h.Run(fmt.Sprintf("cat /proc/%d/root%s", monitor, key)), "PRIVATE KEY")
+		kit.Contains(t, h.Run(fmt.Sprintf("cat /proc/%d/root%s", monitor, key)), "PRIVATE KEY")
 
 		expectEqual(t, "$CREDENTIALS_DIRECTORY", shell.Run("echo $CREDENTIALS_DIRECTORY"), "")
-		expectContains(t, shell.Run("cat "+key), "Permission denied")
-		expectContains(t, shell.Run(fmt.Sprintf("cat /proc/%d/root%s", monitor, key)), "Permission denied")
+		kit.Contains(t, shell.Run("cat "+key), "Permission denied")
+		kit.Contains(t, shell.Run(fmt.Sprintf("cat /proc/%d/root%s", monitor, key)), "Permission denied")
 	})
 }

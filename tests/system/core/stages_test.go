@@ -61,7 +61,7 @@ func passStages(t *testing.T, h *hosttest.Host, client realClient) {
 	for identity, reason := range map[string]string{"stranger.pem": "unmapped", "bob.pem": "profile_denied"} {
 		output, story := attempt(h, client.command(identity))
 		story.Expect(t, "connect ok", "handshake ok", "authorize "+reason, "close "+reason)
-		expectContains(t, output, "telnetsd: access denied (connection "+story[0].Connection+")")
+		kit.Contains(t, output, "telnetsd: access denied (connection "+story[0].Connection+")")
 		if strings.Contains(output, "alert") || strings.Contains(output, "unexpected eof") {
 			t.Errorf("%s must end with close_notify, got %q", reason, output)
 		}
@@ -69,7 +69,7 @@ func passStages(t *testing.T, h *hosttest.Host, client realClient) {
 
 	output, story = attempt(h, client.command("alice.pem"))
 	story.Expect(t, fullStory...)
-	expectContains(t, output, "in as alice")
+	kit.Contains(t, output, "in as alice")
 }
 
 func refuseProtocols(t *testing.T, h *hosttest.Host) {

@@ -108,7 +108,7 @@ func TestShellInheritsNoHardening(t *testing.T) {
 			shell := h.Dial(h.CA.Client("alice"))
 			pid := shell.Run("echo $$")
 			expectEqual(t, "the shell against init", h.Run(fmt.Sprintf(probe, pid)), h.Run(fmt.Sprintf(probe, "1")))
-			expectContains(t, string(h.ReadFile(fmt.Sprintf("/proc/%d/environ", h.Connection(shell).Monitor))), "GOMAXPROCS=1")
+			kit.Contains(t, string(h.ReadFile(fmt.Sprintf("/proc/%d/environ", h.Connection(shell).Monitor))), "GOMAXPROCS=1")
 			expectEqual(t, "$GOMAXPROCS", shell.Run("echo $GOMAXPROCS"), "")
 			expectEqual(t, "signals", strings.Join(strings.Fields(shell.Run(`\grep -E '^Sig(Blk|Ign)' /proc/self/status`)), " "),
 				"SigBlk: 0000000000000000 SigIgn: 0000000000000000")
@@ -125,7 +125,7 @@ func TestXinetdMistakesStayOffTheWire(t *testing.T) {
 		expectEqual(t, "sent after a bad configuration", readAll(t, conn), "")
 		story := h.Story(conn)
 		story.Expect(t, "connect config_error", "close config_error")
-		expectContains(t, story[0].Detail, "telnetsd.hcl:", "no_such_key")
+		kit.Contains(t, story[0].Detail, "telnetsd.hcl:", "no_such_key")
 
 		for _, flag := range []string{"--no-such-flag", "--help", "--version"} {
 			h.Run(`sed -i '/server_args/d; /^\sserver /a server_args = ` + flag + `' /etc/xinetd.d/telnetsd`)

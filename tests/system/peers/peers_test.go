@@ -81,18 +81,9 @@ func TestPeers(t *testing.T) {
 	})
 }
 
-func contains(t *testing.T, got string, texts ...string) {
-	t.Helper()
-	for _, text := range texts {
-		if !strings.Contains(got, text) {
-			t.Errorf("no %q in %q", text, got)
-		}
-	}
-}
-
 func probes(t *testing.T, h *hosttest.Host, p peer) {
 	got := h.Run("telnets probe " + p.flags)
-	if contains(t, got, "DO NAWS: WILL", "WILL ECHO: DO"); strings.ContainsAny(got, "\ufffd\x00") {
+	if kit.Contains(t, got, "DO NAWS: WILL", "WILL ECHO: DO"); strings.ContainsAny(got, "\ufffd\x00") {
 		t.Errorf("protocol bytes in %q", got)
 	}
 }
@@ -100,12 +91,12 @@ func probes(t *testing.T, h *hosttest.Host, p peer) {
 func scripts(t *testing.T, h *hosttest.Host, p peer) {
 	got := h.Run("telnets script --timeout 60s --login alice --password-file right " + p.flags +
 		` --expect '` + prompt + `' --send 'echo $(id -un)-$((6*7))' --expect '-42\s' --send exit`)
-	contains(t, got, "Login incorrect?", "alice-42")
+	kit.Contains(t, got, "Login incorrect?", "alice-42")
 }
 
 func isRefused(t *testing.T, h *hosttest.Host, p peer) {
 	got := h.Run("telnets script --timeout 60s --login alice --password-file wrong " + p.flags + " || echo status $?")
-	contains(t, got, "login failed", fmt.Sprint("status ", exitLogin))
+	kit.Contains(t, got, "login failed", fmt.Sprint("status ", exitLogin))
 }
 
 func logIn(program *kit.Program) {

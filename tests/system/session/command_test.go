@@ -30,12 +30,12 @@ func bbsOnly(t *testing.T, h *hosttest.Host) {
 	configure(h, anonymous(`accounts = ["bbs"]`)+bbs)
 	session := dialAs(t, h, h.Client(nil), "root")
 	session.Expect("I am bbs in bbs games, session tty, files 555, fds 0 1 2 3, at /home/bbs\r\n")
-	contains(t, h.Run("loginctl list-sessions"), "bbs")
+	kit.Contains(t, h.Run("loginctl list-sessions"), "bbs")
 	session.Send("\x1a$(id)\r")
-	contains(t, session.ExpectClose(), "got $(id)")
+	kit.Contains(t, session.ExpectClose(), "got $(id)")
 	story := h.Story(session)
 	story.Expect(t, steps("authorize ok", "launch ok", "close shell_exit")...)
-	equal(t, *story.Event("close").ExitStatus, 5)
+	kit.Equal(t, *story.Event("close").ExitStatus, 5)
 
 	interrupted := h.Dial(nil)
 	interrupted.Expect("/home/bbs\r\n")
@@ -49,7 +49,7 @@ func bbsOnly(t *testing.T, h *hosttest.Host) {
 
 	// The same rule on a profile with a shell is no configuration at all.
 	configure(h, anonymous(`accounts = ["bbs"]`))
-	equal(t, h.Story(h.DialTCP("", hosttest.Address))[0].Reason, "config_error")
+	kit.Equal(t, h.Story(h.DialTCP("", hosttest.Address))[0].Reason, "config_error")
 }
 
 func accountCheck(t *testing.T, h *hosttest.Host) {
@@ -63,7 +63,7 @@ func commandBehindAPassword(t *testing.T, h *hosttest.Host) {
 	session := dial(h, "alice")
 	answer(session, "Password: ", password)
 	answer(session, "I am alice", "hello")
-	contains(t, session.ExpectClose(), "got hello")
+	kit.Contains(t, session.ExpectClose(), "got hello")
 	h.Story(session).Expect(t, passed()...)
 }
 
@@ -77,8 +77,8 @@ func missingHelper(t *testing.T, h *hosttest.Host) {
 
 func expectLaunchFailure(t *testing.T, h *hosttest.Host, session *kit.Session, detail string) {
 	t.Helper()
-	contains(t, session.ExpectClose(), "access denied")
+	kit.Contains(t, session.ExpectClose(), "access denied")
 	story := h.Story(session)
 	story.Expect(t, steps("authorize ok", "launch launch_failed", "close launch_failed")...)
-	contains(t, story.Event("launch").Detail, detail)
+	kit.Contains(t, story.Event("launch").Detail, detail)
 }

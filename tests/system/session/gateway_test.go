@@ -33,7 +33,7 @@ func honestHandshakes(t *testing.T, h *hosttest.Host) {
 				"-verify_return_error -ciphersuites %s -groups %s", suite, groups))
 			id := shell.Run("echo $TELNETS_CONNECTION")
 			shell.Send("exit\r")
-			equal(t, h.WaitRecord(func(r kit.Record) bool { return r.Connection == id && r.Event == "close" }).Cipher, suite)
+			kit.Equal(t, h.WaitRecord(func(r kit.Record) bool { return r.Connection == id && r.Event == "close" }).Cipher, suite)
 		}
 	}
 }
@@ -43,15 +43,15 @@ func noGatewayUser(t *testing.T, h *hosttest.Host) {
 		configure(h, hosttest.Rule("alice")+fmt.Sprintf("gateway_user = %q", name))
 		story := h.Story(h.DialTCP("", hosttest.Address))
 		story.Expect(t, "connect sandbox_failed", "close sandbox_failed")
-		contains(t, story[0].Detail, detail)
+		kit.Contains(t, story[0].Detail, detail)
 	}
 }
 
 func forbiddenCalls(t *testing.T, h *hosttest.Host) {
 	h.CopyIn(kit.Build(t, "./tests/standin"), "/root/standin")
-	equal(t, h.Run("./standin probe nothing"), "ready\ndone")
+	kit.Equal(t, h.Run("./standin probe nothing"), "ready\ndone")
 	for _, call := range lies.Forbidden() {
-		equal(t, call+" "+h.Run("sh -c './standin probe "+call+"; echo $?' 2>/dev/null"), call+" ready\n159") // SIGSYS
+		kit.Equal(t, call+" "+h.Run("sh -c './standin probe "+call+"; echo $?' 2>/dev/null"), call+" ready\n159") // SIGSYS
 	}
 }
 

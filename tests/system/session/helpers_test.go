@@ -48,19 +48,3 @@ func dial(h *hosttest.Host, name string) *kit.Session { return h.Dial(h.CA.Clien
 func steps(rest ...string) []string {
 	return append([]string{"connect ok", "handshake ok"}, rest...)
 }
-
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got %#v, want %#v", got, want)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is missing from %q", part, text)
-		}
-	}
-}

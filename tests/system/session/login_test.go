@@ -30,10 +30,10 @@ func TestLogin(t *testing.T) {
 func typeAhead(t *testing.T, h *hosttest.Host) {
 	h.WriteFile("alice.pem", h.CA.Client("alice").IdentityPEM(), 0o600)
 	for range 5 {
-		contains(t, h.Run(`printf 'id\nexit\n' | telnets --identity alice.pem localhost`), "(alice)", "logout")
+		kit.Contains(t, h.Run(`printf 'id\nexit\n' | telnets --identity alice.pem localhost`), "(alice)", "logout")
 		session := dial(h, "alice")
 		session.Send("id\rexit\r")
-		contains(t, session.ExpectClose(), "(alice)")
+		kit.Contains(t, session.ExpectClose(), "(alice)")
 	}
 }
 
@@ -42,9 +42,9 @@ func nologin(t *testing.T, h *hosttest.Host) {
 	for _, path := range []string{"/etc/nologin", "/run/nologin"} {
 		h.WriteFile(path, []byte("Back at noon.\n"), 0o644)
 		session := dial(h, "alice")
-		contains(t, session.ExpectClose(), "Back at noon.\r\ntelnetsd: access denied")
+		kit.Contains(t, session.ExpectClose(), "Back at noon.\r\ntelnetsd: access denied")
 		h.Story(session).Expect(t, steps("authorize nologin", "close nologin")...)
-		equal(t, dial(h, "root").Run("id -u"), "0")
+		kit.Equal(t, dial(h, "root").Run("id -u"), "0")
 		h.Run("rm " + path)
 	}
 }
@@ -53,22 +53,22 @@ func expiredAndLocked(t *testing.T, h *hosttest.Host) {
 	h.AddUser("carol", password)
 	configure(h, hosttest.Rule("carol"))
 	h.Run("usermod --lock carol")
-	equal(t, dial(h, "carol").Run("id -un"), "carol")
+	kit.Equal(t, dial(h, "carol").Run("id -un"), "carol")
 
 	h.Run("usermod --expiredate 2001-01-01 carol")
 	session := dial(h, "carol")
 	if output, err := session.Try("id"); err == nil {
 		t.Errorf("an expired account got a shell: %q", output)
 	}
-	contains(t, session.Text(), "expired")
-	equal(t, h.Story(session).Event("close").Reason, "launch_failed")
+	kit.Contains(t, session.Text(), "expired")
+	kit.Equal(t, h.Story(session).Event("close").Reason, "launch_failed")
 }
 
 func limitsApply(t *testing.T, h *hosttest.Host) {
 	h.WriteFile("/etc/security/limits.d/alice.conf", []byte("alice - nofile 777\n"), 0o644)
 	session := dial(h, "alice")
-	equal(t, session.Run("ulimit -n"), "777")
-	equal(t, session.Run("cat /proc/self/loginuid"), session.Run("id -u"))
+	kit.Equal(t, session.Run("ulimit -n"), "777")
+	kit.Equal(t, session.Run("cat /proc/self/loginuid"), session.Run("id -u"))
 }
 
 func rootByUID(t *testing.T, h *hosttest.Host) {
@@ -80,10 +80,10 @@ func rootByUID(t *testing.T, h *hosttest.Host) {
 func userPicks(t *testing.T, h *hosttest.Host) {
 	configure(h, "rule \"both\" {\ncommon_name = [\"alice\"]\naccounts = [\"alice\", \"bob\"]\n}")
 	for asked, want := range map[string]string{"": "alice", "bob": "bob", "-f root": "alice"} {
-		equal(t, dialAs(t, h, h.Client(h.CA.Client("alice")), asked).Run("id -un"), want)
+		kit.Equal(t, dialAs(t, h, h.Client(h.CA.Client("alice")), asked).Run("id -un"), want)
 	}
 	session := dialAs(t, h, h.Client(h.CA.Client("alice")), "root")
-	contains(t, session.ExpectClose(), "access denied")
+	kit.Contains(t, session.ExpectClose(), "access denied")
 	h.Story(session).Expect(t, steps("authorize account_denied", "close account_denied")...)
 }
 
@@ -97,7 +97,7 @@ func directoryAccount(t *testing.T, h *hosttest.Host) {
 		`"shell":"/bin/bash","disposition":"regular"}`), 0o644)
 	h.Run("ln -s dora.user /run/userdb/70001.user; ! grep dora /etc/passwd")
 	configure(h, "rule \"people\" {\ncommon_name = [\"*\"]\naccount_from = \"common_name\"\n}")
-	equal(t, dial(h, "dora").Run("id -u"), "70001")
+	kit.Equal(t, dial(h, "dora").Run("id -u"), "70001")
 	h.Story(dial(h, "nobody")).Expect(t, steps("authorize account_denied", "close account_denied")...)
 }
 
@@ -107,7 +107,7 @@ func vanishingClient(t *testing.T, h *hosttest.Host) {
 	session.Send(`sleep 1000 & sh -c 'trap "" HUP; echo as''leep; exec sleep 1000'` + "\r")
 	session.Expect("asleep")
 	session.Reset()
-	equal(t, h.Story(session).Event("close").Reason, "client_lost")
+	kit.Equal(t, h.Story(session).Event("close").Reason, "client_lost")
 	h.Until("! pgrep -u alice -x sleep")
 	h.RunAs("alice", "tmux has-session -t kept; tmux kill-server")
 }
@@ -115,11 +115,11 @@ func vanishingClient(t *testing.T, h *hosttest.Host) {
 func deadPeer(t *testing.T, h *hosttest.Host) {
 	configure(h, hosttest.Rule("alice")+`limits { client_timeout = "3s" }`)
 	session := h.Client(h.CA.Client("alice")).Open(t, h.DialTCP("127.0.0.66", hosttest.Address))
-	equal(t, session.Run("sleep 5; echo quiet but alive"), "quiet but alive")
+	kit.Equal(t, session.Run("sleep 5; echo quiet but alive"), "quiet but alive")
 	session.Expect("$ ")
 	h.Until(`ss -Hnto 'sport = :992 and dst 127.0.0.66' | grep keepalive`) // nothing is in flight
 	h.Run(`nft 'add table ip cut; add chain ip cut in { type filter hook input priority 0; }; add rule ip cut in ip saddr 127.0.0.66 drop'`)
-	contains(t, h.Story(session).Event("close").Detail, "client_timeout")
+	kit.Contains(t, h.Story(session).Event("close").Detail, "client_timeout")
 	h.Run("nft delete table ip cut")
 }
 
@@ -141,23 +141,23 @@ func TestLogoutReachesUtmpAndWtmp(t *testing.T) {
 		return kind
 	}
 	const userProcess, deadProcess = 7, 8
-	equal(t, last("/run/utmp"), userProcess)
+	kit.Equal(t, last("/run/utmp"), userProcess)
 	session.Reset()
 	h.Story(session)
-	equal(t, last("/run/utmp"), deadProcess)
-	equal(t, last("/var/log/wtmp"), deadProcess)
+	kit.Equal(t, last("/run/utmp"), deadProcess)
+	kit.Equal(t, last("/var/log/wtmp"), deadProcess)
 }
 
 func recordingPlays(t *testing.T, h *hosttest.Host) {
 	configure(h, hosttest.Rule("alice")+`profile "shell" { record = "/var/log/casts" }`)
 	session := dial(h, "alice")
-	contains(t, session.Run("cat /var/log/casts/*; ls /var/log/casts"), "Permission denied")
+	kit.Contains(t, session.Run("cat /var/log/casts/*; ls /var/log/casts"), "Permission denied")
 	session.Resize(100, 30)
 	session.Send("printf 'caf\\303\\251 %s\\n' $((6*7)); exit\r")
 	session.ExpectClose()
 	h.Story(session)
-	equal(t, h.Run("stat -c '%U %a' /var/log/casts/*"), "root 600")
-	contains(t, h.Run(`LANG=C.UTF-8 script -qec 'asciinema play -s 100 /var/log/casts/*.cast' /dev/null`), "this session is recorded", "café 42")
+	kit.Equal(t, h.Run("stat -c '%U %a' /var/log/casts/*"), "root 600")
+	kit.Contains(t, h.Run(`LANG=C.UTF-8 script -qec 'asciinema play -s 100 /var/log/casts/*.cast' /dev/null`), "this session is recorded", "café 42")
 }
 
 func revocation(t *testing.T, h *hosttest.Host) {
@@ -168,8 +168,8 @@ func revocation(t *testing.T, h *hosttest.Host) {
 	}
 	configure(h, hosttest.Rule("bob")+hosttest.Rule("root"))
 	for _, session := range []*kit.Session{alice, root} {
-		contains(t, session.ExpectClose(), "access has been revoked")
-		equal(t, h.Story(session).Event("close").Reason, "revoked")
+		kit.Contains(t, session.ExpectClose(), "access has been revoked")
+		kit.Equal(t, h.Story(session).Event("close").Reason, "revoked")
 	}
-	equal(t, bob.Run("id -un"), "bob")
+	kit.Equal(t, bob.Run("id -un"), "bob")
 }

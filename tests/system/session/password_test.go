@@ -50,20 +50,20 @@ func answer(session *kit.Session, prompt, text string) string {
 
 func logOut(t *testing.T, h *hosttest.Host, session *kit.Session, account string) {
 	t.Helper()
-	equal(t, session.Run("id -un"), account)
+	kit.Equal(t, session.Run("id -un"), account)
 	session.Send("exit\r")
 	story := h.Story(session)
 	story.Expect(t, passed()...)
-	equal(t, story.Event("password").Account, account)
-	equal(t, strings.Contains(session.Text(), password), false)
+	kit.Equal(t, story.Event("password").Account, account)
+	kit.Equal(t, strings.Contains(session.Text(), password), false)
 }
 
 func secondFactor(t *testing.T, h *hosttest.Host) {
 	configure(h, hosttest.Rule("alice", `password = "pam"`))
 	h.WriteFile("/etc/issue.net", []byte("Welcome to %s\n"), 0o644)
 	session := dial(h, "alice")
-	equal(t, answer(session, "Password: ", "wrong"), "Welcome to Linux\r\n")
-	contains(t, answer(session, "Password: ", password), "Login incorrect")
+	kit.Equal(t, answer(session, "Password: ", "wrong"), "Welcome to Linux\r\n")
+	kit.Contains(t, answer(session, "Password: ", password), "Login incorrect")
 	logOut(t, h, session, "alice")
 }
 
@@ -81,10 +81,10 @@ func heldToTheRule(t *testing.T, h *hosttest.Host) {
 		answer(session, "login: ", try[0])
 		answer(session, "Password: ", try[1])
 	}
-	contains(t, session.ExpectClose(), "Login incorrect", "access denied")
+	kit.Contains(t, session.ExpectClose(), "Login incorrect", "access denied")
 	story := h.Story(session)
 	story.Expect(t, failed("password_failed")...)
-	contains(t, story.Event("password").Detail, "attempt 3", "not among")
+	kit.Contains(t, story.Event("password").Detail, "attempt 3", "not among")
 }
 
 func refusalsLookAlike(t *testing.T, h *hosttest.Host) {
@@ -95,16 +95,16 @@ func refusalsLookAlike(t *testing.T, h *hosttest.Host) {
 	for _, try := range [][2]string{{"alice", "wrong"}, {"my-secret-7", "x"}, {"root", password}, {"blank", ""}} {
 		session := h.Dial(nil)
 		answer(session, "login: ", try[0])
-		equal(t, answer(session, "Password: ", try[1]), try[0]+"\r\n")
+		kit.Equal(t, answer(session, "Password: ", try[1]), try[0]+"\r\n")
 		sessions = append(sessions, session)
 	}
 	for _, session := range sessions {
-		equal(t, session.Expect("login: "), "\r\nLogin incorrect\r\n")
-		equal(t, time.Since(sent) > 3*time.Second, true)
+		kit.Equal(t, session.Expect("login: "), "\r\nLogin incorrect\r\n")
+		kit.Equal(t, time.Since(sent) > 3*time.Second, true)
 		session.Send("\x04")
 		h.Story(session).Expect(t, failed("password_failed")...)
 	}
-	equal(t, h.Succeeds("journalctl | grep my-secret-7"), false)
+	kit.Equal(t, h.Succeeds("journalctl | grep my-secret-7"), false)
 
 	configure(h, anonymous("password = \"pam\"\naccounts = [\"*\"]\nallow_root = true"))
 	session := dialAs(t, h, h.Client(nil), "root")
@@ -120,8 +120,8 @@ func hangUpAfterAGuess(t *testing.T, h *hosttest.Host) {
 	session.Reset()
 	story := h.Story(session)
 	story.Expect(t, failed("password_failed")...)
-	equal(t, story.Event("password").Account, "alice")
-	equal(t, h.Story(h.DialTCP("127.0.0.5", hosttest.Address))[0].Reason, "source_penalized")
+	kit.Equal(t, story.Event("password").Account, "alice")
+	kit.Equal(t, h.Story(h.DialTCP("127.0.0.5", hosttest.Address))[0].Reason, "source_penalized")
 
 	hasty := h.Client(h.CA.Client("alice")).Open(t, h.DialTCP("127.0.0.6", hosttest.Address))
 	answer(hasty, "Password: ", "wrong")
@@ -134,13 +134,13 @@ func noNamesLearnt(t *testing.T, h *hosttest.Host) {
 	configure(h, anonymous("password = \"pam\"\naccounts = [\"alice\"]")+"profile \"shell\" {\nrecord = \"/var/log/casts\"\nbanner = \"\"\n}")
 	for _, name := range []string{"alice", "bob", "absent"} {
 		session := dialAs(t, h, h.Client(nil), name)
-		equal(t, session.Expect("Password: "), "telnetsd: this session is recorded.\r\n")
+		kit.Equal(t, session.Expect("Password: "), "telnetsd: this session is recorded.\r\n")
 		session.Send("\x1cwrong\r") // ^\ must not bring a stack trace
-		equal(t, session.Expect("login: "), "\r\nLogin incorrect\r\n")
+		kit.Equal(t, session.Expect("login: "), "\r\nLogin incorrect\r\n")
 		session.Close()
 		h.Story(session).Expect(t, failed("password_failed")...)
 	}
-	equal(t, h.Run("ls /var/log/casts"), "")
+	kit.Equal(t, h.Run("ls /var/log/casts"), "")
 }
 
 func withdrawnAtThePrompt(t *testing.T, h *hosttest.Host) {
@@ -150,9 +150,9 @@ func withdrawnAtThePrompt(t *testing.T, h *hosttest.Host) {
 	canary := dial(h, "alice")
 	canary.Run("true")
 	configure(h, anonymous("password = \"pam\"\naccounts = [\"alice\"]"))
-	contains(t, canary.ExpectClose(), "revoked") // so the change has been dealt with
+	kit.Contains(t, canary.ExpectClose(), "revoked") // so the change has been dealt with
 	session.Send(password + "\r")
-	contains(t, session.ExpectClose(), "revoked")
+	kit.Contains(t, session.ExpectClose(), "revoked")
 }
 
 func expiredPassword(t *testing.T, h *hosttest.Host) {
@@ -178,7 +178,7 @@ func loginTimeout(t *testing.T, h *hosttest.Host) {
 		if strings.Contains(rule, "anonymous") {
 			session = h.Dial(nil)
 		}
-		contains(t, session.ExpectClose(), "access denied")
+		kit.Contains(t, session.ExpectClose(), "access denied")
 		h.Story(session).Expect(t, failed("login_timeout")...)
 	}
 }
