@@ -40,14 +40,18 @@ type transfer struct {
 	buffer []byte
 	n      int
 	errno  syscall.Errno
-	try    func(fd uintptr) (done bool)
+	// try and once are attempt, in the two shapes that syscall.RawConn takes.
+	try  func(fd uintptr) (done bool)
+	once func(fd uintptr)
 }
 
 func newStream(fd int) *stream {
 	s := &stream{File: os.NewFile(uintptr(fd), "stream")}
 	s.raw, _ = s.SyscallConn() // fails only for a nil file
 	s.in.call, s.out.call = unix.SYS_READ, unix.SYS_WRITE
-	s.in.try, s.out.try = s.in.attempt, s.out.attempt
+	for _, t := range []*transfer{&s.in, &s.out} {
+		t.try, t.once = t.attempt, func(fd uintptr) { t.attempt(fd) }
+	}
 	return s
 }
 
@@ -89,7 +93,7 @@ func (s *stream) Read(p []byte) (int, error) {
 // readNow reads what there is, deadline or not, without waiting.
 func (s *stream) readNow(p []byte) int {
 	s.in.buffer, s.in.n = p, 0
-	s.control(func(fd int) { s.in.attempt(uintptr(fd)) })
+	_ = s.raw.Control(s.in.once) // closed: nothing is read
 	return s.in.n
 }
 
@@ -109,7 +113,7 @@ func (s *stream) Write(p []byte) (written int, _ error) {
 // writeNow writes what fits without waiting.
 func (s *stream) writeNow(p []byte) int {
 	s.out.buffer, s.out.n = p, 0
-	s.control(func(fd int) { s.out.attempt(uintptr(fd)) })
+	_ = s.raw.Control(s.out.once) // closed: nothing is written
 	return s.out.n
 }
 
