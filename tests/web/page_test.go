@@ -112,13 +112,14 @@ func TestPagePastesAndSurvivesAFlood(t *testing.T) {
 	server := serveBash(t)
 	b := openPage(t, startBridge(t, server.Dir, "-i", "alice.pem", server.Address))
 	b.sees("alice@demo")
-	b.typeLine("echo go$((1+1)); wc -lc")
+	// A pty echoes late under load, which would scroll the count off the screen.
+	b.typeLine("stty -echo; echo go$((1+1)); head -n 1; wc -lc")
 	b.sees("go2")
 	b.call("Runtime.evaluate", `{"expression": "navigator.clipboard.writeText('café\\n'.repeat(50000))", "awaitPromise": true, "userGesture": true}`)
 	b.press("KeyV", 'V', ctrl|shift)
 	b.sees("café")
 	b.press("KeyD", 'D', ctrl)
-	b.sees(`50000 +300000`)
+	b.sees(`49999 +299994`)
 
 	b.typeLine("yes flood$((1+1))")
 	b.sees("flood2")

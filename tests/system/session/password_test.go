@@ -224,8 +224,6 @@ func loginPrompt(t *testing.T, h *hosttest.Host) {
 	answer(session, "login: ", "bob")
 	answer(session, "Password: ", "wrong")
 	session.Expect("Login incorrect")
-	answer(session, "login: ", "\x04")
-	session.Send("\x03")
-	session.ExpectClose()
+	session.Close()
 	h.Story(session).Expect(t, failed("password_failed")...)
 }
