@@ -58,6 +58,19 @@ func TestFIFODoesNotBlock(t *testing.T) {
 	s.refused("not a regular file")
 }
 
+func TestFolderAsConfigurationNamesTheCure(t *testing.T) {
+	s := withCRL(t)
+	s.path = s.dir
+	s.refused("is a folder", "name the file in it")
+}
+
+func TestUnfetchedCRLNamesTheCure(t *testing.T) {
+	s := newSite(t, "")
+	s.configure(tlsBlock + aliceRule + block(`client_ca "corp"`,
+		`certificate = "ca.crt"; crls = ["ca.crl"]; crl_urls = ["http://localhost/ca.crl"]`))
+	s.refused("ca.crl: no such file", "run telnetsctl crl fetch")
+}
+
 func TestBadCAFilesAreErrors(t *testing.T) {
 	s := withCRL(t)
 	s.write("ca.crl", pki.NewCA("other").CRL())

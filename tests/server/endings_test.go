@@ -47,6 +47,26 @@ func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
 	}
 }
 
+func TestWatcherFinishesItsSweepBeforeItExits(t *testing.T) {
+	t.Parallel()
+	site := kit.NewSite(t, kit.Config{Policy: kit.Rule("alice")})
+	// Under inetd nobody sweeps but the next watcher.
+	logIn := func() (*kit.Session, *kit.Process) {
+		conn, monitor := kit.Inetd(t, site.Telnetsd())
+		session := site.Client(site.CA.Client("alice")).Open(t, conn)
+		alive(t, session)
+		return session, monitor
+	}
+	victim, killed := logIn()
+	job := pid(t, victim, `sh -c 'trap "" HUP; echo pid=$$; exec sleep 100'`)
+	heir, sweeper := logIn()
+	kit.Check(t, syscall.Kill(killed.PID, syscall.SIGKILL))
+	site.Story(victim).Expect(t, launched("killed")...) // the job's grace period has begun
+	heir.Close()
+	kit.Equal(t, sweeper.Wait(), 0)
+	kit.Equal(t, proc.Local.Alive(job), false)
+}
+
 func TestHangUpEscalatesButSparesNohup(t *testing.T) {
 	t.Parallel()
 	server, session := alice(t, "")

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -126,6 +127,10 @@ func (l *liar) toMonitor(m link.Message) []link.Message {
 	case *link.Terminal:
 		if l.lie == "hostile terminal" {
 			m.Info.Type, m.Info.User, m.Info.Env = "../../x", "-f root", []string{"LD_PRELOAD=/x.so", "LANG=C.UTF-8"}
+		}
+	case *link.Closed:
+		if l.lie == "chatter for a report" {
+			return slices.Repeat([]link.Message{&link.Terminal{}}, 100)
 		}
 	}
 	return []link.Message{m}

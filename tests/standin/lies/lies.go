@@ -42,6 +42,14 @@ func Tell(t *testing.T, s Stage) {
 	}
 	session.Close()
 
+	// A monitor that kept listening would write this record after client_timeout.
+	s.Write("lie", []byte("chatter for a report"))
+	session, endpoint := s.Dial(t, mallory)
+	session.Send("exit\r")
+	session.ExpectClose()
+	session.Close()
+	kit.Equal(t, s.Audit.Story(endpoint).Event("close").Reason, "shell_exit")
+
 	for _, c := range []struct {
 		lie          string
 		client       *pki.Cert

@@ -4,6 +4,7 @@ package session_test
 
 import (
 	"strings"
+	"syscall"
 	"testing"
 
 	"telnetsd/tests/host"
@@ -20,6 +21,7 @@ func TestLogin(t *testing.T) {
 		scenario{"root by uid", rootByUID},
 		scenario{"USER picks among the accounts", userPicks},
 		scenario{"account from another NSS source", directoryAccount},
+		scenario{"stopped during a slow lookup", stoppedDuringLookup},
 		scenario{"vanishing client", vanishingClient},
 		scenario{"dead peer", deadPeer},
 		scenario{"recording plays", recordingPlays},
@@ -99,6 +101,22 @@ func directoryAccount(t *testing.T, h *hosttest.Host) {
 	configure(h, "rule \"people\" {\ncommon_name = [\"*\"]\naccount_from = \"common_name\"\n}")
 	kit.Equal(t, dial(h, "dora").Run("id -u"), "70001")
 	h.Story(dial(h, "nobody")).Expect(t, steps("authorize account_denied", "close account_denied")...)
+}
+
+func stoppedDuringLookup(t *testing.T, h *hosttest.Host) {
+	h.WriteFile("/root/slow-getent", []byte("#!/bin/sh\ntouch /run/asked\nwhile [ ! -e /run/answer ]; do sleep 0.1; done\n"+
+		"echo slow:x:70002:100::/tmp:/bin/sh\n"), 0o755)
+	h.Run("mount --bind /root/slow-getent /usr/bin/getent")
+	defer h.Run("umount /usr/bin/getent")
+	configure(h, hosttest.Rule("slow"))
+	client := h.Client(h.CA.Client("slow"))
+	client.Terminal = nil
+	session := client.Open(t, h.DialTCP("", hosttest.Address))
+	h.Until("test -e /run/asked")
+	h.Kill(h.Connection(session).Monitor, syscall.SIGTERM)
+	h.Run("touch /run/answer")
+	kit.Contains(t, session.ExpectClose(), "shutting down")
+	h.Story(session).Expect(t, steps("authorize ok", "close shutdown")...)
 }
 
 func vanishingClient(t *testing.T, h *hosttest.Host) {

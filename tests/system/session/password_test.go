@@ -94,8 +94,11 @@ func refusalsLookAlike(t *testing.T, h *hosttest.Host) {
 	sent := time.Now()
 	for _, try := range [][2]string{{"alice", "wrong"}, {"my-secret-7", "x"}, {"root", password}, {"blank", ""}} {
 		session := h.Dial(nil)
-		answer(session, "login: ", try[0])
+		session.Expect("login: ")
+		named := time.Now()
+		session.Send(try[0] + "\r")
 		kit.Equal(t, answer(session, "Password: ", try[1]), try[0]+"\r\n")
+		kit.Equal(t, time.Since(named) > 150*time.Millisecond, true) // a known name is found no sooner
 		sessions = append(sessions, session)
 	}
 	for _, session := range sessions {
