@@ -19,7 +19,8 @@ func (l *loader) readCAs() {
 		if ca.CertificateFile == "" {
 			continue
 		}
-		l.config.Sources = append(append(l.config.Sources, ca.CertificateFile), ca.CRLFiles...)
+		l.config.WillRead(ca.CertificateFile)
+		l.config.WillRead(ca.CRLFiles...)
 		for _, err := range ca.ReadFiles(l.config.StateDir) {
 			cure := ""
 			if len(ca.CRLURLs) > 0 && len(ca.Certificates) > 0 && errors.Is(err, fs.ErrNotExist) {

@@ -44,8 +44,8 @@ type Config struct {
 	TelnetLogin bool
 
 	// Sources are the files and folders that the policy was, or would be, read
-	// from. The server's certificate and key are not among them.
-	Sources []string
+	// from, as the load found them. The server's certificate and key are not among them.
+	Sources []Source
 }
 
 // TLS is the server's own identity.

@@ -117,6 +117,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			}
 			got := s.load()
 			got.TLS.Position, got.CAs[0].Position, got.Rules[0].Position = want.TLS.Position, want.CAs[0].Position, want.Rules[0].Position
+			got.Sources = want.Sources // they have been written again
 			if !reflect.DeepEqual(got, want) {
 				t.Errorf("got %+v\nwant %+v", got, want)
 			}

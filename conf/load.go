@@ -102,13 +102,14 @@ func (l *loader) failFile(at Position, message, suggestion string) {
 }
 
 func (l *loader) readFolder(folder string) {
-	l.config.Sources = append(l.config.Sources, folder)
+	l.config.WillRead(folder)
 	names, err := l.listFolder(folder)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		l.failFile(Position{File: folder}, err.Error(), "")
 	}
 	slices.Sort(names)
 	l.reserve(len(names))
+	l.config.Sources = slices.Grow(l.config.Sources, len(names))
 	for _, name := range names {
 		// Editors keep their lock and swap files under names with a dot in front.
 		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {
@@ -148,13 +149,15 @@ func (l *loader) listFolder(path string) ([]string, error) {
 }
 
 func (l *loader) readFile(path string) {
-	l.config.Sources = append(l.config.Sources, path)
-	if l.size > MaxSize {
-		return
+	if l.size <= MaxSize {
+		if source, ok := l.readText(path); ok {
+			// The state comes with the open file, which saves a call for each in conf.d.
+			l.config.Sources = append(l.config.Sources, sourceOf(path, &l.files.Opened))
+			l.decodeText(path, source)
+			return
+		}
 	}
-	if source, ok := l.readText(path); ok {
-		l.decodeText(path, source)
-	}
+	l.config.WillRead(path)
 }
 
 func (l *loader) decodeText(path, source string) {

@@ -170,8 +170,9 @@ func TestBrokenConfigurationStillNamesAuditAndSources(t *testing.T) {
 	for _, fault := range []string{"bogus = 1\n", "rule \"x\" {\n accounts = [\n"} {
 		s.configure(tlsBlock + block(`client_ca "c"`, `certificate = "ca.crt"; crls = ["gone.crl"]`) + block("audit", `file = "log"`) + fault)
 		cfg, _ := s.refused()
-		if want := []string{s.path, s.file("conf.d"), s.file("ca.crt"), s.file("gone.crl")}; cfg.Audit.File != s.file("log") || !slices.Equal(cfg.Sources, want) {
-			t.Errorf("%q: got %q and %q", fault, cfg.Audit.File, cfg.Sources)
+		want := []conf.Source{conf.Examine(s.path), conf.Examine(s.file("conf.d")), conf.Examine(s.file("ca.crt")), {Path: s.file("gone.crl")}}
+		if cfg.Audit.File != s.file("log") || !slices.Equal(cfg.Sources, want) {
+			t.Errorf("%q: got %q and %v", fault, cfg.Audit.File, cfg.Sources)
 		}
 	}
 }

@@ -64,9 +64,9 @@ func (o *Options) addRules(cfg *conf.Config) error {
 		return nil
 	}
 	rule.Name, rule.CA = caName, caName
-	cfg.Sources = append(cfg.Sources, o.authority)
+	cfg.WillRead(o.authority)
 	if o.requireCertificate && o.useUsersFile {
-		cfg.Sources = append(cfg.Sources, o.usersFile)
+		cfg.WillRead(o.usersFile)
 		if err := o.restrictToUsers(&rule); err != nil {
 			return err
 		}

@@ -127,8 +127,8 @@ func TestUsersFileThatListsNobodyAdmitsNobody(t *testing.T) {
 		}
 	}
 	o, cfg, err := load(t, pki.NewCA("ca"), "-z certrequired,certsok", "junk\nann:/CN=ann\n")
-	if err != nil || !strings.Contains(fmt.Sprint(o.Notes), "ssl.users:1") || !slices.Contains(cfg.Sources, o.usersFile) {
-		t.Errorf("got %v, notes %q, sources %q", err, o.Notes, cfg.Sources)
+	if err != nil || !strings.Contains(fmt.Sprint(o.Notes), "ssl.users:1") || !slices.Contains(cfg.Sources, conf.Examine(o.usersFile)) {
+		t.Errorf("got %v, notes %q, sources %v", err, o.Notes, cfg.Sources)
 	}
 }
 

@@ -2,9 +2,9 @@ package watch
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"telnetsd/conf"
 )
 
 const (
@@ -29,35 +31,56 @@ const (
 	maxLinks = 40
 )
 
-// Stamp sums up the state of the files. It is empty if one has changed since
-// readAt, for what was read then may differ from what is there.
-func Stamp(paths []string, readAt time.Time) string {
+// Stamp sums up the states of the files. It is empty if one changed after, or
+// just before, the time when the first was taken: a second change within the same
+// tick of the clock would not show.
+func Stamp(sources []conf.Source, taken time.Time) string {
+	from, to := taken.Add(-clockTick).UnixNano(), time.Now().Add(clockTick).UnixNano()
 	sum := sha256.New()
-	for _, path := range paths {
-		var link unix.Stat_t
-		_ = unix.Lstat(path, &link) // zero when absent
-		file := link
-		if link.Mode&unix.S_IFMT == unix.S_IFLNK {
-			_ = unix.Stat(path, &file)
+	var state []byte
+	for _, s := range sources {
+		if from < s.Changed && s.Changed < to {
+			return ""
 		}
-		for _, changed := range []time.Time{time.Unix(file.Ctim.Unix()), time.Unix(link.Ctim.Unix())} {
-			if changed.After(readAt.Add(-clockTick)) && changed.Before(time.Now().Add(clockTick)) {
-				return ""
-			}
+		state = append(state[:0], s.Path...)
+		for _, n := range [...]uint64{0, s.Device, s.Inode, s.Size, uint64(s.Changed)} {
+			state = binary.BigEndian.AppendUint64(state, n)
 		}
-		fmt.Fprintln(sum, path, file.Dev, file.Ino, file.Size, file.Ctim.Nano())
+		sum.Write(state)
 	}
 	return hex.EncodeToString(sum.Sum(nil)[:16])
 }
 
+// present returns the same files as they are now.
+func present(sources []conf.Source) []conf.Source {
+	now := make([]conf.Source, len(sources))
+	for i, s := range sources {
+		now[i] = conf.Examine(s.Path)
+	}
+	return now
+}
+
+func presentStamp(sources []conf.Source) string {
+	taken := time.Now()
+	return Stamp(present(sources), taken)
+}
+
+func pathsOf(sources []conf.Source) []string {
+	paths := make([]string, len(sources))
+	for i, s := range sources {
+		paths[i] = s.Path
+	}
+	return paths
+}
+
 // settle waits for whoever is writing the files. Half of a file can be a valid
 // configuration that lacks someone's rule.
-func settle(paths []string) {
+func settle(sources []conf.Source) {
 	for start := time.Now(); time.Since(start) < maxOpen; {
-		since := time.Now()
+		before := present(sources)
 		time.Sleep(stillness)
-		still := Stamp(paths, since) != "" || time.Since(start) >= maxRestless
-		if still && !slices.ContainsFunc(paths, openForWriting) {
+		still := slices.Equal(before, present(sources)) || time.Since(start) >= maxRestless
+		if still && !slices.ContainsFunc(pathsOf(sources), openForWriting) {
 			return
 		}
 	}

@@ -33,7 +33,7 @@ const breather = 200 * time.Millisecond
 type Policy struct {
 	Group    string
 	StateDir string
-	Sources  []string
+	Sources  []conf.Source
 	Stamp    string // of the Sources as they were loaded
 	Load     func() (*conf.Config, error)
 	// Note reports a problem to the operator.
@@ -64,7 +64,7 @@ func Join(policy Policy) (*Member, error) {
 // before this session's entry said what it says now.
 func (m *Member) Updated() {
 	time.AfterFunc(breather, func() { // the login comes first
-		if m.policy.Stamp == "" || m.policy.Stamp != Stamp(m.policy.Sources, time.Now()) {
+		if m.policy.Stamp == "" || m.policy.Stamp != presentStamp(m.policy.Sources) {
 			_ = m.lock.Chmod(0o600) // unlike a write, this works in a full folder
 		}
 	})
@@ -88,13 +88,13 @@ func (w *watcher) run() {
 		time.Sleep(breather)
 		memory.Wake()
 		go w.Sweep() // it may wait for processes to end
-		watched := w.Sources
+		watched := pathsOf(w.Sources)
 		changes := notifyOn(append([]string{w.lock.Name()}, watched...))
 		if w.due() && !w.judgeAll() {
 			changes.complete = false // the cure may lie outside the files
 		}
 		// A load can name other files, which must be watched before we sleep.
-		if slices.Equal(watched, w.Sources) {
+		if slices.Equal(watched, pathsOf(w.Sources)) {
 			memory.Rest()
 			changes.wait()
 		}
@@ -112,7 +112,7 @@ func (w *watcher) sessions() []registry.Entry {
 
 // due reports whether a session has not been judged by the files as they are.
 func (w *watcher) due() bool {
-	stamp := Stamp(w.Sources, time.Now())
+	stamp := presentStamp(w.Sources)
 	return stamp == "" || slices.ContainsFunc(w.sessions(), func(e registry.Entry) bool {
 		return e.Stamp != stamp && !w.judged[verdict{e.Connection, e.Granted, stamp}]
 	})
@@ -125,13 +125,14 @@ func (w *watcher) judgeAll() bool {
 	cfg, err := w.Load()
 	// No rule at all is what a file that was cut short looks like, too. It counts
 	// only where the last rule went with its whole file.
-	if errors.Is(err, conf.ErrNoRules) && slices.ContainsFunc(w.Sources, func(path string) bool {
-		return filepath.Ext(path) == ".hcl" && !slices.Contains(cfg.Sources, path)
+	read := pathsOf(cfg.Sources)
+	if errors.Is(err, conf.ErrNoRules) && slices.ContainsFunc(w.Sources, func(s conf.Source) bool {
+		return filepath.Ext(s.Path) == ".hcl" && !slices.Contains(read, s.Path)
 	}) {
 		err = nil
 	}
 	stamp := Stamp(cfg.Sources, started)
-	if stamp == "" {
+	if stamp == "" || !slices.Equal(cfg.Sources, present(cfg.Sources)) {
 		return false // it changed under the load
 	}
 	if err != nil {

@@ -113,6 +113,31 @@ func TestCRLBehindASwappedLink(t *testing.T) {
 	p.expectRevoked(t, p.bob, "cert_revoked")
 }
 
+func TestLinkSwappedWhileTheConfigurationLoads(t *testing.T) {
+	t.Parallel()
+	site := kit.NewSite(t, kit.Config{CA: `crls = ["live/crl"]`, Policy: kit.Rule("bob")})
+	bob := site.CA.Client("bob")
+	for folder, list := range map[string][]byte{"old": site.CA.CRL(), "new": site.CA.CRL(bob)} {
+		site.Mkdir(folder)
+		site.Write(folder+"/crl", list)
+	}
+	kit.Check(t, os.Symlink("old", site.Path("live")))
+	kit.Check(t, os.Symlink("new", site.Path("next")))
+	// A certificate that lacks its key holds the load up once the CRL has been read.
+	renewed, server := site.CA.Server(), site.Telnetsd()
+	time.Sleep(100 * time.Millisecond) // no source is fresh, which alone would bring a second look
+	site.Write("server.crt", renewed.ChainPEM())
+	conn, _ := kit.Inetd(t, server)
+	time.Sleep(500 * time.Millisecond)
+	kit.Check(t, os.Rename(site.Path("next"), site.Path("live")))
+	site.Write("server.key", renewed.KeyPEM())
+
+	if session, err := site.Client(bob).Handshake(t, conn); err == nil {
+		_, _ = session.Drain() // he is refused at once if the load came after the swap
+	}
+	kit.Contains(t, site.Story(conn).Event("close").Reason, "revoked")
+}
+
 func TestRemovingTheLastRuleFile(t *testing.T) {
 	t.Parallel()
 	p := openPair(t, func(s *kit.Site) {

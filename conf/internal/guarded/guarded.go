@@ -27,7 +27,11 @@ const (
 var ErrUnsafe = errors.New("unsafe permissions")
 
 // Reader remembers the folder that it checked last. The zero value is ready.
-type Reader struct{ safeFolder string }
+type Reader struct {
+	// Opened is the state of the latest file, from before any of it was read.
+	Opened     syscall.Stat_t
+	safeFolder string
+}
 
 // File is an open file that has passed the checks. Unlike an os.File it costs
 // no call to the poller, which counts with a thousand files in conf.d.
@@ -63,8 +67,8 @@ func (r *Reader) Open(path string, class Class, limit int64) (*File, error) {
 }
 
 func (r *Reader) check(file *File, class Class, limit int64) error {
-	var info syscall.Stat_t
-	if err := syscall.Fstat(file.fd, &info); err != nil {
+	info := &r.Opened
+	if err := syscall.Fstat(file.fd, info); err != nil {
 		return fmt.Errorf("cannot examine %s: %w", file.path, err)
 	}
 	switch file.Size = info.Size; {
@@ -77,7 +81,7 @@ func (r *Reader) check(file *File, class Class, limit int64) error {
 	case class == Public:
 		return nil
 	}
-	if err := checkFile(file.path, &info, class); err != nil {
+	if err := checkFile(file.path, info, class); err != nil {
 		return err
 	}
 	return r.CheckFolder(filepath.Dir(file.path))
