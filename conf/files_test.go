@@ -117,7 +117,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			}
 			got := s.load()
 			got.TLS.Position, got.CAs[0].Position, got.Rules[0].Position = want.TLS.Position, want.CAs[0].Position, want.Rules[0].Position
-			got.Sources = want.Sources // they have been written again
+			for i, source := range want.Sources {
+				want.Sources[i] = conf.Examine(source.Path) // it has been written again
+			}
 			if !reflect.DeepEqual(got, want) {
 				t.Errorf("got %+v\nwant %+v", got, want)
 			}
