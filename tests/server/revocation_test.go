@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )
@@ -93,6 +95,34 @@ func TestAnotherMonitorTakesOverTheWatch(t *testing.T) {
 	alive(t, p.bob)
 	p.Configure(withCRL(kit.Rule("bob") + `deny_from = ["127.0.0.1"]`))
 	p.expectRevoked(t, p.bob, "source_denied")
+}
+
+// Not parallel: a watcher does poll when its user has no inotify instance left.
+func TestIdleSessionsDoNotPoll(t *testing.T) {
+	const quiet, tries = 3 * time.Second, 5 // a watcher that polls does so every 2.2 s
+	p := openPair(t, nil)
+	events, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
+	kit.Check(t, err)
+	defer unix.Close(events)
+	// Every round of the watcher lists the open sessions.
+	_, err = unix.InotifyAddWatch(events, p.Path(kit.StateDir+"/connections"), unix.IN_OPEN)
+	kit.Check(t, err)
+	opened := func() bool {
+		n, _ := unix.Read(events, make([]byte, 64<<10))
+		return n > 0
+	}
+	for try := 1; ; try++ { // the logins themselves bring a few rounds
+		if time.Sleep(quiet); !opened() {
+			break
+		}
+		if try == tries {
+			t.Fatal("the watcher keeps looking though nothing changes")
+		}
+	}
+
+	p.Write("ca.crl", p.CA.CRL(p.bobCert))
+	p.expectRevoked(t, p.bob, "cert_revoked")
+	kit.Equal(t, opened(), true)
 }
 
 func TestCRLBehindASwappedLink(t *testing.T) {
