@@ -38,6 +38,7 @@ func DialStream(ctx context.Context, address string, opts Options) (net.Conn, er
 		return nil, connectError(ErrConnect, err)
 	}
 	if opts.Plain {
+		inlineUrgent(socket)
 		return socket, nil
 	}
 	secure := tls.Client(strictEOF{socket}, tlsConfig(opts.TLS, address))

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -34,6 +36,27 @@ func TestReadsHoldNoProtocolBytesHoweverSplit(t *testing.T) {
 			r.Fatalf("got %q, want %q", got, want)
 		}
 	})
+}
+
+// inetutils telnetd sends a Synch when login flushes the terminal.
+func TestSynchLeavesNoByteInTheData(t *testing.T) {
+	const dataMark = "\xf2"
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	kit.Check(t, err)
+	defer listener.Close()
+	// Servers differ in which of the two bytes they mark as urgent.
+	for urgent, rest := range map[string]string{"a" + IAC: dataMark + "b", "a" + IAC + dataMark: "b"} {
+		conn := dial(t, listener.Addr().String(), client.Options{Plain: true})
+		server, err := listener.AcceptTCP()
+		kit.Check(t, err)
+		raw, err := server.SyscallConn()
+		kit.Check(t, err)
+		kit.Check(t, raw.Control(func(fd uintptr) { err = syscall.Sendto(int(fd), []byte(urgent), syscall.MSG_OOB, nil) }))
+		kit.Check(t, err)
+		_, err = server.Write([]byte(rest))
+		kit.Check(t, errors.Join(err, server.Close()))
+		equal(t, "data", readAll(t, conn), "ab")
+	}
 }
 
 func numberedLines(count int) string {
