@@ -51,8 +51,8 @@ func (p *PTY) HangUp(leader *Process, closeMaster func()) {
 	waitFor(func() bool { return !leader.Running() }, killWait)
 }
 
-// HangUpOrphans is HangUp for a session whose login or monitor was killed. It knows the
-// session's processes by a variable, NAME=value, that they started with.
+// HangUpOrphans is HangUp for a session whose login, gateway or monitor was killed.
+// It knows the session's processes by a variable, NAME=value, that they started with.
 func HangUpOrphans(line, variable string) {
 	evict(func(pid int) bool {
 		if !usesTerminal(pid, line) {

@@ -33,7 +33,7 @@ func (c *connection) close(cause error) {
 		c.gateway.Signal(unix.SIGKILL) // it never had the socket
 	}
 	c.recordRefusal(why)
-	c.endSession()
+	c.endSession(why)
 
 	c.stage = reason.Close
 	c.known.DurationMS = new(time.Since(c.listed.Started).Milliseconds())
@@ -149,7 +149,7 @@ func (c *connection) farewell(why *reason.Error) string {
 }
 
 // endSession hangs up the pty and sees to it that the session is gone.
-func (c *connection) endSession() {
+func (c *connection) endSession(why *reason.Error) {
 	if c.pty == nil {
 		return
 	}
@@ -162,11 +162,14 @@ func (c *connection) endSession() {
 		return
 	}
 	status, ended := c.session.Reap()
-	switch {
-	case !ended:
+	// Login no longer leads to the session's processes if it was killed, or if the
+	// gateway was: the pty hung up then, and login may have reaped the shell since.
+	orphaned := ended && status.Signaled() || c.gateway.closed == nil && why.Code != reason.ShellExit
+	if !ended {
 		c.pty.HangUp(c.session, c.closeMaster)
 		status, ended = c.session.Reap()
-	case status.Signaled(): // its children are no longer known as its own
+	}
+	if orphaned {
 		c.closeMaster()
 		pam.HangUpOrphans(c.pty.Line, connectionVariable+c.known.Connection)
 	}

@@ -4,6 +4,7 @@ package faults_test
 
 import (
 	"crypto/tls"
+	"fmt"
 	"net"
 	"slices"
 	"syscall"
@@ -125,6 +126,26 @@ func TestSIGKILLAtEveryStage(t *testing.T) {
 			}
 		}
 		logOut(logIn(t, h))
+	})
+}
+
+// The pty hangs up as the gateway dies, and login may be quicker than the monitor.
+func TestGatewayKilledAndLoginEndsFirst(t *testing.T) {
+	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
+		addAlice(h, password)
+		h.Serve(kit.Config{Policy: hosttest.Rule("alice")})
+		conn := h.DialTCP("", hosttest.Address)
+		c := h.Connection(conn)
+		running(`trap "" HUP`)(t, h, conn, func() {
+			login := h.Login(c)
+			h.Kill(c.Monitor, syscall.SIGSTOP)
+			defer h.Kill(c.Monitor, syscall.SIGCONT)
+			h.Kill(c.Gateway, syscall.SIGKILL)
+			h.Until(fmt.Sprintf("grep -q zombie /proc/%d/status", login))
+		})
+		conn.Close()
+		h.ExpectNothingLeft()
+		kit.Equal(t, h.Story(conn).Event("close").Reason, "gateway_failed")
 	})
 }
 
