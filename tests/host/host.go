@@ -17,6 +17,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -49,6 +50,7 @@ type Host struct {
 	log        *os.File  // its output
 	initPID    int       // as this machine numbers it
 	initCgroup *os.File
+	dialed     atomic.Uint32 // connections so far
 }
 
 // Check says why this machine cannot boot a host, if it cannot.

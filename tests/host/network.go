@@ -12,12 +12,18 @@ import (
 )
 
 // dialTimeout outlasts several retransmissions to a full accept queue.
-const dialTimeout = time.Minute
+const (
+	dialTimeout = time.Minute
+	// Tests find a connection's records by its source port. The kernel may pick
+	// one twice, so Dial takes them in turn from below the kernel's range.
+	firstPort, ports = 16384, 16384
+)
 
 // Dial connects to a numeric address in the host, from a source such as
 // "127.0.0.2", or any for "".
 func (h *Host) Dial(from, address string) (conn net.Conn, err error) {
-	dialer := net.Dialer{Timeout: dialTimeout, LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}
+	source := &net.TCPAddr{IP: net.ParseIP(from), Port: firstPort + int(h.dialed.Add(1)%ports)}
+	dialer := net.Dialer{Timeout: dialTimeout, LocalAddr: source}
 	err = h.InNetwork(func() (err error) {
 		conn, err = dialer.Dial("tcp", address)
 		return err
