@@ -12,6 +12,11 @@ done
 # No service starts until a test asks for it.
 rm -rf /etc/systemd/system/*.wants /etc/rc?.d/S*
 
+# Nor is the directory asked, or anything restarted after an upgrade.
+sed -i -E 's/[[:space:]]+sss\b//' /etc/nsswitch.conf
+DEBIAN_FRONTEND=noninteractive pam-auth-update --package --remove sss
+rm -f /etc/apt/apt.conf.d/99needrestart /etc/dpkg/dpkg.cfg.d/needrestart
+
 echo testhost >/etc/hostname
 printf '127.0.0.1 localhost testhost\n::1 localhost\n' >/etc/hosts
 : >/etc/resolv.conf

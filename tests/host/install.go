@@ -2,6 +2,8 @@ package host
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -34,7 +36,10 @@ var staged = sync.OnceValues(func() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	lock, err := lockCache("bin")
+	// Each checkout keeps its own programs, so that none has to link them again.
+	key := sha256.Sum256([]byte(root))
+	bin := fmt.Sprintf("bin-%x", key[:6])
+	lock, err := lockCache(bin)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +49,7 @@ var staged = sync.OnceValues(func() ([]byte, error) {
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
-	install := exec.Command("make", "-C", root, "install", "PREFIX=/usr/local", "DESTDIR="+dir, "BIN="+filepath.Join(cacheDir, "bin"))
+	install := exec.Command("make", "-C", root, "install", "PREFIX=/usr/local", "DESTDIR="+dir, "BIN="+filepath.Join(cacheDir, bin))
 	if _, err := output(install); err != nil {
 		return nil, err
 	}
