@@ -6,12 +6,65 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/url"
 
 	"telnetsd/conf/crl"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/internal/syntax"
 	"telnetsd/conf/pemfile"
 )
+
+const caKeys = "certificate crls crl_urls stale_crl"
+
+// CA is a client_ca block.
+type CA struct {
+	Name            string
+	Position        Position
+	CertificateFile string
+	Certificates    []*x509.Certificate
+	CRLFiles        []string
+	CRLURLs         []string // where telnetsctl fetches the first of CRLFiles, and so on
+	CRLs            []CRL
+	WarnStale       bool // stale_crl = "warn"
+}
+
+// CRL is a verified revocation list and the file that it came from.
+type CRL struct {
+	*crl.List
+	File string
+}
+
+func (l *loader) decodeCA(block *syntax.Node) {
+	ca := CA{Name: block.Text, Position: l.at(block)}
+	for i := range block.Children {
+		switch n := &block.Children[i]; n.Name {
+		case "certificate":
+			ca.CertificateFile = l.path(n)
+		case "crls":
+			ca.CRLFiles = list(l, n, (*loader).path)
+		case "crl_urls":
+			ca.CRLURLs = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, webAddress) })
+		case "stale_crl":
+			ca.WarnStale = l.choice(n, "refuse", "warn") == "warn"
+		default:
+			l.unknown(n, "in a client_ca block", caKeys)
+		}
+	}
+	l.require(block, "certificate")
+	if len(ca.CRLURLs) > len(ca.CRLFiles) {
+		l.fail(ca.Position, fmt.Sprintf("client_ca %q has more crl_urls than crls", ca.Name), "name a file in crls for each URL, in the same order")
+	}
+	l.config.CAs = append(l.config.CAs, ca)
+}
+
+func webAddress(spelling string) (string, error) {
+	address, err := url.Parse(spelling)
+	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Host == "" {
+		return "", errors.New("not an http:// or https:// address")
+	}
+	return spelling, nil
+}
 
 func (l *loader) readCAs() {
 	for i := range l.config.CAs {

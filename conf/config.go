@@ -3,8 +3,6 @@
 package conf
 
 import (
-	"crypto"
-	"crypto/x509"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -12,7 +10,6 @@ import (
 	"strconv"
 	"time"
 
-	"telnetsd/conf/crl"
 	"telnetsd/conf/reason"
 )
 
@@ -36,6 +33,7 @@ type Config struct {
 	LoginProgram        string
 	StateDir            string
 	AllowFrom, DenyFrom []netip.Prefix
+	ProxyFrom           []netip.Prefix
 	Limits              Limits
 	Audit               Audit
 
@@ -46,36 +44,6 @@ type Config struct {
 	// Sources are the files and folders that the policy was, or would be, read
 	// from, as the load found them. The server's certificate and key are not among them.
 	Sources []Source
-}
-
-// TLS is the server's own identity.
-type TLS struct {
-	CertificateFile string
-	KeyFile         string // a path, or "credential:NAME"
-	Algorithms      Algorithms
-	// GroupMayReadKey is for the key that Debian's telnetd-ssl installs. No key sets it.
-	GroupMayReadKey bool
-	Chain           []*x509.Certificate // leaf first; nil after LoadPolicy
-	Key             crypto.Signer       // nil after LoadPolicy
-	Position        Position
-}
-
-// CA is a client_ca block.
-type CA struct {
-	Name            string
-	Position        Position
-	CertificateFile string
-	Certificates    []*x509.Certificate
-	CRLFiles        []string
-	CRLURLs         []string // where telnetsctl fetches the first of CRLFiles, and so on
-	CRLs            []CRL
-	WarnStale       bool // stale_crl = "warn"
-}
-
-// CRL is a verified revocation list and the file that it came from.
-type CRL struct {
-	*crl.List
-	File string
 }
 
 // Limits bounds the time and the places that clients can take up.
@@ -100,6 +68,7 @@ type Profile struct {
 	Command                  []string // nil for the account's login shell
 	Banner                   string   // a path; "" for none
 	BannerSet                bool     // whether the profile itself names the banner
+	LiteralBanner            bool     // banner_escapes = false
 	IdleTimeout, MaxDuration time.Duration
 	DefaultTerm              string // "" when unset
 	SizeProbe                bool
@@ -150,6 +119,12 @@ func (c *Config) AdmitSource(address netip.Addr) error {
 		return reason.SourceDenied.Errorf("%s is in no network of allow_from; add it there to admit it", address)
 	}
 	return nil
+}
+
+// IsProxy reports whether proxy_from lists the address.
+func (c *Config) IsProxy(address netip.Addr) bool {
+	_, found := containing(c.ProxyFrom, address)
+	return found
 }
 
 // AllowsAnonymous reports whether a client may finish the handshake without a

@@ -1,9 +1,7 @@
 package conf
 
 import (
-	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -13,12 +11,10 @@ import (
 
 // The keys of each block, for suggestions.
 const (
-	topKeys     = "tls client_ca rule profile test limits audit gateway_user login_program state_dir allow_from deny_from"
-	tlsKeys     = "certificate key algorithms"
-	caKeys      = "certificate crls crl_urls stale_crl"
+	topKeys     = "tls client_ca rule profile test limits audit gateway_user login_program state_dir allow_from deny_from proxy_from"
 	limitsKeys  = "handshake_timeout login_timeout client_timeout unauthenticated unauthenticated_source failures penalty exempt"
 	auditKeys   = "file required"
-	profileKeys = "command banner idle_timeout max_duration default_term size_probe max_columns max_rows record"
+	profileKeys = "command banner banner_escapes idle_timeout max_duration default_term size_probe max_columns max_rows record"
 )
 
 // maxNameLength bounds the label of a block, which audit records repeat.
@@ -64,6 +60,8 @@ func (l *loader) decodeSetting(n *syntax.Node) {
 		c.AllowFrom = list(l, n, (*loader).network)
 	case "deny_from":
 		c.DenyFrom = list(l, n, (*loader).network)
+	case "proxy_from":
+		c.ProxyFrom = list(l, n, (*loader).network)
 	default:
 		l.unknown(n, "at the top level", topKeys)
 		return
@@ -106,51 +104,6 @@ func (l *loader) require(block *syntax.Node, keys ...string) {
 			l.fail(l.at(block), fmt.Sprintf("the %s block has no %s", block.Name, key), fmt.Sprintf(`add %s = "..."`, key))
 		}
 	}
-}
-
-func (l *loader) decodeTLS(block *syntax.Node) {
-	t := &l.config.TLS
-	t.Position = l.at(block)
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "certificate":
-			t.CertificateFile = l.path(n)
-		case "key":
-			if strings.HasPrefix(n.Text, credentialPrefix) {
-				t.KeyFile = parsed(l, n, credentialName)
-			} else {
-				t.KeyFile = l.path(n)
-			}
-		case "algorithms":
-			t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop)))
-		default:
-			l.unknown(n, "in the tls block", tlsKeys)
-		}
-	}
-	l.require(block, "certificate", "key")
-}
-
-func (l *loader) decodeCA(block *syntax.Node) {
-	ca := CA{Name: block.Text, Position: l.at(block)}
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "certificate":
-			ca.CertificateFile = l.path(n)
-		case "crls":
-			ca.CRLFiles = list(l, n, (*loader).path)
-		case "crl_urls":
-			ca.CRLURLs = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, webAddress) })
-		case "stale_crl":
-			ca.WarnStale = l.choice(n, "refuse", "warn") == "warn"
-		default:
-			l.unknown(n, "in a client_ca block", caKeys)
-		}
-	}
-	l.require(block, "certificate")
-	if len(ca.CRLURLs) > len(ca.CRLFiles) {
-		l.fail(ca.Position, fmt.Sprintf("client_ca %q has more crl_urls than crls", ca.Name), "name a file in crls for each URL, in the same order")
-	}
-	l.config.CAs = append(l.config.CAs, ca)
 }
 
 func (l *loader) decodeLimits(block *syntax.Node) {
@@ -204,6 +157,8 @@ func (l *loader) decodeProfile(block *syntax.Node) {
 			if n.Kind != syntax.String || n.Text != "" {
 				p.Banner = l.path(n)
 			}
+		case "banner_escapes":
+			p.LiteralBanner = !l.boolean(n)
 		case "idle_timeout":
 			p.IdleTimeout = l.duration(n, 0)
 		case "max_duration":
@@ -240,14 +195,6 @@ func (l *loader) command(n *syntax.Node) []string {
 		l.fail(l.at(n), fmt.Sprintf("command must start with the path of a program, not %.60q", arguments[0]), `PATH is not searched: write it as ["/usr/bin/NAME", "ARGUMENT"]`)
 	}
 	return arguments
-}
-
-func webAddress(spelling string) (string, error) {
-	address, err := url.Parse(spelling)
-	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Host == "" {
-		return "", errors.New("not an http:// or https:// address")
-	}
-	return spelling, nil
 }
 
 func terminalName(name string) (string, error) {

@@ -13,8 +13,11 @@ import (
 	"time"
 
 	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/internal/syntax"
 	"telnetsd/conf/pemfile"
 )
+
+const tlsKeys = "certificate key algorithms"
 
 const credentialPrefix = "credential:"
 
@@ -29,6 +32,40 @@ const (
 // ErrNoCredentials means that the key is a systemd credential, and that this
 // process is not the service that receives it.
 var ErrNoCredentials = errors.New("$CREDENTIALS_DIRECTORY is not set")
+
+// TLS is the server's own identity.
+type TLS struct {
+	CertificateFile string
+	KeyFile         string // a path, or "credential:NAME"
+	Algorithms      Algorithms
+	// GroupMayReadKey is for the key that Debian's telnetd-ssl installs. No key sets it.
+	GroupMayReadKey bool
+	Chain           []*x509.Certificate // leaf first; nil after LoadPolicy
+	Key             crypto.Signer       // nil after LoadPolicy
+	Position        Position
+}
+
+func (l *loader) decodeTLS(block *syntax.Node) {
+	t := &l.config.TLS
+	t.Position = l.at(block)
+	for i := range block.Children {
+		switch n := &block.Children[i]; n.Name {
+		case "certificate":
+			t.CertificateFile = l.path(n)
+		case "key":
+			if strings.HasPrefix(n.Text, credentialPrefix) {
+				t.KeyFile = parsed(l, n, credentialName)
+			} else {
+				t.KeyFile = l.path(n)
+			}
+		case "algorithms":
+			t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop)))
+		default:
+			l.unknown(n, "in the tls block", tlsKeys)
+		}
+	}
+	l.require(block, "certificate", "key")
+}
 
 // Credential returns NAME if the key is "credential:NAME", or else "".
 func (t *TLS) Credential() string {

@@ -32,11 +32,34 @@ const (
 func Load(path string) (*Config, error) {
 	l := load(path)
 	if len(l.faults) == 0 || errors.Is(l.err(), ErrNoRules) {
-		if err := l.config.TLS.ReadFiles(); err != nil {
-			l.fail(l.config.TLS.Position, err.Error(), "")
-		}
+		l.readIdentity()
 	}
 	return l.config, l.err()
+}
+
+// LoadSettings is Load without any file that the configuration names. That is
+// enough to turn a source away; ReadFiles does the rest.
+func LoadSettings(path string) (*Config, error) {
+	l := loadSettings(path)
+	l.checkWhole()
+	return l.config, l.err()
+}
+
+// ReadFiles completes what LoadSettings returned with the CAs' certificates,
+// their CRLs, and the server's certificate and key. An error is an *Error.
+func (c *Config) ReadFiles() error {
+	l := &loader{config: c}
+	l.readCAs()
+	if len(l.faults) == 0 {
+		l.readIdentity()
+	}
+	return l.err()
+}
+
+func (l *loader) readIdentity() {
+	if err := l.config.TLS.ReadFiles(); err != nil {
+		l.fail(l.config.TLS.Position, err.Error(), "")
+	}
 }
 
 // LoadPolicy is Load without the server's certificate and key.
@@ -67,19 +90,22 @@ func newLoader() *loader {
 }
 
 func load(path string) *loader {
+	l := loadSettings(path)
+	l.readCAs()
+	l.checkWhole()
+	return l
+}
+
+func loadSettings(path string) *loader {
 	l := newLoader()
 	absolute, err := filepath.Abs(path)
 	if err != nil {
-		l.fail(Position{File: path}, err.Error(), "")
+		l.failFile(Position{File: path}, err.Error(), "")
 		return l
 	}
 	l.config.Path = absolute
 	l.readFile(absolute)
 	l.readFolder(filepath.Join(filepath.Dir(absolute), "conf.d"))
-	l.readCAs()
-	if !l.incomplete {
-		l.checkWhole()
-	}
 	return l
 }
 
@@ -198,6 +224,9 @@ func (l *loader) readText(path string) (source string, ok bool) {
 
 // checkWhole finds the faults that only show once every file has been read.
 func (l *loader) checkWhole() {
+	if l.incomplete {
+		return
+	}
 	whole := Position{File: l.config.Path}
 	if _, found := l.defined[definition{kind: "tls"}]; !found {
 		l.fail(whole, "there is no tls block", `add tls { certificate = "server.crt" and key = "server.key" }, one key a line`)

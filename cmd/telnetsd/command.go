@@ -72,7 +72,8 @@ func parseCommand(argv []string) (command, error) {
 	}
 	path, err := filepath.Abs(*config)
 	c.Identity = version + " " + path
-	c.Load = func() (*conf.Config, error) { return conf.Load(path) }
+	c.LoadSettings = func() (*conf.Config, error) { return conf.LoadSettings(path) }
+	c.ReadFiles = (*conf.Config).ReadFiles
 	c.LoadPolicy = func() (*conf.Config, error) { return conf.LoadPolicy(path) }
 	return c, err
 }
@@ -83,7 +84,7 @@ func parseNetkit(args []string) (command, error) {
 		return command{}, err
 	}
 	c := command{listen: o.Listen, Options: monitor.Options{
-		Load: o.Load, LoadPolicy: o.LoadPolicy,
+		LoadSettings: o.LoadSettings, LoadPolicy: o.LoadPolicy, ReadFiles: o.ReadFiles,
 		Identity: version + " " + strings.Join(args, "\x00"),
 		Profile:  conf.DefaultProfile,
 		Notes:    func() []string { return o.Notes },

@@ -17,15 +17,41 @@ const caName = "cacert"
 // Load is conf.Load for a command line. Whoever passes the handshake reaches
 // login's own prompt, as under in.telnetd -z ssl. It may add to Notes.
 func (o *Options) Load() (*conf.Config, error) {
-	cfg, err := o.LoadPolicy()
+	cfg, err := o.LoadSettings()
 	if err != nil {
 		return cfg, err
 	}
-	return cfg, cfg.TLS.ReadFiles()
+	return cfg, o.ReadFiles(cfg)
 }
 
 // LoadPolicy is Load without the server's certificate and key.
 func (o *Options) LoadPolicy() (*conf.Config, error) {
+	cfg, err := o.LoadSettings()
+	if err != nil {
+		return cfg, err
+	}
+	return cfg, readAuthority(cfg)
+}
+
+// ReadFiles completes what LoadSettings returned.
+func (o *Options) ReadFiles(cfg *conf.Config) error {
+	if err := readAuthority(cfg); err != nil {
+		return err
+	}
+	return cfg.TLS.ReadFiles()
+}
+
+func readAuthority(cfg *conf.Config) error {
+	for i := range cfg.CAs {
+		if faults := cfg.CAs[i].ReadFiles(cfg.StateDir); len(faults) > 0 {
+			return fmt.Errorf("-z cacert=: %w", errors.Join(faults...))
+		}
+	}
+	return nil
+}
+
+// LoadSettings is Load without any certificate or key.
+func (o *Options) LoadSettings() (*conf.Config, error) {
 	cfg := conf.Default()
 	cfg.TLS = conf.TLS{CertificateFile: o.certificate, KeyFile: cmp.Or(o.key, o.certificate), Algorithms: conf.Interop, GroupMayReadKey: true}
 	if o.noBanner {
@@ -72,9 +98,6 @@ func (o *Options) addRules(cfg *conf.Config) error {
 		}
 	}
 	ca := conf.CA{Name: caName, CertificateFile: o.authority}
-	if faults := ca.ReadFiles(cfg.StateDir); len(faults) > 0 {
-		return fmt.Errorf("-z cacert=: %w", errors.Join(faults...))
-	}
 	cfg.CAs, cfg.Rules = []conf.CA{ca}, append(cfg.Rules, rule)
 	return nil
 }

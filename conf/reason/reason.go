@@ -39,18 +39,21 @@ const (
 	CertNameConstraint Code = "cert_name_constraint"
 	CertSignature      Code = "cert_signature"
 	CRLStale           Code = "crl_stale"
+	CRLMissing         Code = "crl_missing"
+	KeyFailed          Code = "key_failed"
 	ProofInvalid       Code = "proof_invalid"
 )
 
 // Reasons of the authorize stage.
 const (
-	Unmapped       Code = "unmapped"
-	RuleDenied     Code = "rule_denied"
-	ProfileDenied  Code = "profile_denied"
-	AccountDenied  Code = "account_denied"
-	AccountUnknown Code = "account_unknown"
-	RootDenied     Code = "root_denied"
-	Nologin        Code = "nologin"
+	Unmapped        Code = "unmapped"
+	RuleDenied      Code = "rule_denied"
+	ProfileDenied   Code = "profile_denied"
+	AccountDenied   Code = "account_denied"
+	AccountUnknown  Code = "account_unknown"
+	DirectoryFailed Code = "directory_failed"
+	RootDenied      Code = "root_denied"
+	Nologin         Code = "nologin"
 )
 
 // Reasons of the password stage.
@@ -106,10 +109,10 @@ func (s Stage) Codes() []Code {
 		return []Code{
 			NotTLS, TLSVersion, TLSAlgorithm, HandshakeTimeout, HandshakeFailed,
 			CertMissing, CertUntrusted, CertExpired, CertNotYetValid, CertRevoked,
-			CertUsage, CertNameConstraint, CertSignature, CRLStale, ProofInvalid,
+			CertUsage, CertNameConstraint, CertSignature, CRLStale, CRLMissing, KeyFailed, ProofInvalid,
 		}
 	case Authorize:
-		return []Code{Unmapped, RuleDenied, ProfileDenied, AccountDenied, AccountUnknown, RootDenied, Nologin}
+		return []Code{Unmapped, RuleDenied, ProfileDenied, AccountDenied, AccountUnknown, DirectoryFailed, RootDenied, Nologin}
 	case Password:
 		return []Code{PasswordFailed, LoginTimeout}
 	case Launch:

@@ -2,9 +2,7 @@ package monitor
 
 import (
 	"errors"
-	"io"
 	"os"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -12,10 +10,8 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
-	"telnetsd/handler/audit"
 	"telnetsd/handler/gateway"
 	"telnetsd/handler/link"
-	"telnetsd/handler/registry"
 	"telnetsd/pam"
 )
 
@@ -184,29 +180,4 @@ func (c *connection) endSession(why *reason.Error) {
 func (c *connection) closeMaster() {
 	c.gateway.link.Close() // the gateway closes the master in turn
 	_ = c.pty.Master.Close()
-}
-
-func (c *connection) sweep(stateDir string) {
-	if c.sweeping.TryLock() {
-		defer c.sweeping.Unlock()
-		_ = Sweep(stateDir, c.Echo) // the watcher reports a folder that cannot be read
-	}
-}
-
-// Sweep finishes the teardown for monitors that were killed: it writes the close
-// record, and ends what is left of the session.
-func Sweep(stateDir string, echo io.Writer) error {
-	var hangUps sync.WaitGroup
-	defer hangUps.Wait()
-	return registry.Sweep(stateDir, func(e registry.Entry) {
-		_ = audit.Log{File: e.AuditFile, Echo: echo}.Write(audit.Record{ // it notes its own failure
-			Connection: e.Connection, Event: reason.Close, Peer: e.Peer, PeerPort: e.PeerPort,
-			Reason: reason.Killed, Detail: "the monitor was killed; this record was written afterwards",
-			Subject: e.Subject, Serial: e.Serial, SPKISHA256: e.SPKISHA256,
-			Rule: e.Rule, Account: e.Account, Profile: e.Profile, TTY: e.TTY,
-		})
-		if e.TTY != "" {
-			hangUps.Go(func() { pam.HangUpOrphans(e.TTY, connectionVariable+e.Connection) })
-		}
-	})
 }

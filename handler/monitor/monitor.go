@@ -28,9 +28,9 @@ import (
 
 // Options is what the command line decides.
 type Options struct {
-	// Load reads the configuration, and LoadPolicy all of it but the key. Both
-	// keep the contract of conf.Load.
-	Load, LoadPolicy func() (*conf.Config, error)
+	// These keep the contracts of the functions of the same names in conf.
+	LoadSettings, LoadPolicy func() (*conf.Config, error)
+	ReadFiles                func(*conf.Config) error
 	// Identity is the same for two processes if they load the same configuration
 	// in the same way.
 	Identity string

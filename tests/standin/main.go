@@ -27,7 +27,9 @@ func main() {
 		socket, err := monitor.Adopt()
 		check(err)
 		load := func() (*conf.Config, error) { return conf.Load(os.Args[2]) }
-		monitor.Serve(socket, monitor.Options{Load: load, LoadPolicy: load, Profile: conf.DefaultProfile})
+		monitor.Serve(socket, monitor.Options{
+			LoadSettings: load, LoadPolicy: load, ReadFiles: func(*conf.Config) error { return nil }, Profile: conf.DefaultProfile,
+		})
 	default:
 		probe(os.Args[1] == "probe", os.Args[2])
 	}
