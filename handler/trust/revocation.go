@@ -2,7 +2,9 @@ package trust
 
 import (
 	"cmp"
+	"crypto/x509"
 	"fmt"
+	"slices"
 	"time"
 
 	"telnetsd/conf"
@@ -33,6 +35,7 @@ func (s standing) severity() int {
 func checkRevocation(cas []conf.CA, paths [][]path, now time.Time) (Client, error) {
 	var names []string
 	var worst standing
+	var expires time.Time
 	for i := range cas {
 		if len(paths[i]) == 0 {
 			continue
@@ -46,12 +49,17 @@ func checkRevocation(cas []conf.CA, paths [][]path, now time.Time) (Client, erro
 		if best.severity() > worst.severity() {
 			worst = best
 		}
+		for _, p := range paths[i] {
+			if p.expires().After(expires) {
+				expires = p.expires()
+			}
+		}
 		names = append(names, cas[i].Name)
 	}
 	if err := cmp.Or(worst.revoked, worst.stale); err != nil {
 		return Client{}, err
 	}
-	return Client{CAs: names, Warning: worst.warning}, nil
+	return Client{CAs: names, Warning: worst.warning, Expires: expires}, nil
 }
 
 func (p path) standing(ca *conf.CA, now time.Time) standing {
@@ -87,4 +95,26 @@ func (s *standing) noteDates(list conf.CRL, ca *conf.CA, now time.Time) {
 	} else {
 		s.stale = reason.CRLStale.Errorf(`%s, or set stale_crl = "warn"`, detail)
 	}
+}
+
+// expires returns the earliest end of validity on the path.
+func (p path) expires() time.Time {
+	return slices.MinFunc(p, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }).NotAfter
+}
+
+// Revoked fails with cert_revoked if a list that did load revokes a certificate
+// of the chain, and is otherwise nil. It ignores dates, usage and the algorithm
+// set, and works on a configuration that loaded only in part.
+func Revoked(cfg *conf.Config, chain [][]byte) error {
+	presented, _ := parseChain(chain)
+	if len(presented) == 0 {
+		return nil
+	}
+	for i := range cfg.CAs {
+		p, _ := newSearch(cfg.CAs[i].Certificates, presented).trace()
+		if err := p.standing(&cfg.CAs[i], time.Time{}).revoked; err != nil {
+			return err
+		}
+	}
+	return nil
 }

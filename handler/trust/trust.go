@@ -26,6 +26,7 @@ type Client struct {
 	Leaf    *x509.Certificate // nil for an anonymous client
 	CAs     []string          // the client_ca blocks that vouch for Leaf
 	Warning string            // for the audit record: a stale or missing CRL
+	Expires time.Time         // the last moment at which some path from Leaf is valid
 }
 
 // Identity is a certificate as audit records spell it.
