@@ -109,6 +109,12 @@ func (r Record) Message() string {
 	return b.String()
 }
 
+// Charge is the line that says that the record's peer was charged with one failure.
+// It holds no text of the peer's.
+func (r Record) Charge(code reason.Code) string {
+	return fmt.Sprintf("charged %s peer=%s port=%d connection=%s", code, r.Peer, r.PeerPort, r.Connection)
+}
+
 // MessageID returns the journal's MESSAGE_ID for an event.
 func MessageID(event reason.Stage) string {
 	switch event {

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -84,6 +85,12 @@ func (s *Source) Admit() error {
 	}
 	return err
 }
+
+// Exempt reports whether the source is never charged.
+func (s *Source) Exempt() bool { return s.exempt }
+
+// Held reports whether a client that kept the server waiting this long has held its slot.
+func (s *Source) Held(waited time.Duration) bool { return waited >= time.Second }
 
 // Release gives the slots back: the client has authenticated.
 func (s *Source) Release() {

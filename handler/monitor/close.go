@@ -22,7 +22,7 @@ const farewellTime = 2 * time.Second
 func (c *connection) close(cause error) {
 	c.limit(0, nil)
 	why := c.explain(cause)
-	c.countFailure(why)
+	c.chargeEnding(why)
 	if c.socket.fd < 0 {
 		why = c.dismissGateway(why)
 	} else if c.gateway != nil {
@@ -52,25 +52,14 @@ func (c *connection) explain(cause error) *reason.Error {
 	return reason.Of(cause, reason.GatewayFailed)
 }
 
-// countFailure holds a refusal against the source if it is the client's doing.
-// That includes leaving a password prompt, and crashing the gateway.
-func (c *connection) countFailure(why *reason.Error) {
-	stage := why.Code.Stage()
-	switch {
-	case c.listed.Launched, why.Code == reason.CRLStale, why.Code == reason.Nologin:
-	case stage == reason.Handshake, stage == reason.Authorize, stage == reason.Password,
-		why.Code == reason.GatewayFailed, c.stage == reason.Password && c.gateway.closed != nil:
-		if err := c.source.Fail(); err != nil {
-			c.log.Note("a failure was not counted: " + err.Error())
-		}
-	}
-}
-
 // recordRefusal writes the record of the stage that failed, if one did.
 func (c *connection) recordRefusal(why *reason.Error) {
 	stage := why.Code.Stage()
 	if stage == reason.Close || c.listed.Launched {
 		return
+	}
+	if why.Code == reason.PasswordFailed && len(c.guessed) > 0 {
+		return // Each attempt has its record already.
 	}
 	if stage == reason.Launch {
 		c.stage = stage

@@ -25,6 +25,7 @@ func (c *connection) handshake() error {
 	}
 	c.gateway.send(accept, c.socket.fd)
 	c.socket.close()
+	c.offered = time.Now()
 
 	if err := c.sign(witness); err != nil {
 		return err

@@ -74,6 +74,12 @@ type connection struct {
 	// recording is closed once the gateway has it.
 	recording *os.File
 
+	// offered is when the client's turn began. It is zero before that.
+	offered time.Time
+	// guessed has the account of each wrong password, or "" where there is none.
+	guessed       []string
+	authenticated bool
+
 	watched  *watch.Member
 	sweeping sync.Mutex
 }
@@ -97,7 +103,7 @@ func (c *connection) run() error {
 		{reason.Handshake, c.handshake},
 		{reason.Authorize, c.authorize},
 		{reason.Launch, c.prepare},
-		{reason.Password, c.password},
+		{reason.Password, c.authenticate},
 		{reason.Launch, c.launch},
 	} {
 		c.stage = step.stage
@@ -110,6 +116,17 @@ func (c *connection) run() error {
 	}
 	c.stage = reason.Close
 	return c.supervise()
+}
+
+// authenticate asks for a password where the rule wants one, and ends the time in
+// which the connection can cost its source anything.
+func (c *connection) authenticate() error {
+	err := c.password()
+	// A login can succeed at the very moment at which the connection ends.
+	if err == nil || c.stage == reason.Launch {
+		c.settleGuesses()
+	}
+	return err
 }
 
 func newConnection(socket *Socket, options Options) *connection {

@@ -1,0 +1,83 @@
+package monitor
+
+import (
+	"crypto/x509"
+	"slices"
+	"time"
+
+	"telnetsd/conf/reason"
+)
+
+// failedAttempt writes the record of one wrong password. The account is "" unless
+// it exists. What the attempt costs the source is settled when the prompt is over.
+func (c *connection) failedAttempt(account, detail string) {
+	c.guessed = append(c.guessed, account)
+	c.known.Account = account
+	c.record(reason.PasswordFailed, detail)
+}
+
+// settleGuesses follows a login. It forgives slips on the account that logged in,
+// and charges every attempt on another: a password of one's own buys no free guesses.
+func (c *connection) settleGuesses() {
+	c.authenticated = true
+	for _, account := range c.guessed {
+		if account == "" || account != c.known.Account {
+			c.charge(reason.PasswordFailed, false)
+		}
+	}
+	c.guessed = nil
+}
+
+// chargeEnding charges a connection that ends before a login, once, if the fault is
+// its own.
+func (c *connection) chargeEnding(why *reason.Error) {
+	if c.offered.IsZero() || c.authenticated {
+		return
+	}
+	held := c.source.Held(time.Since(c.offered))
+	switch {
+	case len(c.guessed) > 0:
+		c.charge(reason.PasswordFailed, held)
+	case c.clientAtFault(why.Code, held):
+		c.charge(why.Code, held)
+	}
+}
+
+func (c *connection) clientAtFault(code reason.Code, held bool) bool {
+	switch code {
+	case reason.HandshakeFailed:
+		// Clients do right to refuse a server whose certificate is out of date.
+		return held || !slices.ContainsFunc(c.cfg.TLS.Chain, outOfDate)
+	case reason.CertExpired, reason.CertNotYetValid:
+		return held || !c.trustsOutOfDateCA()
+	case reason.ClientClosed, reason.ClientLost:
+		return held || c.stage == reason.Password
+	}
+	return code.BlamesClient()
+}
+
+func (c *connection) trustsOutOfDateCA() bool {
+	for _, ca := range c.cfg.CAs {
+		if slices.ContainsFunc(ca.Certificates, outOfDate) {
+			return true
+		}
+	}
+	return false
+}
+
+func outOfDate(certificate *x509.Certificate) bool {
+	now := time.Now()
+	return now.Before(certificate.NotBefore) || now.After(certificate.NotAfter)
+}
+
+// charge counts one failure against the source, and writes the line that the
+// fail2ban filter matches. Doing both here keeps the two counts the same.
+func (c *connection) charge(code reason.Code, held bool) {
+	if c.source.Exempt() {
+		return
+	}
+	if err := c.source.Fail(); err != nil {
+		c.log.Note("a failure was not counted: " + err.Error())
+	}
+	c.log.Note(c.known.Charge(code))
+}
