@@ -6,6 +6,8 @@ import (
 	"errors"
 	"flag"
 	"io"
+	"os"
+	"path/filepath"
 	"strings"
 )
 
@@ -83,4 +85,18 @@ func NonEmpty(value *string) func(string) error {
 		*value = given
 		return nil
 	}
+}
+
+// SettingsFolder returns the folder of the user's identity and config.hcl, or
+// "" if the user has no home. It need not exist. XDG_CONFIG_HOME is honoured on
+// every system, for those who keep one set of files for all their machines.
+func SettingsFolder() string {
+	folder := os.Getenv("XDG_CONFIG_HOME")
+	if !filepath.IsAbs(folder) {
+		folder, _ = os.UserConfigDir()
+	}
+	if folder == "" {
+		return ""
+	}
+	return filepath.Join(folder, "telnets")
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -22,12 +23,18 @@ func Secret(path, prompt, pathFlag string) (string, error) {
 	if path != "" {
 		return readSecret(path)
 	}
-	tty, err := os.OpenFile("/dev/tty", os.O_RDWR, 0)
-	if err != nil {
+	keyboardPath, screenPath := "/dev/tty", "/dev/tty"
+	if runtime.GOOS == "windows" {
+		keyboardPath, screenPath = "CONIN$", "CONOUT$"
+	}
+	keyboard, noKeyboard := os.OpenFile(keyboardPath, os.O_RDWR, 0)
+	defer keyboard.Close()
+	screen, noScreen := os.OpenFile(screenPath, os.O_RDWR, 0)
+	defer screen.Close()
+	if noKeyboard != nil || noScreen != nil {
 		return "", fmt.Errorf("there is no terminal to ask for the secret: use %s", pathFlag)
 	}
-	defer tty.Close()
-	return askSecret(tty, prompt)
+	return askSecret(keyboard, screen, prompt)
 }
 
 func readSecret(path string) (string, error) {
@@ -57,8 +64,8 @@ func readSecret(path string) (string, error) {
 	return line, nil
 }
 
-func askSecret(tty *os.File, prompt string) (string, error) {
-	fd := int(tty.Fd())
+func askSecret(keyboard, screen *os.File, prompt string) (string, error) {
+	fd := int(keyboard.Fd())
 	state, err := term.GetState(fd)
 	if err != nil {
 		return "", err
@@ -71,14 +78,14 @@ func askSecret(tty *os.File, prompt string) (string, error) {
 	go func() {
 		if received, ok := <-signals; ok {
 			_ = term.Restore(fd, state)
-			fmt.Fprintln(tty)
+			fmt.Fprintln(screen)
 			os.Exit(SignalStatus(received))
 		}
 	}()
 
-	fmt.Fprint(tty, prompt)
+	fmt.Fprint(screen, prompt)
 	secret, err := term.ReadPassword(fd)
-	fmt.Fprintln(tty)
+	fmt.Fprintln(screen)
 	return string(secret), err
 }
 

@@ -37,9 +37,13 @@ func Dial(ctx context.Context, target Target, opts client.Options) (conn *client
 		maps.Copy(environment, opts.Environment)
 		opts.Environment = environment
 	}
+	dial := opts.DialContext
+	if dial == nil {
+		dial = new(net.Dialer).DialContext
+	}
 	opts.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
 		start := time.Now()
-		socket, err := new(net.Dialer).DialContext(ctx, network, address)
+		socket, err := dial(ctx, network, address)
 		if err == nil {
 			rtt = float64(max(1, time.Since(start).Microseconds())) / 1000
 		}

@@ -3,6 +3,7 @@
 package remote
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -34,14 +35,26 @@ func (t Target) Address() string {
 // brackets only before a port. An address never turns TLS off by itself:
 // telnet:// is accepted only when plain is set.
 func ParseTarget(text string, plain bool) (Target, error) {
+	target, err := ParseAddress(text, plain)
+	target.Port = cmp.Or(target.Port, DefaultPort(plain))
+	return target, err
+}
+
+// DefaultPort is the port of a target that names none.
+func DefaultPort(plain bool) uint16 {
+	if plain {
+		return plainPort
+	}
+	return tlsPort
+}
+
+// ParseAddress is [ParseTarget] that leaves the port 0 if the text has none.
+func ParseAddress(text string, plain bool) (Target, error) {
 	rest, err := cutScheme(text, plain)
 	if err != nil {
 		return Target{}, err
 	}
-	target := Target{Port: tlsPort}
-	if plain {
-		target.Port = plainPort
-	}
+	var target Target
 	if at := strings.LastIndexByte(rest, '@'); at >= 0 {
 		target.User, rest = rest[:at], rest[at+1:]
 		if strings.Contains(target.User, ":") {
@@ -49,7 +62,7 @@ func ParseTarget(text string, plain bool) (Target, error) {
 		}
 	}
 	host, port, hasPort := splitPort(rest)
-	if !plausibleHost(host) {
+	if !PlausibleHost(host) {
 		return Target{}, fmt.Errorf("%q is not an address of the form [USER@]HOST[:PORT]", text)
 	}
 	target.Host = host
@@ -95,7 +108,8 @@ func splitPort(text string) (host, port string, found bool) {
 	return text, "", false
 }
 
-func plausibleHost(host string) bool {
+// PlausibleHost reports whether host is an address, or is spelled like a name.
+func PlausibleHost(host string) bool {
 	if _, err := netip.ParseAddr(host); err == nil {
 		return true
 	}
