@@ -1,8 +1,9 @@
 // Package client is a Telnet client, inside TLS or plain.
 //
 // A [Conn] receives in the background. It answers the server's option requests,
-// never makes its own, and keeps the data, free of protocol bytes, in a bounded
-// buffer for [Conn.Read] and [Conn.Expect]. Errors have a class: see [Error].
+// and keeps the data, free of protocol bytes, in a bounded buffer for
+// [Conn.Read] and [Conn.Expect]. It makes requests of its own only where
+// [Options] says so. Errors have a class: see [Error].
 package client
 
 import (
@@ -15,6 +16,7 @@ import (
 	"maps"
 	"net"
 	"sync"
+	"time"
 
 	"telnetsd/iac"
 )
@@ -44,11 +46,16 @@ type Conn struct {
 	size       Size
 	unread     buffer
 	ended      error         // why nothing more will arrive
-	changed    chan struct{} // closed when unread or ended changes; nil if nobody waits
+	changed    chan struct{} // closed when unread, ended or opening changes; nil if nobody waits
 	stats      Stats
+	opening    opening
+	answered   map[request]iac.Command // the early answers whose requests have yet to arrive
+
+	ending                       iac.Ending
+	askedEnding, requestedEnding bool
 }
 
-func open(stream net.Conn, opts Options) *Conn {
+func open(stream net.Conn, opts Options, roundTrip time.Duration) *Conn {
 	if opts.MaxBytes <= 0 {
 		opts.MaxBytes = defaultMaxBytes
 	}
@@ -61,9 +68,11 @@ func open(stream net.Conn, opts Options) *Conn {
 		done:       make(chan struct{}),
 		repliesDue: make(chan struct{}, 1),
 		size:       opts.Size,
+		opening:    opening{began: time.Now(), roundTrip: roundTrip},
 	}
 	c.close = sync.OnceValue(c.shutDown)
-	c.allowOptions()
+	state := c.TLS()
+	c.beginNegotiation(state != nil && state.NegotiatedProtocol == iac.EarlyAnswers)
 	c.workers.Go(c.receive)
 	c.workers.Go(c.sendReplies)
 	return c

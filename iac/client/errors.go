@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"syscall"
+	"slices"
 )
 
 // Error is the class of an error from this package. Test for one with
@@ -40,13 +40,21 @@ func (e Error) because(cause error) error { return fmt.Errorf("%w: %w", e, cause
 
 // classify gives its class to an error from an open connection.
 func classify(err error) error {
-	var op *net.OpError
 	switch {
-	case errors.As(err, &op) && op.Op == "remote error": // how crypto/tls reports the peer's alert
+	case remoteAlert(err) != nil:
 		return ErrTLS.because(err)
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF),
-		errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		slices.ContainsFunc(resets, func(reset error) bool { return errors.Is(err, reset) }):
 		return ErrRemoteClosed.because(err)
 	}
 	return ErrIO.because(err)
+}
+
+// remoteAlert returns the TLS alert that the server sent, if err reports one.
+func remoteAlert(err error) error {
+	op, ok := errors.AsType[*net.OpError](err)
+	if !ok || op.Op != "remote error" {
+		return nil
+	}
+	return op.Err
 }

@@ -1,21 +1,30 @@
 package client
 
 import (
-	"bytes"
 	"encoding/binary"
 	"maps"
 	"slices"
 
 	"telnetsd/iac"
+	"telnetsd/iac/internal/envlist"
 )
 
-// The markers in a NEW-ENVIRON list (RFC 1572).
-const (
-	envVar byte = iota
-	envValue
-	envEscape
-	envUserVar
-)
+// wellKnown are the variables that RFC 1572 defines. Any other is a user variable.
+var wellKnown = []string{"USER", "JOB", "ACCT", "PRINTER", "SYSTEMTYPE", "DISPLAY"}
+
+// beginNegotiation sends whatever does not wait for the server.
+func (c *Conn) beginNegotiation(early bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.allowOptions()
+	if early {
+		c.answerEarly()
+	}
+	if c.opts.AskBinary {
+		c.request(iac.Local, iac.Binary)
+		c.request(iac.Remote, iac.Binary)
+	}
+}
 
 func (c *Conn) allowOptions() {
 	allow := func(wanted bool, option iac.Option, sides ...iac.Side) {
@@ -33,21 +42,28 @@ func (c *Conn) allowOptions() {
 	allow(len(c.opts.Environment) > 0, iac.NewEnviron, iac.Local)
 }
 
-func (c *Conn) negotiate(request iac.Command, option iac.Option) Negotiation {
+func (c *Conn) negotiate(verb iac.Command, option iac.Option) Negotiation {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.opening.heardNegotiation()
+	c.announceChange()
+	r := request{verb, option}
+	if c.opts.AskEnding && r == (request{iac.DO, iac.NewEnviron}) {
+		// Ahead of the answer, so that the server has it when its session starts.
+		c.askEnding()
+	}
+	reply, early := c.answeredEarly(r)
+	if !early {
+		reply = c.answer(r)
+	}
+	if c.negotiator.Enabled(iac.Remote, iac.NewEnviron) {
+		c.requestEnding()
+	}
 	c.stats.Requests++
-	answer, due := c.negotiator.Receive(request, option)
-	if !due {
-		return Negotiation{Request: request, Option: option}
+	if reply != 0 {
+		c.stats.Replies++
 	}
-	c.stats.Replies++
-	encoded := iac.AppendNegotiation(nil, answer, option)
-	if answer == iac.WILL && option == iac.NAWS {
-		encoded = appendSize(encoded, c.size)
-	}
-	c.reply(encoded)
-	return Negotiation{Request: request, Option: option, Reply: answer}
+	return Negotiation{Request: verb, Option: option, Reply: reply}
 }
 
 func (c *Conn) report(n Negotiation) {
@@ -64,7 +80,44 @@ func (c *Conn) report(n Negotiation) {
 func (c *Conn) subnegotiate(option iac.Option, payload []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.negotiator.Enabled(iac.Local, option) || len(payload) == 0 || payload[0] != iac.Send {
+	c.opening.heardNegotiation()
+	switch {
+	case len(payload) == 0:
+	case payload[0] == iac.Send:
+		if _, early := c.answeredEarly(request{iac.SB, option}); !early {
+			c.giveValue(option, payload[1:])
+		}
+	case option == iac.NewEnviron && (payload[0] == iac.Is || payload[0] == iac.Info):
+		c.takeEnding(payload[1:])
+	}
+}
+
+// The methods below need c.mu.
+
+// request asks for an option to be on.
+func (c *Conn) request(side iac.Side, option iac.Option) {
+	if verb, due := c.negotiator.Request(side, option, true); due {
+		c.reply(iac.AppendNegotiation(nil, verb, option))
+	}
+}
+
+// answer queues the reply to a request and returns it, or zero if none is due.
+func (c *Conn) answer(r request) iac.Command {
+	reply, due := c.negotiator.Receive(r.verb, r.option)
+	if !due {
+		return 0
+	}
+	encoded := iac.AppendNegotiation(nil, reply, r.option)
+	if reply == iac.WILL && r.option == iac.NAWS {
+		encoded = appendSize(encoded, c.size)
+	}
+	c.reply(encoded)
+	return reply
+}
+
+// giveValue answers a SEND, which for NEW-ENVIRON may list what is wanted.
+func (c *Conn) giveValue(option iac.Option, wanted []byte) {
+	if !c.negotiator.Enabled(iac.Local, option) {
 		return
 	}
 	answer := []byte{iac.Is}
@@ -73,7 +126,7 @@ func (c *Conn) subnegotiate(option iac.Option, payload []byte) {
 		// The same name twice ends the server's walk through the list (RFC 1091).
 		answer = append(answer, c.opts.TerminalType...)
 	case iac.NewEnviron:
-		answer = appendEnvironment(answer, c.opts.Environment, payload[1:])
+		answer = appendEnvironment(answer, c.opts.Environment, envlist.Parse(wanted))
 	default:
 		return
 	}
@@ -85,42 +138,18 @@ func appendSize(dst []byte, size Size) []byte {
 	return iac.AppendSubnegotiation(dst, iac.NAWS, binary.BigEndian.AppendUint16(payload, size.Rows))
 }
 
-// appendEnvironment lists those variables that the request asks for.
-func appendEnvironment(dst []byte, environment map[string]string, request []byte) []byte {
+// appendEnvironment lists the variables that are wanted. An empty request covers
+// everything, and an entry without a name all of its kind.
+func appendEnvironment(dst []byte, environment map[string]string, wanted []envlist.Variable) []byte {
 	for _, name := range slices.Sorted(maps.Keys(environment)) {
-		kind := envUserVar
-		if slices.Contains([]string{"USER", "JOB", "ACCT", "PRINTER", "SYSTEMTYPE", "DISPLAY"}, name) {
-			kind = envVar
+		v := envlist.Variable{Kind: envlist.User, Name: name, Value: environment[name], Defined: true}
+		if slices.Contains(wellKnown, name) {
+			v.Kind = envlist.WellKnown
 		}
-		if entry := appendEscaped([]byte{kind}, name); asksFor(request, entry) {
-			dst = appendEscaped(append(append(dst, entry...), envValue), environment[name])
+		covers := func(w envlist.Variable) bool { return w.Kind == v.Kind && (w.Name == "" || w.Name == name) }
+		if len(wanted) == 0 || slices.ContainsFunc(wanted, covers) {
+			dst = envlist.Append(dst, v)
 		}
-	}
-	return dst
-}
-
-// asksFor reports whether a request covers entry, which is a marker and a name.
-// An empty request covers everything, and a bare marker all of its kind.
-func asksFor(request, entry []byte) bool {
-	start := 0
-	for i := 1; i <= len(request); i++ {
-		if i < len(request) && (request[i] != envVar && request[i] != envUserVar || request[i-1] == envEscape) {
-			continue
-		}
-		if item := request[start:i]; bytes.Equal(item, entry) || bytes.Equal(item, entry[:1]) {
-			return true
-		}
-		start = i
-	}
-	return len(request) == 0
-}
-
-func appendEscaped(dst []byte, text string) []byte {
-	for _, b := range []byte(text) {
-		if b <= envUserVar {
-			dst = append(dst, envEscape)
-		}
-		dst = append(dst, b)
 	}
 	return dst
 }

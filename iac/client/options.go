@@ -34,6 +34,14 @@ type Options struct {
 	// RefuseBinary, RefuseEcho and RefuseSGA turn down the server's requests
 	// for those options. The client itself never echoes.
 	RefuseBinary, RefuseEcho, RefuseSGA bool
+	// AskBinary asks for BINARY in both directions as soon as the connection is
+	// open. Text waits for the answer as [Conn.Settle] does, and [Conn.Enabled]
+	// then tells it. RefuseBinary must not be set.
+	AskBinary bool
+	// AskEnding asks any server that takes NEW-ENVIRON to say why the session
+	// ends: see [Conn.Ending]. A server that selects [iac.EarlyAnswers], as
+	// telnetsd does, is always asked; behind a TLS tunnel it needs this.
+	AskEnding bool
 	// TerminalType is the answer to every TTYPE request. Empty refuses TTYPE.
 	TerminalType string
 	// Size is the window that NAWS reports. The zero size refuses NAWS.

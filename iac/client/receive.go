@@ -80,6 +80,7 @@ func (c *Conn) store(data []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.unread.add(data)
+	c.opening.heardText()
 	if !c.opts.Lossless {
 		c.stats.BytesDropped += int64(c.unread.trim(c.opts.MaxBytes, c.opts.MaxLines))
 	}

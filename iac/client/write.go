@@ -15,12 +15,13 @@ const writeSize = 16 << 10
 // method that sends, it blocks while the server does not read, until Close.
 func (c *Conn) Write(text []byte) (int, error) {
 	c.opts.Logger.Debug("write", "text", string(text))
-	return c.write(text, c.encodeText)
+	return c.WriteSensitive(text)
 }
 
 // WriteSensitive is [Conn.Write] for a password: neither the text nor its
 // length is logged.
 func (c *Conn) WriteSensitive(text []byte) (int, error) {
+	c.awaitBinary()
 	return c.write(text, c.encodeText)
 }
 

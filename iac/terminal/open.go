@@ -31,6 +31,8 @@ type request struct {
 // with that second round trip, once the client has answered anything.
 //
 // DO SGA is left out: nothing depends on it, and BusyBox answers it with DONT.
+//
+// [iac.EarlyAnswers] promises these requests to clients that are already released.
 var (
 	firstRequests = []request{
 		{iac.Local, iac.Echo}, {iac.Local, iac.SGA}, {iac.Remote, iac.TTYPE}, {iac.Remote, iac.NAWS},
@@ -58,7 +60,7 @@ func (t *Terminal) open() {
 		awaited:   map[iac.Option]bool{},
 	}
 	t.mu.Lock()
-	t.options.Allow(iac.Local, iac.Binary, iac.Echo, iac.SGA, iac.Status, iac.EndOfRecord, iac.Logout)
+	t.options.Allow(iac.Local, iac.Binary, iac.Echo, iac.SGA, iac.Status, iac.EndOfRecord, iac.Logout, iac.NewEnviron)
 	t.options.Allow(iac.Remote, iac.Binary, iac.SGA, iac.TTYPE, iac.EndOfRecord, iac.NAWS,
 		iac.TSPEED, iac.LFLOW, iac.XDISPLOC, iac.NewEnviron)
 	for _, r := range firstRequests {

@@ -19,6 +19,8 @@ func (t *Terminal) subnegotiation(option iac.Option, payload []byte) {
 	switch {
 	case option == iac.Status:
 		t.answerStatus(payload)
+	case option == iac.NewEnviron && len(payload) > 0 && payload[0] == iac.Send:
+		t.answerEnviron(payload[1:])
 	case !t.options.Enabled(iac.Remote, option):
 	case t.in.opening != nil:
 		t.in.opening.heard(false)
