@@ -11,8 +11,8 @@ import (
 	"telnetsd/conf/crl"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/internal/guarded"
-	"telnetsd/conf/internal/syntax"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/syntax"
 )
 
 const caKeys = "certificate crls crl_urls stale_crl"

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"telnetsd/conf/internal/syntax"
+	"telnetsd/conf/syntax"
 )
 
 // The keys of each block, for suggestions.

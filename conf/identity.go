@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"telnetsd/conf/internal/guarded"
-	"telnetsd/conf/internal/syntax"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/syntax"
 )
 
 const tlsKeys = "certificate key algorithms"

@@ -13,7 +13,7 @@ import (
 	"syscall"
 
 	"telnetsd/conf/internal/guarded"
-	"telnetsd/conf/internal/syntax"
+	"telnetsd/conf/syntax"
 	"telnetsd/conf/text"
 )
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"telnetsd/conf/dn"
-	"telnetsd/conf/internal/syntax"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/syntax"
 )
 
 const testKeys = "certificate anonymous ca common_name organizational_unit email dns uri subject spki_sha256 from profile account expect"

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"telnetsd/conf/dn"
-	"telnetsd/conf/internal/syntax"
+	"telnetsd/conf/syntax"
 )
 
 const ruleKeys = "ca common_name organizational_unit email dns uri subject spki_sha256 from expires anonymous " +

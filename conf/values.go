@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"telnetsd/conf/internal/syntax"
+	"telnetsd/conf/syntax"
 )
 
 // This file turns one node into one typed value. Each method reports its own
