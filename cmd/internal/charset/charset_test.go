@@ -1,0 +1,120 @@
+package charset
+
+import (
+	"bytes"
+	"io"
+	"os/exec"
+	"strings"
+	"testing"
+	"unicode"
+
+	"golang.org/x/text/encoding/charmap"
+)
+
+func lookup(t *testing.T, name string) Charset {
+	t.Helper()
+	c, err := Lookup(name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+// through writes input to a converter whole and byte by byte, and expects want both times.
+func through(t *testing.T, convert func(io.Writer) io.Writer, input, want string) {
+	t.Helper()
+	for _, size := range []int{len(input), 1} {
+		var got bytes.Buffer
+		_, err := io.CopyBuffer(convert(&got), struct{ io.Reader }{strings.NewReader(input)}, make([]byte, size))
+		if err != nil || got.String() != want {
+			t.Errorf("%q in pieces of %d: got %q, %v; want %q", input, size, got.String(), err, want)
+		}
+	}
+}
+
+func TestSpellings(t *testing.T) {
+	for want, spellings := range map[string]string{
+		"utf-8":        ",UTF-8,utf8",
+		"cp437":        "CP437,cp-437,IBM437,ibm-437,437,IBMPC,PC-8,IBM Code Page 437",
+		"cp858":        "IBM00858,cp858",
+		"cp037":        "IBM037,cp37",
+		"iso-8859-1":   "latin1,Latin-1,ISO8859-1,ISO_8859-1,8859-1",
+		"iso-8859-15":  "latin9,iso885915",
+		"windows-1252": "cp1252,Windows1252,win-1252",
+		"koi8-r":       "KOI8R,koi8",
+		"macintosh":    "MacRoman",
+	} {
+		for name := range strings.SplitSeq(spellings, ",") {
+			if got := lookup(t, name).String(); got != want {
+				t.Errorf("%q is %s, want %s", name, got, want)
+			}
+		}
+	}
+	for _, name := range []string{"cp438", "shift_jis", "utf-16", "-", "cp"} {
+		if _, err := Lookup(name); err == nil || !strings.Contains(err.Error(), "cp437") {
+			t.Errorf("%q: got %v, want an error that lists the names", name, err)
+		}
+	}
+}
+
+func TestEverySingleByteSetOfTheLibraryIsFound(t *testing.T) {
+	for _, encoding := range charmap.All {
+		if table, ok := encoding.(*charmap.Charmap); ok && lookup(t, table.String()).table != table {
+			t.Errorf("%s names another table", table)
+		}
+	}
+}
+
+func TestLettersAgreeWithIconv(t *testing.T) {
+	if _, err := exec.LookPath("iconv"); err != nil {
+		t.Skip(err)
+	}
+	var upper []byte
+	for b := 0xc0; b <= 0xff; b++ {
+		upper = append(upper, byte(b))
+	}
+	for _, name := range []string{"cp437", "cp850", "cp866", "iso-8859-2", "iso-8859-15", "windows-1251", "koi8-r"} {
+		iconv := exec.CommandContext(t.Context(), "iconv", "-f", name, "-t", "utf-8")
+		iconv.Stdin = bytes.NewReader(upper)
+		text, err := iconv.Output()
+		if err != nil {
+			t.Fatal(name, err)
+		}
+		through(t, lookup(t, name).DecodeTo, string(upper), string(text))
+		through(t, lookup(t, name).EncodeTo, string(text), string(upper))
+	}
+}
+
+func TestArt(t *testing.T) {
+	dos := lookup(t, "cp437")
+	const controls = "\x00\a\b\t\n\f\r\x1a\x1b[1;33m"
+	through(t, dos.DecodeTo, "\xc9\xcd\xbb\xb0\xb1\xb2\xdb\x9b\x01\x03\x10\x7f"+controls, "╔═╗░▒▓█¢☺♥►⌂"+controls)
+	through(t, dos.DisplayOn, "\x1b\x1b[2J\xdb\x1b[2K[2J", "\x1b\x1b[2J\x1b[H█\x1b[2K[2J")
+	through(t, dos.DecodeTo, "\x1b[2J", "\x1b[2J")
+	through(t, lookup(t, "latin1").DisplayOn, "\x1b[2J\x03\xe9", "\x1b[2J\x03é")
+}
+
+func TestTypingNeverBecomesAControlKey(t *testing.T) {
+	dos := lookup(t, "cp437")
+	through(t, dos.EncodeTo, "é♥€😀\xff\xe2\x82x\x03\r", "\x82??????x\x03\r")
+	for _, c := range sets {
+		data, exact := c.Encode([]byte("😀\ufffd"))
+		if exact || string(c.Decode(data)) != "??" {
+			t.Errorf("%s: got %q, exact %v", c, data, exact)
+		}
+		for b := range 256 {
+			shown := c.Decode([]byte{byte(b)})
+			data, exact := c.Encode(shown)
+			if exact && unicode.IsGraphic([]rune(string(shown))[0]) && !bytes.Equal(c.Decode(data), shown) {
+				t.Errorf("%s: %q is sent as %q", c, shown, data)
+			}
+		}
+	}
+}
+
+func TestUTF8IsLeftAlone(t *testing.T) {
+	const anything = "\xff\xe2\x82\x03\x1b[2Jé\xe2"
+	for _, convert := range []func(io.Writer) io.Writer{Charset{}.DecodeTo, Charset{}.EncodeTo, Charset{}.DisplayOn} {
+		through(t, convert, anything, anything)
+	}
+}
