@@ -5,48 +5,141 @@ import (
 	"crypto"
 	"crypto/x509"
 	"encoding/asn1"
+	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
+
+	"telnetsd/conf/text"
 )
 
 // ErrEncrypted is returned by Key for a key that needs a passphrase.
 const ErrEncrypted fault = "the private key is encrypted with a passphrase"
 
-// Certificates returns the certificates in data in their order, at least one.
-// Blocks of other kinds are ignored.
+// ErrPKCS12 is returned by Certificates and Key for a PKCS#12 file, which they
+// do not open.
+const ErrPKCS12 fault = "the file is PKCS#12, which is not read here; unpack it with: openssl pkcs12 -in FILE -noenc"
+
+// Certificates returns the certificates in data, at least one. They keep their
+// order, except that those of PKCS#7, which has none, come leaf first. Blocks
+// of other kinds are ignored.
 func Certificates(data []byte) ([]*x509.Certificate, error) {
-	if IsDER(data) {
-		certificate, err := x509.ParseCertificate(data)
-		if err != nil {
-			return nil, fmt.Errorf("the file is DER but no certificate (%w); convert PKCS#12 or PKCS#7 to PEM with openssl", err)
-		}
-		return []*x509.Certificate{certificate}, nil
-	}
-	blocks, err := Blocks(data)
+	values, blocks, err := certificateValues(data)
 	if err != nil {
 		return nil, err
 	}
 	var certificates []*x509.Certificate
-	for _, block := range blocks {
-		if block.Type != "CERTIFICATE" && block.Type != "X509 CERTIFICATE" {
-			continue
-		}
-		certificate, err := x509.ParseCertificate(block.Bytes)
-		if err != nil {
+	for _, value := range values {
+		more, err := parseCertificates(value)
+		switch {
+		case err == nil:
+			certificates = append(certificates, more...)
+		case len(blocks) > 0:
 			return nil, fmt.Errorf("certificate %d is malformed: %w", len(certificates)+1, err)
+		default:
+			return nil, unlessPKCS12(data, fmt.Errorf("the file is DER but no certificate or PKCS#7 chain (%w)", err))
 		}
-		certificates = append(certificates, certificate)
 	}
 	if len(certificates) == 0 {
-		return nil, Missing("certificate", data, blocks)
+		return nil, unlessPKCS12(data, Missing("certificate", data, blocks))
 	}
 	return certificates, nil
 }
 
+// certificateValues returns the encoded values that should be certificates, and
+// all PEM blocks. A label does not tell a certificate from PKCS#7, because
+// Windows writes both under the same one.
+func certificateValues(data []byte) (values [][]byte, blocks []*pem.Block, err error) {
+	if value := unarmored(data); value != nil {
+		return [][]byte{value}, nil, nil
+	}
+	blocks, err = Blocks(data)
+	for _, block := range blocks {
+		switch block.Type {
+		case "CERTIFICATE", "X509 CERTIFICATE", "PKCS7", "CMS", "PKCS #7 SIGNED DATA":
+			values = append(values, block.Bytes)
+		}
+	}
+	return values, blocks, err
+}
+
+func parseCertificates(value []byte) ([]*x509.Certificate, error) {
+	certificate, err := x509.ParseCertificate(value)
+	if err == nil {
+		return []*x509.Certificate{certificate}, nil
+	}
+	if content, ok := signedData(value); ok {
+		return certificatesOfPKCS7(content)
+	}
+	return nil, err
+}
+
+// unarmored returns the ASN.1 sequence that data is, in binary or in base64
+// without PEM's lines around it, or else nil.
+func unarmored(data []byte) []byte {
+	if isSequence(data) {
+		return data
+	}
+	letters, err := text.Normalize(data)
+	if err != nil || bytes.Contains(letters, []byte(dashes)) {
+		return nil
+	}
+	value, err := base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(letters), nil))
+	if err != nil || !isSequence(value) {
+		return nil
+	}
+	return value
+}
+
+func isSequence(data []byte) bool {
+	if IsDER(data) {
+		return true
+	}
+	if !bytes.HasPrefix(data, []byte("\x30\x80")) {
+		return false
+	}
+	_, err := FromBER(data)
+	return err == nil
+}
+
+// PKCS12 returns the PFX (RFC 7292) in data with definite lengths, or nil if
+// data holds none. It may be binary, base64, or PEM as certtool writes it.
+func PKCS12(data []byte) []byte {
+	value := unarmored(data)
+	if value == nil {
+		blocks, _ := Blocks(data)
+		if i := slices.IndexFunc(blocks, func(b *pem.Block) bool { return b.Type == "PKCS12" }); i >= 0 {
+			value = blocks[i].Bytes
+		}
+	}
+	der, _ := FromBER(value)
+	// A PFX starts with its version, 3. No key or certificate starts that way.
+	var pfx struct{ Version int }
+	if _, err := asn1.Unmarshal(der, &pfx); err != nil || pfx.Version != 3 {
+		return nil
+	}
+	return der
+}
+
+func unlessPKCS12(data []byte, err error) error {
+	if PKCS12(data) != nil {
+		return ErrPKCS12
+	}
+	return err
+}
+
 // Key returns the first private key in data: PKCS#8, PKCS#1 or SEC 1.
 func Key(data []byte) (crypto.Signer, error) {
+	key, err := firstKey(data)
+	if err != nil {
+		return nil, unlessPKCS12(data, err)
+	}
+	return key, nil
+}
+
+func firstKey(data []byte) (crypto.Signer, error) {
 	if IsDER(data) {
 		return parseKey(data)
 	}

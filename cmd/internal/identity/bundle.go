@@ -5,12 +5,10 @@ import (
 	"crypto"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/asn1"
 	"errors"
 	"fmt"
 	"slices"
-
-	"software.sslmate.com/src/go-pkcs12"
+	"sync"
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf/pemfile"
@@ -25,11 +23,52 @@ type bundle struct {
 // askPassphrase is called at most once, and only for a file that needs one.
 type askPassphrase func() (string, error)
 
-func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
-	ask := func() (string, error) {
-		return cli.Secret(passphraseFile, "Passphrase for "+keyPath+": ", "--passphrase-file")
+// asker reads the passphrase for path from secretFile, which the flag secretFlag
+// names, or else from the terminal.
+func asker(path, secretFile, secretFlag string) askPassphrase {
+	return func() (string, error) { return cli.Secret(secretFile, "Passphrase for "+path+": ", secretFlag) }
+}
+
+// ReadChain returns the certificates of any file that can be part of an
+// identity, leaf first. If they are under a password, it is the first line of
+// passwordFile or, for "", asked on the terminal. Without a terminal, the error
+// points to passwordFlag.
+func ReadChain(path, passwordFile, passwordFlag string) ([]*x509.Certificate, error) {
+	certificates, err := loadCertificates(path, asker(path, passwordFile, passwordFlag))
+	if err != nil {
+		return nil, err
 	}
-	// One path is read once, because it may be a pipe.
+	return pemfile.LeafFirst(certificates), nil
+}
+
+func loadCertificates(path string, ask askPassphrase) ([]*x509.Certificate, error) {
+	data, err := pemfile.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return decodeCertificates(path, data, ask)
+}
+
+// decodeCertificates returns at least one certificate, or an error.
+func decodeCertificates(path string, data []byte, ask askPassphrase) ([]*x509.Certificate, error) {
+	certificates, err := pemfile.Certificates(data)
+	if errors.Is(err, pemfile.ErrPKCS12) {
+		var found contents
+		found, err = decodePKCS12(pemfile.PKCS12(data), ask)
+		certificates = found.certificates
+		if err == nil && len(certificates) == 0 {
+			err = errors.New("no certificate: the PKCS#12 file holds none; export it with its certificate")
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return certificates, nil
+}
+
+func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
+	// The key and the passphrase are each read once, because either may be a pipe.
+	ask := sync.OnceValues(asker(keyPath, passphraseFile, passphraseFlag))
 	data, err := pemfile.ReadFile(keyPath)
 	if err != nil {
 		return bundle{}, err
@@ -39,34 +78,19 @@ func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
 		return bundle{}, fmt.Errorf("%s: %w", keyPath, err)
 	}
 	if certPath != keyPath {
-		certificates, err = loadCertificates(certPath)
+		certificates, err = loadCertificates(certPath, ask)
 	} else if certificates == nil {
-		certificates, err = decodeCertificates(certPath, data)
+		certificates, err = decodeCertificates(certPath, data, ask)
 	}
 	if err != nil {
 		return bundle{}, err
 	}
 	own, ok := assemble(key, certificates)
 	if !ok {
-		return bundle{}, fmt.Errorf("the key in %s fits no certificate in %s; use the pair that was issued together", keyPath, certPath)
+		return bundle{}, fmt.Errorf("the key in %s fits no certificate in %s; use the pair that was issued together",
+			keyPath, certPath)
 	}
 	return own, nil
-}
-
-func loadCertificates(path string) ([]*x509.Certificate, error) {
-	data, err := pemfile.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	return decodeCertificates(path, data)
-}
-
-func decodeCertificates(path string, data []byte) ([]*x509.Certificate, error) {
-	certificates, err := pemfile.Certificates(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return certificates, nil
 }
 
 // assemble takes the certificates in any order: the leaf is the one that the
@@ -93,8 +117,12 @@ func assemble(key crypto.Signer, certificates []*x509.Certificate) (bundle, bool
 
 // decodeKey also returns certificates if they were locked up with the key.
 func decodeKey(data []byte, ask askPassphrase) (crypto.Signer, []*x509.Certificate, error) {
-	if isPKCS12(data) {
-		return decodePKCS12(data, ask)
+	if pfx := pemfile.PKCS12(data); pfx != nil {
+		found, err := decodePKCS12(pfx, ask)
+		if err == nil && found.key == nil {
+			err = errors.New("no private key: the PKCS#12 file holds only certificates; export it with its key")
+		}
+		return found.key, found.certificates, err
 	}
 	key, err := pemfile.Key(data)
 	if !errors.Is(err, pemfile.ErrEncrypted) {
@@ -134,34 +162,4 @@ func decryptKey(data []byte, passphrase string) ([]byte, error) {
 		}
 	}
 	return decryptPKCS8(data, passphrase)
-}
-
-// isPKCS12 looks for the version, 3, that a PFX starts with (RFC 7292). No
-// key or certificate starts that way.
-func isPKCS12(data []byte) bool {
-	var pfx struct{ Version int }
-	_, err := asn1.Unmarshal(data, &pfx)
-	return err == nil && pfx.Version == 3
-}
-
-func decodePKCS12(data []byte, ask askPassphrase) (crypto.Signer, []*x509.Certificate, error) {
-	key, leaf, others, err := pkcs12.DecodeChain(data, "")
-	if errors.Is(err, pkcs12.ErrIncorrectPassword) {
-		var passphrase string
-		if passphrase, err = ask(); err != nil {
-			return nil, nil, fmt.Errorf("%w, and %w", pemfile.ErrEncrypted, err)
-		}
-		key, leaf, others, err = pkcs12.DecodeChain(data, passphrase)
-	}
-	if errors.Is(err, pkcs12.ErrIncorrectPassword) {
-		return nil, nil, errPassphrase
-	}
-	if err != nil {
-		return nil, nil, err
-	}
-	signer, ok := key.(crypto.Signer)
-	if !ok {
-		return nil, nil, errors.New("the private key cannot sign; use an Ed25519, ECDSA or RSA key")
-	}
-	return signer, append(others, leaf), nil
 }

@@ -13,8 +13,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/conf/pemfile"
 	"telnetsd/iac/client"
 )
 
@@ -22,8 +24,9 @@ import (
 const Usage = `Identity and trust:
   -i, --identity FILE     key, certificate and CA in one file, PEM or PKCS#12
                           (default ~/.config/telnets/identity.pem or .p12)
-  --cert FILE, --key FILE the same in separate files
-  --passphrase-file FILE  for an encrypted key; otherwise the terminal is asked
+  --cert FILE, --key FILE the same in separate files, or as pkcs11: URIs
+  --passphrase-file FILE  for an encrypted key or a PIN; otherwise it is asked
+  --no-identity           send no certificate, not even the default one
   --ca FILE               the server's CA, or "system" (default: the identity's)
   --pin SHA256            the server's key, in hex or base64; may be repeated
   --server-name NAME      the name to verify, if it is not HOST
@@ -33,10 +36,13 @@ const Usage = `Identity and trust:
 // systemRoots is the value of --ca that names no file.
 const systemRoots = "system"
 
+const passphraseFlag = "--passphrase-file"
+
 // Flags holds what [Usage] describes.
 type Flags struct {
 	Plain bool
 
+	anonymous                           bool
 	identity, cert, key, passphraseFile string
 	ca, serverName                      string
 	pins                                []Pin
@@ -45,6 +51,7 @@ type Flags struct {
 // Register adds the flags to a set.
 func (f *Flags) Register(flags *flag.FlagSet) {
 	flags.BoolVar(&f.Plain, "plain", false, "")
+	flags.BoolVar(&f.anonymous, "no-identity", false, "")
 	for name, value := range map[string]*string{
 		"i": &f.identity, "identity": &f.identity, "cert": &f.cert, "key": &f.key,
 		"passphrase-file": &f.passphraseFile, "ca": &f.ca, "server-name": &f.serverName,
@@ -67,7 +74,7 @@ func (f *Flags) Options(warnings io.Writer) (client.Options, error) {
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS13, ServerName: f.serverName}
 	var own bundle
-	if path := cmp.Or(f.identity, f.cert, defaultIdentity()); path != "" {
+	if path := cmp.Or(f.identity, f.cert, defaultIdentity()); path != "" && !f.anonymous {
 		keyPath := cmp.Or(f.key, path)
 		var err error
 		if own, err = loadBundle(path, keyPath, f.passphraseFile); err != nil {
@@ -90,6 +97,8 @@ func (f *Flags) check() error {
 	switch {
 	case f.Plain && (cmp.Or(f.identity, f.cert, f.key, f.ca, f.serverName) != "" || len(f.pins) > 0):
 		return errors.New("--plain uses no certificate and verifies nothing: drop it, or the TLS flags")
+	case f.anonymous && cmp.Or(f.identity, f.cert, f.key) != "":
+		return errors.New("--no-identity sends no certificate: drop it, or --identity, --cert and --key")
 	case f.identity != "" && cmp.Or(f.cert, f.key) != "":
 		return errors.New("give either --identity, or --cert and --key")
 	case f.key != "" && f.cert == "":
@@ -105,10 +114,14 @@ func (f *Flags) setTrust(config *tls.Config, authorities []*x509.Certificate) (e
 	}
 	switch f.ca {
 	case "":
+		if f.anonymous {
+			config.RootCAs = anonymousRoots()
+		}
 	case systemRoots:
 		authorities = nil
 	default:
-		if authorities, err = loadCertificates(f.ca); err != nil {
+		authorities, err = loadCertificates(f.ca, asker(f.ca, f.passphraseFile, passphraseFlag))
+		if err != nil {
 			return err
 		}
 	}
@@ -119,6 +132,24 @@ func (f *Flags) setTrust(config *tls.Config, authorities []*x509.Certificate) (e
 		}
 	}
 	return nil
+}
+
+// anonymousRoots returns the system's roots, and the CAs of the default identity
+// if they can be read without a secret. A caller without a certificate may be
+// visiting a public server or her own. Nil stands for the system's roots alone.
+func anonymousRoots() *x509.CertPool {
+	certificates, err := loadCertificates(defaultIdentity(), func() (string, error) { return "", errPassphrase })
+	if err != nil {
+		return nil
+	}
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		roots = x509.NewCertPool()
+	}
+	for _, authority := range pemfile.LeafFirst(certificates)[1:] {
+		roots.AddCert(authority)
+	}
+	return roots
 }
 
 // defaultIdentity returns "" if the user keeps none.
@@ -137,6 +168,9 @@ func defaultIdentity() string {
 }
 
 func warnIfShared(warnings io.Writer, path string) {
+	if runtime.GOOS == "windows" {
+		return // A file's mode says nothing there about who can read it.
+	}
 	const groupAndOthers fs.FileMode = 0o077
 	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Mode()&groupAndOthers != 0 {
 		fmt.Fprintf(warnings, "warning: other users have access to the key in %s; run: chmod 600 %s\n", path, path)

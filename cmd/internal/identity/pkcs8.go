@@ -40,10 +40,12 @@ var pbkdf2Hashes = map[string]func() hash.Hash{
 	"1.2.840.113549.2.11": sha512.New,
 }
 
-var cbcCiphers = map[string]struct {
+type blockCipher struct {
 	keySize int
 	create  func(key []byte) (cipher.Block, error)
-}{
+}
+
+var cbcCiphers = map[string]blockCipher{
 	"2.16.840.1.101.3.4.1.2":  {16, aes.NewCipher},
 	"2.16.840.1.101.3.4.1.22": {24, aes.NewCipher},
 	"2.16.840.1.101.3.4.1.42": {32, aes.NewCipher},
@@ -55,32 +57,43 @@ var (
 	errDamagedKey = errors.New("the encrypted key is damaged")
 )
 
-func unsupported(what asn1.ObjectIdentifier) error {
-	return fmt.Errorf("the key is encrypted with an unsupported algorithm (%s); convert it with: openssl pkcs8 -topk8 -v2 aes256", what)
+// unsupportedError is the identifier of an algorithm that is not implemented.
+type unsupportedError asn1.ObjectIdentifier
+
+func (e unsupportedError) Error() string {
+	return fmt.Sprintf("the key is encrypted with an unsupported algorithm (%s); convert it with: "+
+		"openssl pkcs8 -topk8 -v2 aes256, or for PKCS#12 with: openssl pkcs12 -legacy", asn1.ObjectIdentifier(e))
 }
 
-// decryptPKCS8 opens an EncryptedPrivateKeyInfo (RFC 5958) that uses PBES2.
+// encryptedKey is the EncryptedPrivateKeyInfo of RFC 5958.
+type encryptedKey struct {
+	Algorithm pkix.AlgorithmIdentifier
+	Data      []byte
+}
+
+// decryptPKCS8 opens an encryptedKey that uses PBES2.
 func decryptPKCS8(der []byte, passphrase string) ([]byte, error) {
-	var (
-		info struct {
-			Algorithm pkix.AlgorithmIdentifier
-			Data      []byte
-		}
-		scheme struct{ Derivation, Cipher pkix.AlgorithmIdentifier }
-		iv     []byte
-	)
+	var info encryptedKey
 	if !decodes(der, &info) {
 		return nil, errDamagedKey
 	}
-	if info.Algorithm.Algorithm.String() != oidPBES2 {
-		return nil, unsupported(info.Algorithm.Algorithm)
+	return decryptPBES2(info.Algorithm, info.Data, passphrase)
+}
+
+func decryptPBES2(algorithm pkix.AlgorithmIdentifier, data []byte, passphrase string) ([]byte, error) {
+	var (
+		scheme struct{ Derivation, Cipher pkix.AlgorithmIdentifier }
+		iv     []byte
+	)
+	if algorithm.Algorithm.String() != oidPBES2 {
+		return nil, unsupportedError(algorithm.Algorithm)
 	}
-	if !decodes(info.Algorithm.Parameters.FullBytes, &scheme) {
+	if !decodes(algorithm.Parameters.FullBytes, &scheme) {
 		return nil, errDamagedKey
 	}
 	kind, known := cbcCiphers[scheme.Cipher.Algorithm.String()]
 	if !known {
-		return nil, unsupported(scheme.Cipher.Algorithm)
+		return nil, unsupportedError(scheme.Cipher.Algorithm)
 	}
 	if !decodes(scheme.Cipher.Parameters.FullBytes, &iv) {
 		return nil, errDamagedKey
@@ -93,7 +106,7 @@ func decryptPKCS8(der []byte, passphrase string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return decryptCBC(block, iv, info.Data)
+	return decryptCBC(block, iv, data)
 }
 
 func deriveKey(method pkix.AlgorithmIdentifier, passphrase string, size int) ([]byte, error) {
@@ -103,25 +116,37 @@ func deriveKey(method pkix.AlgorithmIdentifier, passphrase string, size int) ([]
 	case oidScrypt:
 		return deriveScrypt(method.Parameters.FullBytes, passphrase, size)
 	}
-	return nil, unsupported(method.Algorithm)
+	return nil, unsupportedError(method.Algorithm)
+}
+
+type pbkdf2Parameters struct {
+	Salt       []byte
+	Iterations int
+	KeySize    int                      `asn1:"optional"`
+	Hash       pkix.AlgorithmIdentifier `asn1:"optional"`
+}
+
+func checkIterations(iterations int) error {
+	if iterations < 1 {
+		return errDamagedKey
+	}
+	if iterations > maxIterations {
+		return fmt.Errorf("the key asks for %d iterations; the limit is %d", iterations, maxIterations)
+	}
+	return nil
 }
 
 func derivePBKDF2(parameters []byte, passphrase string, size int) ([]byte, error) {
-	var p struct {
-		Salt       []byte
-		Iterations int
-		KeySize    int                      `asn1:"optional"`
-		Hash       pkix.AlgorithmIdentifier `asn1:"optional"`
-	}
-	if !decodes(parameters, &p) || p.Iterations < 1 {
+	var p pbkdf2Parameters
+	if !decodes(parameters, &p) {
 		return nil, errDamagedKey
 	}
-	if p.Iterations > maxIterations {
-		return nil, fmt.Errorf("the key asks for %d iterations; the limit is %d", p.Iterations, maxIterations)
+	if err := checkIterations(p.Iterations); err != nil {
+		return nil, err
 	}
 	newHash, known := pbkdf2Hashes[p.Hash.Algorithm.String()]
 	if !known {
-		return nil, unsupported(p.Hash.Algorithm)
+		return nil, unsupportedError(p.Hash.Algorithm)
 	}
 	return pbkdf2.Key(newHash, passphrase, p.Salt, p.Iterations, size)
 }
