@@ -3,16 +3,13 @@ package conf
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
-	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/safepath"
 	"telnetsd/conf/syntax"
 	"telnetsd/conf/text"
 )
@@ -72,7 +69,6 @@ func LoadPolicy(path string) (*Config, error) {
 type loader struct {
 	config  *Config
 	faults  []Diagnostic
-	files   guarded.Reader
 	sources map[string]string // the text of each file, for excerpts
 	defined map[definition]Position
 	size    int
@@ -104,7 +100,7 @@ func loadSettings(path string) *loader {
 		return l
 	}
 	l.config.Path = absolute
-	l.readFile(absolute)
+	l.readFile(absolute, absolute, safepath.Open)
 	l.readFolder(filepath.Join(filepath.Dir(absolute), "conf.d"))
 	return l
 }
@@ -127,11 +123,25 @@ func (l *loader) failFile(at Position, message, suggestion string) {
 	l.fail(at, message, suggestion)
 }
 
-func (l *loader) readFolder(folder string) {
-	l.config.WillRead(folder)
-	names, err := l.listFolder(folder)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		l.failFile(Position{File: folder}, err.Error(), "")
+func (l *loader) readFolder(path string) {
+	l.config.WillRead(path)
+	folder, err := safepath.OpenFolder(path, safepath.Policy)
+	if err != nil {
+		// A folder above the main file has been blamed once already.
+		blamed := l.incomplete && len(l.sources) == 0 && errors.Is(err, safepath.ErrUnsafe)
+		if !errors.Is(err, fs.ErrNotExist) && !blamed {
+			l.failFile(Position{File: path}, err.Error(), "")
+		}
+		return
+	}
+	defer folder.Close()
+	names, err := folder.List(MaxFiles)
+	if errors.Is(err, safepath.ErrTooMany) {
+		err = fmt.Errorf("the folder has more than %d entries; put several rules in one file", MaxFiles)
+	}
+	if err != nil {
+		l.failFile(Position{File: path}, err.Error(), "")
+		return
 	}
 	slices.Sort(names)
 	l.reserve(len(names))
@@ -139,7 +149,7 @@ func (l *loader) readFolder(folder string) {
 	for _, name := range names {
 		// Editors keep their lock and swap files under names with a dot in front.
 		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {
-			l.readFile(filepath.Join(folder, name))
+			l.readFile(folder.Join(name), name, folder.Open)
 		}
 	}
 }
@@ -155,35 +165,32 @@ func (l *loader) reserve(n int) {
 	}
 }
 
-func (l *loader) listFolder(path string) ([]string, error) {
-	folder, err := os.OpenFile(path, os.O_RDONLY|syscall.O_DIRECTORY, 0)
-	if err != nil {
-		return nil, err
-	}
-	defer folder.Close()
-	if err := l.files.CheckFolder(path); err != nil {
-		return nil, err
-	}
-	names, err := folder.Readdirnames(MaxFiles + 1)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	if len(names) > MaxFiles {
-		return nil, fmt.Errorf("the folder has more than %d entries; put several rules in one file", MaxFiles)
-	}
-	return names, nil
-}
+// An opener is safepath.Open, or the Open of a folder.
+type opener func(name string, class safepath.Class, limit int64) (*safepath.File, error)
 
-func (l *loader) readFile(path string) {
-	if l.size <= MaxSize {
-		if source, ok := l.readText(path); ok {
-			// The state comes with the open file, which saves a call for each in conf.d.
-			l.config.Sources = append(l.config.Sources, sourceOf(path, &l.files.Opened))
-			l.decodeText(path, source)
-			return
-		}
+// readFile reads the file at path, which open knows by name.
+func (l *loader) readFile(path, name string, open opener) {
+	if l.size > MaxSize {
+		l.config.WillRead(path)
+		return
 	}
-	l.config.WillRead(path)
+	file, err := open(name, safepath.Policy, MaxSize)
+	if err != nil {
+		l.config.WillRead(path)
+		if errors.Is(err, fs.ErrNotExist) && path == l.config.Path {
+			l.failFile(Position{File: path}, "the configuration file does not exist",
+				"make one with telnetsctl init, or name another with --config")
+		} else {
+			l.failFile(Position{File: path}, err.Error(), "")
+		}
+		return
+	}
+	defer file.Close()
+	// The state comes with the open file, which saves a call for each in conf.d.
+	l.config.Sources = append(l.config.Sources, sourceOf(path, &file.Stat))
+	if source, ok := l.readText(path, file); ok {
+		l.decodeText(path, source)
+	}
 }
 
 func (l *loader) decodeText(path, source string) {
@@ -198,19 +205,17 @@ func (l *loader) decodeText(path, source string) {
 	}
 }
 
-func (l *loader) readText(path string) (source string, ok bool) {
+func (l *loader) readText(path string, file *safepath.File) (source string, ok bool) {
 	at := Position{File: path}
-	data, err := l.files.Read(path, guarded.Policy, MaxSize)
-	if errors.Is(err, fs.ErrNotExist) && path == l.config.Path {
-		l.failFile(at, "the configuration file does not exist", "make one with telnetsctl init, or name another with --config")
-		return "", false
-	}
+	data, err := file.ReadAll()
 	if err != nil {
 		l.failFile(at, err.Error(), "")
 		return "", false
 	}
-	if l.size += len(data); l.size > MaxSize {
-		l.failFile(at, fmt.Sprintf("the configuration files together are larger than the limit of %d MiB", MaxSize>>20), "use patterns or account_from to need fewer rules")
+	l.size += len(data)
+	if l.size > MaxSize {
+		l.failFile(at, fmt.Sprintf("the configuration files together are larger than the limit of %d MiB", MaxSize>>20),
+			"use patterns or account_from to need fewer rules")
 		return "", false
 	}
 	data, err = text.Decode(data)
