@@ -21,6 +21,7 @@ const (
 	SourcePenalized        Code = "source_penalized"
 	TooManyUnauthenticated Code = "too_many_unauthenticated"
 	SandboxFailed          Code = "sandbox_failed"
+	ProxyFailed            Code = "proxy_failed"
 )
 
 // Reasons of the handshake stage.
@@ -104,7 +105,7 @@ func Stages() []Stage {
 func (s Stage) Codes() []Code {
 	switch s {
 	case Connect:
-		return []Code{ConfigError, SourceDenied, SourcePenalized, TooManyUnauthenticated, SandboxFailed}
+		return []Code{ConfigError, SourceDenied, SourcePenalized, TooManyUnauthenticated, SandboxFailed, ProxyFailed}
 	case Handshake:
 		return []Code{
 			NotTLS, TLSVersion, TLSAlgorithm, HandshakeTimeout, HandshakeFailed,

@@ -27,6 +27,7 @@ type Record struct {
 	Event      reason.Stage `json:"event"`
 	Peer       string       `json:"peer"`
 	PeerPort   int          `json:"peer_port"`
+	Proxy      string       `json:"proxy,omitempty"`
 	Reason     reason.Code  `json:"reason,omitempty"`
 	Detail     string       `json:"detail,omitempty"`
 	Subject    string       `json:"subject,omitempty"`
@@ -45,7 +46,7 @@ type Record struct {
 
 func (r *Record) texts() map[string]*string {
 	return map[string]*string{
-		"CONNECTION": &r.Connection, "EVENT": (*string)(&r.Event), "PEER": &r.Peer,
+		"CONNECTION": &r.Connection, "EVENT": (*string)(&r.Event), "PEER": &r.Peer, "PROXY": &r.Proxy,
 		"REASON": (*string)(&r.Reason), "DETAIL": &r.Detail, "SUBJECT": &r.Subject,
 		"SERIAL": &r.Serial, "SPKI_SHA256": &r.SPKISHA256, "CIPHER": &r.Cipher,
 		"RULE": &r.Rule, "ACCOUNT": &r.Account, "PROFILE": &r.Profile, "TTY": &r.TTY,
@@ -96,7 +97,9 @@ func FromJournal(fields map[string]string) Record {
 func (r Record) Message() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s %s peer=%s port=%d connection=%s", r.Event, r.Reason, r.Peer, r.PeerPort, r.Connection)
-	for _, field := range [...][2]string{{"account", r.Account}, {"rule", r.Rule}, {"subject", r.Subject}, {"detail", r.Detail}} {
+	for _, field := range [...][2]string{
+		{"proxy", r.Proxy}, {"account", r.Account}, {"rule", r.Rule}, {"subject", r.Subject}, {"detail", r.Detail},
+	} {
 		name, value := field[0], field[1]
 		if value == "" {
 			continue

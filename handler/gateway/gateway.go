@@ -75,6 +75,9 @@ func (g *gateway) serve() error {
 	if err := g.confine(); err != nil {
 		return reason.Of(err, reason.SandboxFailed)
 	}
+	if err := g.open(); err != nil {
+		return err
+	}
 	roundTrip, err := g.handshake()
 	if err != nil {
 		return reason.Of(err, reason.HandshakeFailed)

@@ -1,9 +1,7 @@
 package gateway
 
 import (
-	"bytes"
 	"crypto"
-	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -20,14 +18,16 @@ import (
 // handshake runs TLS with the monitor's help and hands in the proof. It returns
 // the time from the server's flight to the client's answer.
 func (g *gateway) handshake() (roundTrip time.Duration, _ error) {
-	accept, descriptors, err := await[*link.Accept](g, 1)
+	accept, _, err := await[*link.Accept](g, 0)
 	if err != nil {
 		return 0, err
 	}
-	socket := newStream(descriptors[0])
-	g.socket.Store(socket)
-	wire := &tap{Conn: socket, recording: &recording{secrets: keyLog{}}}
-	config, err := g.tlsConfig(accept)
+	authorities, err := parseAuthorities(accept.CAs)
+	if err != nil {
+		return 0, err
+	}
+	wire := &tap{Conn: g.socket.Load(), recording: &recording{secrets: keyLog{}}}
+	config, err := g.tlsConfig(accept, authorities)
 	if err != nil {
 		return 0, err
 	}
@@ -58,7 +58,7 @@ func (g *gateway) handshake() (roundTrip time.Duration, _ error) {
 	return roundTrip, g.link.Send(&link.Proof{Transcript: transcript})
 }
 
-func (g *gateway) tlsConfig(accept *link.Accept) (*tls.Config, error) {
+func (g *gateway) tlsConfig(accept *link.Accept, authorities [][]*x509.Certificate) (*tls.Config, error) {
 	leaf, err := x509.ParseCertificate(accept.Chain[0])
 	if err != nil {
 		return nil, err
@@ -68,12 +68,14 @@ func (g *gateway) tlsConfig(accept *link.Accept) (*tls.Config, error) {
 		CurvePreferences:            groups(accept.Interop),
 		SessionTicketsDisabled:      true,
 		DynamicRecordSizingDisabled: true,
-		// The first thing that crypto/tls draws is the ServerHello's random.
-		Rand:         io.MultiReader(bytes.NewReader(accept.Random), rand.Reader),
+
 		Certificates: []tls.Certificate{{Certificate: accept.Chain, Leaf: leaf, PrivateKey: remoteKey{g, leaf.PublicKey}}},
 		ClientAuth:   tls.RequireAnyClientCert,
+		ClientCAs:    requestedIssuers(authorities, accept.Random),
 		// This runs before the client has proved its key, so it can only refuse.
-		VerifyConnection: func(state tls.ConnectionState) error { return g.checkChain(accept, state.PeerCertificates) },
+		VerifyConnection: func(state tls.ConnectionState) error {
+			return g.checkChain(accept, authorities, state.PeerCertificates)
+		},
 	}
 	switch {
 	case accept.Anonymous && len(accept.CAs) == 0: // no certificate could pass
@@ -86,17 +88,12 @@ func (g *gateway) tlsConfig(accept *link.Accept) (*tls.Config, error) {
 
 // checkChain looks at the chain here first, so that the monitor parses only
 // certificates that one of its CAs has signed.
-func (g *gateway) checkChain(accept *link.Accept, presented []*x509.Certificate) error {
+func (g *gateway) checkChain(
+	accept *link.Accept, authorities [][]*x509.Certificate, presented []*x509.Certificate,
+) error {
 	var chain [][]byte
 	for _, certificate := range presented {
 		chain = append(chain, certificate.Raw)
-	}
-	authorities := make([][]*x509.Certificate, len(accept.CAs))
-	for i, ca := range accept.CAs {
-		var err error
-		if authorities[i], err = x509.ParseCertificates(bytes.Join(ca, nil)); err != nil {
-			return err
-		}
 	}
 	set := conf.Strict
 	if accept.Interop {
@@ -141,7 +138,8 @@ func (k remoteKey) SignMessage(_ io.Reader, message []byte, options crypto.Signe
 func explainHandshake(err error) error {
 	switch text := err.Error(); {
 	case strings.Contains(text, "didn't provide a certificate"):
-		return reason.CertMissing.Errorf("the client sent no certificate, and no rule has anonymous = true")
+		return reason.CertMissing.Errorf("the client sent no certificate, and no rule has anonymous = true; " +
+			"some clients hold back one that no client_ca has issued")
 	case strings.Contains(text, "invalid signature by the client certificate"):
 		return reason.ProofInvalid.Errorf("the client does not hold the key of the certificate that it presented")
 	case strings.HasPrefix(text, "remote error"):

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"errors"
 	"io"
 	"net"
 	"os"
@@ -88,6 +89,23 @@ func (s *stream) Read(p []byte) (int, error) {
 		return 0, s.failure(s.in.errno)
 	}
 	return s.in.n, nil
+}
+
+// awaitInput reports whether a byte has come, which it leaves unread. The wait is
+// zero if the peer had sent or closed already.
+func (s *stream) awaitInput() (waited time.Duration, ok bool) {
+	var began time.Time
+	_ = s.raw.Read(func(fd uintptr) bool { // A deadline leaves ok false.
+		n, _, _, _, err := unix.Recvmsg(int(fd), make([]byte, 1), nil, unix.MSG_PEEK)
+		if began.IsZero() {
+			began = time.Now()
+		} else {
+			waited = time.Since(began)
+		}
+		ok = err == nil && n > 0
+		return !errors.Is(err, unix.EAGAIN)
+	})
+	return waited, ok
 }
 
 // readNow reads what there is, deadline or not, without waiting.

@@ -20,6 +20,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"telnetsd/conf/reason"
+	"telnetsd/handler/gateway/internal/proxy"
 )
 
 const (
@@ -57,6 +58,10 @@ func (t *tap) Read(p []byte) (int, error) {
 	}
 	n, err := t.Conn.Read(p[:min(len(p), room)])
 	t.in = append(t.in, p[:n]...)
+	if proxy.Begins(t.in) {
+		return 0, reason.NotTLS.Errorf("the connection begins with a PROXY header where none is due; " +
+			"if it comes from your balancer, add the balancer's address to proxy_from, and have it send one header only")
+	}
 	// crypto/tls would wait for five bytes, and a Telnet client may send three.
 	if n > 0 && t.in[0] != recordHandshake {
 		return 0, reason.NotTLS.Errorf("the client does not speak TLS; use telnets, or telnet through stunnel or socat")

@@ -5,6 +5,8 @@ import (
 	"os"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"telnetsd/conf/reason"
 )
 
@@ -20,7 +22,7 @@ const (
 
 type tally struct {
 	key      uint64
-	since    time.Time // the first failure, or the one that brought the penalty
+	since    time.Time // the first failure, the last held slot, or the start of the penalty
 	failures int
 }
 
@@ -38,15 +40,36 @@ func (s *Source) checkPenalty() error {
 		return err
 	}
 	defer file.Close()
-	if t, _ := s.find(file); t.failures >= s.limits.Failures {
+	reserve(file)
+	t, _ := s.find(file)
+	s.failures = t.failures
+	if t.failures >= s.limits.Failures {
 		left := time.Until(t.since.Add(s.limits.Penalty)).Round(time.Second)
-		return reason.SourcePenalized.Errorf("%d failures from this source; it may try again in %s, or list it in limits.exempt", t.failures, left)
+		return reason.SourcePenalized.Errorf("%d failures from this source; it may try again in %s, "+
+			"or list it in limits.exempt", t.failures, left)
 	}
 	return nil
 }
 
-// Fail counts one failed connection against the source.
-func (s *Source) Fail() error {
+// reserve gives a new table its blocks, so that it goes on counting when the disk
+// fills up later. Where that fails, Fail reports each failure that it cannot count.
+func reserve(file *os.File) {
+	info, err := file.Stat()
+	if err == nil && info.Size() == 0 {
+		_ = unix.Fallocate(int(file.Fd()), 0, 0, buckets*ways*entrySize)
+	}
+}
+
+// Fail counts one failure against the source. Failures are forgotten together, one
+// penalty after the first.
+func (s *Source) Fail() error { return s.count(false) }
+
+// FailHeld is Fail for a connection that has held its slot. The earlier failures do
+// not expire while it does, and are kept for a whole penalty afterwards. Otherwise
+// a source could hold slots for ever by failing slowly enough.
+func (s *Source) FailHeld() error { return s.count(true) }
+
+func (s *Source) count(held bool) error {
 	file, err := s.table()
 	if file == nil {
 		return err
@@ -57,7 +80,11 @@ func (s *Source) Fail() error {
 		time.Sleep(time.Millisecond)
 	}
 	t, offset := s.find(file)
-	if t.failures++; t.failures == 1 || t.failures == s.limits.Failures {
+	if held {
+		t.failures = max(t.failures, s.failures)
+	}
+	t.failures++
+	if held || t.failures == 1 || t.failures == s.limits.Failures {
 		t.since = time.Now()
 	}
 	entry := binary.BigEndian.AppendUint64(nil, s.key)

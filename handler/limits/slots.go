@@ -3,9 +3,11 @@
 package limits
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -25,6 +27,9 @@ const (
 	// all. Below minReserved slots in total, nothing is kept.
 	fewPending  = 2
 	minReserved = 64
+	// grace is how long each of a source's first graceSlots can be kept for nothing.
+	grace      = time.Second
+	graceSlots = 16
 )
 
 // Source applies the limits to one peer.
@@ -34,6 +39,8 @@ type Source struct {
 	exempt bool
 	key    uint64
 	slots  *os.File
+	// pending and failures are the source's counts as Admit found them.
+	pending, failures int
 }
 
 // For returns the peer's source: its IPv4 address, or its IPv6 /64.
@@ -52,6 +59,21 @@ func For(stateDir string, limits conf.Limits, peer netip.Addr) *Source {
 	return s
 }
 
+// Shared returns a source that stands for clients whose addresses are not known yet.
+// Like an exempt one, it is held only to the total.
+func Shared(stateDir string, limits conf.Limits) *Source {
+	return &Source{dir: stateDir, limits: limits, exempt: true}
+}
+
+// ErrNoRoom means that a limit was not applied because its file could not be made.
+var ErrNoRoom = errors.New("the limits on connections are suspended until state_dir has room")
+
+// NoRoom reports whether a file in the state folder could not be made for want of
+// blocks or inodes, or because that kept the folder itself from being made.
+func NoRoom(err error) bool {
+	return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) || errors.Is(err, unix.ENOENT)
+}
+
 // Admit refuses a penalised source, and takes a slot for an unauthenticated
 // connection. An exempt source needs only one of the slots that all share.
 //
@@ -59,16 +81,24 @@ func For(stateDir string, limits conf.Limits, peer netip.Addr) *Source {
 // connections, and each source has a range at the hash of its address. So the
 // file never grows, and the kernel frees the slots of a process that is killed.
 func (s *Source) Admit() error {
-	if err := s.checkPenalty(); err != nil {
-		return err
+	err := s.checkPenalty()
+	if err == nil || NoRoom(err) {
+		err = cmp.Or(s.takeSlots(), err)
 	}
+	if NoRoom(err) {
+		return fmt.Errorf("%w: %w", ErrNoRoom, err)
+	}
+	return err
+}
+
+func (s *Source) takeSlots() error {
 	var err error
 	if s.slots, err = s.open("slots"); err != nil {
 		return err
 	}
 	available := s.limits.Unauthenticated
 	if !s.exempt {
-		pending, err := s.take(int64(s.key>>(rangeBits+2)+1)<<rangeBits, s.limits.UnauthenticatedSource)
+		s.pending, err = s.take(int64(s.key>>(rangeBits+2)+1)<<rangeBits, s.limits.UnauthenticatedSource)
 		if errors.Is(err, errFull) {
 			return reason.TooManyUnauthenticated.Errorf("this source has %d connections that have not logged in; "+
 				"see limits.unauthenticated_source and limits.exempt", s.limits.UnauthenticatedSource)
@@ -76,7 +106,7 @@ func (s *Source) Admit() error {
 		if err != nil {
 			return err
 		}
-		if pending >= fewPending && available >= minReserved {
+		if s.pending >= fewPending && available >= minReserved {
 			available -= available / 4
 		}
 	}
@@ -89,8 +119,12 @@ func (s *Source) Admit() error {
 // Exempt reports whether the source is never charged.
 func (s *Source) Exempt() bool { return s.exempt }
 
-// Held reports whether a client that kept the server waiting this long has held its slot.
-func (s *Source) Held(waited time.Duration) bool { return waited >= time.Second }
+// Held reports whether a client that kept the server waiting this long has held its
+// slot, and was not just passing. The more slots a source has, the less time it gets
+// in each, so that it cannot keep them all by taking turns.
+func (s *Source) Held(waited time.Duration) bool {
+	return waited >= min(grace, s.limits.HandshakeTimeout/2)/time.Duration(1+s.pending/graceSlots)
+}
 
 // Release gives the slots back: the client has authenticated.
 func (s *Source) Release() {

@@ -1,6 +1,9 @@
 package link
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"net/netip"
+)
 
 // maxItems bounds a list, so that a short frame cannot cause a large allocation.
 const maxItems = 4096
@@ -67,3 +70,14 @@ func list[T any](c *codec, v *[]T, item func(*codec, *T)) {
 }
 
 func certificates(c *codec, v *[][]byte) { list(c, v, text) }
+
+// endpoint has no room for a zone, and refuses an IPv4 address that is mapped.
+func endpoint(c *codec, v *netip.AddrPort) {
+	address, port := v.Addr().AsSlice(), v.Port()
+	text(c, &address)
+	number(c, &port)
+	if c.reading {
+		ip, ok := netip.AddrFromSlice(address)
+		*v, c.failed = netip.AddrPortFrom(ip, port), c.failed || ip.Is4In6() || !ok && len(address) > 0
+	}
+}

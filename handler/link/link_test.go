@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto"
 	"encoding/binary"
+	"net/netip"
 	"os"
 	"reflect"
 	"strings"
@@ -20,6 +21,7 @@ func samples() []Message {
 	chain, size := [][]byte{{1, 2}, {3}}, terminal.Size{Columns: 65535, Rows: 2}
 	return []Message{
 		&Confine{UID: 1, GID: 1<<32 - 2, Root: "/x"}, &Confined{},
+		&Socket{Proxied: true}, &Proxied{Client: netip.MustParseAddrPort("[2001:db8::1]:65535")}, &Heard{},
 		&Accept{Random: []byte{9}, Chain: chain, CAs: [][][]byte{chain, chain}, Interop: true, Anonymous: true},
 		&Sign{Hash: crypto.SHA384, Content: []byte("c")}, &Signature{Bytes: []byte("s")},
 		&Chain{Certificates: chain}, &Trusted{}, &Proof{Transcript: []byte("t")},
@@ -27,7 +29,8 @@ func samples() []Message {
 		&Terminal{Info: terminal.Info{Type: "x", Size: size, OutputSpeed: 9600, User: "u", Env: []string{"A=b"}}, Trace: "t"},
 		&Relay{Greeting: "hi", IdleTimeout: time.Hour, AwaitPrompt: true, Password: true}, &Authenticated{},
 		&End{Farewell: "bye", Patient: true},
-		&Closed{Why: reason.Error{Code: reason.NotTLS, Detail: "d"}, BytesIn: 1, BytesOut: 2, Subject: "a", Serial: "b", SPKISHA256: "c"},
+		&Closed{Why: reason.Error{Code: reason.NotTLS, Detail: "d"}, BytesIn: 1, BytesOut: 2, Silence: 3,
+			Subject: "a", Serial: "b", SPKISHA256: "c"},
 	}
 }
 

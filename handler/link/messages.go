@@ -13,7 +13,10 @@ import (
 //	monitor                 gateway
 //	Confine             ->
 //	                    <-  Confined
-//	Accept + socket     ->
+//	Socket + socket     ->
+//	                    <-  Proxied (behind a balancer only)
+//	                    <-  Heard
+//	Accept              ->  (it need not wait for Heard)
 //	                    <-  Sign
 //	Signature           ->
 //	                    <-  Chain
@@ -35,6 +38,9 @@ type kind uint8
 const (
 	kindConfine kind = iota + 1
 	kindConfined
+	kindSocket
+	kindProxied
+	kindHeard
 	kindAccept
 	kindSign
 	kindSignature
@@ -51,7 +57,8 @@ const (
 
 func newMessage(k kind) Message {
 	for _, m := range [...]Message{
-		&Confine{}, &Confined{}, &Accept{}, &Sign{}, &Signature{}, &Chain{}, &Trusted{},
+		&Confine{}, &Confined{}, &Socket{}, &Proxied{}, &Heard{},
+		&Accept{}, &Sign{}, &Signature{}, &Chain{}, &Trusted{},
 		&Proof{}, &Negotiate{}, &Terminal{}, &Relay{}, &Authenticated{}, &End{}, &Closed{},
 	} {
 		if m.kind() == k {
@@ -83,7 +90,7 @@ func (*Confined) fields(*codec) {}
 
 // Accept starts the handshake. It holds nothing secret.
 type Accept struct {
-	Random    []byte // for the ServerHello
+	Random    []byte // for the CertificateRequest
 	Chain     [][]byte
 	CAs       [][][]byte // the certificates of each client_ca
 	Interop   bool
@@ -216,6 +223,8 @@ func (m *End) fields(c *codec) {
 type Closed struct {
 	Why               reason.Error
 	BytesIn, BytesOut int64
+	// Silence is how long a client that left without a byte was waited for.
+	Silence time.Duration
 	// What a refused certificate claims, for the record.
 	Subject, Serial, SPKISHA256 string
 }
@@ -226,6 +235,7 @@ func (m *Closed) fields(c *codec) {
 	text(c, &m.Why.Detail)
 	number(c, &m.BytesIn)
 	number(c, &m.BytesOut)
+	number(c, &m.Silence)
 	text(c, &m.Subject)
 	text(c, &m.Serial)
 	text(c, &m.SPKISHA256)

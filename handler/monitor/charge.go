@@ -34,10 +34,15 @@ func (c *connection) chargeEnding(why *reason.Error) {
 	if c.offered.IsZero() || c.authenticated {
 		return
 	}
-	held := c.source.Held(time.Since(c.offered))
+	waited := time.Since(c.offered)
+	if !c.heard && c.gateway.closed != nil {
+		waited = c.gateway.closed.Silence // It leaves out the delays of a busy server.
+	}
+	held := c.source.Held(waited)
 	switch {
 	case len(c.guessed) > 0:
 		c.charge(reason.PasswordFailed, held)
+	case c.balancersOwn && why.Code != reason.PasswordFailed: // A health check may try TLS.
 	case c.clientAtFault(why.Code, held):
 		c.charge(why.Code, held)
 	}
@@ -46,12 +51,15 @@ func (c *connection) chargeEnding(why *reason.Error) {
 func (c *connection) clientAtFault(code reason.Code, held bool) bool {
 	switch code {
 	case reason.HandshakeFailed:
-		// Clients do right to refuse a server whose certificate is out of date.
-		return held || !slices.ContainsFunc(c.cfg.TLS.Chain, outOfDate)
+		// A health check sends nothing, and clients do right to refuse a server whose
+		// certificate is out of date.
+		return held || c.heard && !slices.ContainsFunc(c.cfg.TLS.Chain, outOfDate)
 	case reason.CertExpired, reason.CertNotYetValid:
 		return held || !c.trustsOutOfDateCA()
 	case reason.ClientClosed, reason.ClientLost:
 		return held || c.stage == reason.Password
+	case reason.GatewayFailed:
+		return c.heard && !c.gateway.shot
 	}
 	return code.BlamesClient()
 }
@@ -76,7 +84,11 @@ func (c *connection) charge(code reason.Code, held bool) {
 	if c.source.Exempt() {
 		return
 	}
-	if err := c.source.Fail(); err != nil {
+	count := c.source.Fail
+	if held {
+		count = c.source.FailHeld
+	}
+	if err := count(); err != nil {
 		c.log.Note("a failure was not counted: " + err.Error())
 	}
 	c.log.Note(c.known.Charge(code))

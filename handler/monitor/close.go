@@ -23,10 +23,10 @@ func (c *connection) close(cause error) {
 	c.limit(0, nil)
 	why := c.explain(cause)
 	c.chargeEnding(why)
-	if c.socket.fd < 0 {
+	if c.stage != reason.Connect && c.socket.fd < 0 {
 		why = c.dismissGateway(why)
 	} else if c.gateway != nil {
-		c.gateway.Signal(unix.SIGKILL) // it never had the socket
+		c.gateway.Signal(unix.SIGKILL) // The client is owed no byte.
 	}
 	c.recordRefusal(why)
 	c.endSession(why)

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
 	"telnetsd/handler/limits"
@@ -18,18 +19,33 @@ import (
 // the Telnet negotiation, which bounds itself far lower.
 const stepTimeout = 30 * time.Second
 
+// spareJail is the gateway's root where no folder can be made. It takes no inode,
+// cannot be written, and only describes descriptors that the gateway has anyway.
+const spareJail = "/proc/self/fdinfo"
+
 // connect decides whether the peer gets a handshake, and confines the gateway.
 func (c *connection) connect() error {
 	readAt := time.Now()
 	if err := c.load(); err != nil {
 		return reason.Of(err, reason.ConfigError)
 	}
+	if c.cfg.IsProxy(c.socket.Peer.Addr()) {
+		if err := c.meetBalancer(); err != nil {
+			return err
+		}
+	}
 	if err := c.cfg.AdmitSource(c.socket.Peer.Addr()); err != nil {
 		return err
 	}
 	c.source = limits.For(c.cfg.StateDir, c.cfg.Limits, c.socket.Peer.Addr())
-	if err := c.source.Admit(); err != nil {
-		return stateError(err)
+	if err := c.takeSlot(c.source); err != nil {
+		return err
+	}
+	// A source that was turned away has cost no second process and no key. For any
+	// other, the gateway boots while the files are read.
+	direct := c.gateway == nil
+	if direct {
+		c.gateway, c.noGateway = startGateway()
 	}
 	if err := c.ReadFiles(c.cfg); err != nil {
 		return reason.Of(err, reason.ConfigError)
@@ -38,9 +54,12 @@ func (c *connection) connect() error {
 	if err := c.list(); err != nil {
 		return err
 	}
-	if err := c.confine(); err != nil {
-		return reason.Of(err, reason.SandboxFailed)
+	if direct {
+		if err := c.confine(); err != nil {
+			return err
+		}
 	}
+	c.record(reason.OK, "")
 	if c.Notes != nil {
 		for _, note := range c.Notes() {
 			c.log.Note(note)
@@ -58,26 +77,46 @@ func (c *connection) load() (err error) {
 	return errors.Join(registry.Prepare(c.cfg.StateDir), c.socket.tune(c.cfg.Limits.ClientTimeout, c.Options))
 }
 
+// takeSlot applies the limits. A full state folder suspends them, because the
+// operator needs a login to free it.
+func (c *connection) takeSlot(source *limits.Source) error {
+	err := source.Admit()
+	if errors.Is(err, limits.ErrNoRoom) {
+		c.log.Note(err.Error())
+		return nil
+	}
+	return stateError(err)
+}
+
+// confine has the gateway enter its sandbox.
 func (c *connection) confine() error {
 	if c.noGateway != nil {
-		return c.noGateway
+		return reason.Of(c.noGateway, reason.SandboxFailed)
 	}
-	var jail link.Confine
-	if privileged() {
-		account, err := access.GatewayAccount(c.cfg)
-		if err != nil {
-			return err
-		}
-		jail = link.Confine{UID: account.UID, GID: account.GID, Root: filepath.Join(c.cfg.StateDir, "empty")}
-		if err := os.MkdirAll(jail.Root, 0o500); err != nil {
-			return err
-		}
+	jail, err := jailFor(c.cfg)
+	if err != nil {
+		return reason.Of(err, reason.SandboxFailed)
 	}
 	c.limit(stepTimeout, reason.SandboxFailed.Errorf("the gateway did not start within %s", stepTimeout))
-	c.gateway.send(&jail)
+	c.gateway.send(jail)
 	if _, err := expect[*link.Confined](c); err != nil {
-		return err
+		return reason.Of(err, reason.SandboxFailed)
 	}
-	c.record(reason.OK, "")
 	return nil
+}
+
+func jailFor(cfg *conf.Config) (*link.Confine, error) {
+	if !privileged() {
+		return &link.Confine{}, nil
+	}
+	account, err := access.GatewayAccount(cfg)
+	if err != nil {
+		return nil, err
+	}
+	root := filepath.Join(cfg.StateDir, "empty")
+	err = os.MkdirAll(root, 0o500)
+	if limits.NoRoom(err) {
+		root, err = spareJail, nil
+	}
+	return &link.Confine{UID: account.UID, GID: account.GID, Root: root}, err
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"syscall"
 	"time"
 
@@ -33,6 +32,8 @@ type gatewayProcess struct {
 	messages chan link.Message
 	broken   error
 	closed   *link.Closed // its last message, once that has come
+	stalled  bool         // the monitor killed it for taking no message
+	shot     bool         // something other than the monitor killed it
 	stderr   int
 }
 
@@ -77,6 +78,7 @@ func startGateway() (*gatewayProcess, error) {
 // and the next wait brings that.
 func (g *gatewayProcess) send(m link.Message, descriptors ...int) {
 	if err := g.link.Send(m, descriptors...); os.IsTimeout(err) {
+		g.stalled = true
 		g.Signal(unix.SIGKILL)
 	}
 }
@@ -103,17 +105,24 @@ func (c *connection) interruptedBy(m link.Message) error {
 	return &closed.Why
 }
 
-// mayReport holds the gateway to the reasons that it can know of.
+// mayReport holds the gateway to the reasons that it can know of. In particular it
+// cannot blame the server, which would spare its client a charge.
 func (c *connection) mayReport(code reason.Code) bool {
-	switch c.stage {
-	case reason.Connect:
-		return code == reason.SandboxFailed
-	case reason.Handshake:
-		return code.Stage() == reason.Handshake && code != reason.CRLStale && code != reason.CertRevoked
+	switch code {
+	case reason.SandboxFailed:
+		return c.socket.fd >= 0
+	case reason.ProxyFailed:
+		return c.stage == reason.Connect && c.socket.fd < 0
+	case reason.HandshakeFailed:
+		return c.stage == reason.Handshake || c.stage == reason.Connect && c.socket.fd < 0
+	case reason.CRLStale, reason.CRLMissing, reason.KeyFailed, reason.CertRevoked:
+		return false
+	case reason.ClientClosed, reason.ClientLost, reason.ProtocolError:
+		return c.stage != reason.Connect && c.stage != reason.Handshake
+	case reason.IdleTimeout, reason.AuditFailed:
+		return c.relayed
 	default:
-		return slices.Contains([]reason.Code{
-			reason.ClientClosed, reason.ClientLost, reason.ProtocolError, reason.IdleTimeout, reason.AuditFailed,
-		}, code)
+		return c.stage == reason.Handshake && code.Stage() == reason.Handshake
 	}
 }
 
@@ -123,8 +132,9 @@ func (g *gatewayProcess) lost() *reason.Error {
 		g.Signal(unix.SIGKILL)
 		return &reason.Error{Code: reason.GatewayFailed, Detail: g.broken.Error() + "; the gateway may have been subverted"}
 	}
-	g.awaitExit(exitWait)
+	gone := g.awaitExit(exitWait)
 	status, _ := g.Reap()
+	g.shot = gone && status.Signaled() && status.Signal() == unix.SIGKILL && !g.stalled
 	what := fmt.Sprintf("exited with status %d", status.ExitStatus())
 	switch {
 	case status.Signaled() && status.Signal() == unix.SIGSYS:
@@ -140,14 +150,17 @@ func (g *gatewayProcess) lost() *reason.Error {
 	return &reason.Error{Code: reason.GatewayFailed, Detail: "the gateway " + what}
 }
 
-// awaitExit kills a gateway that has not gone by itself in time.
-func (g *gatewayProcess) awaitExit(patience time.Duration) {
-	for _, wait := range []time.Duration{patience, exitWait} {
-		select {
-		case <-g.Exited:
-			return
-		case <-time.After(wait):
-			g.Signal(unix.SIGKILL)
-		}
+// awaitExit reports whether the gateway goes by itself in time, and kills it if not.
+func (g *gatewayProcess) awaitExit(patience time.Duration) bool {
+	select {
+	case <-g.Exited:
+		return true
+	case <-time.After(patience):
 	}
+	g.Signal(unix.SIGKILL)
+	select {
+	case <-g.Exited:
+	case <-time.After(exitWait):
+	}
+	return false
 }

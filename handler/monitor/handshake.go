@@ -13,20 +13,26 @@ import (
 
 // handshake gives the gateway the socket, and finds out who is on it.
 func (c *connection) handshake() error {
-	timeout := c.cfg.Limits.HandshakeTimeout
-	c.limit(timeout, reason.HandshakeTimeout.Errorf("the handshake took longer than %s (limits.handshake_timeout)", timeout))
+	c.offered = time.Now()
+	c.limitHandshake()
 	interop := c.cfg.TLS.Algorithms == conf.Interop
 	witness := proof.New(c.cfg.TLS.Chain[0].Raw, c.cfg.TLS.Key, interop)
 	c.cfg.TLS.Key = nil
 
-	accept := &link.Accept{Random: witness.Random, Chain: raw(c.cfg.TLS.Chain), Interop: interop, Anonymous: c.cfg.AllowsAnonymous()}
+	accept := &link.Accept{
+		Random: witness.Random, Chain: raw(c.cfg.TLS.Chain), Interop: interop, Anonymous: c.cfg.AllowsAnonymous(),
+	}
 	for _, ca := range c.cfg.CAs {
 		accept.CAs = append(accept.CAs, raw(ca.Certificates))
 	}
-	c.gateway.send(accept, c.socket.fd)
-	c.socket.close()
-	c.offered = time.Now()
+	if c.socket.fd >= 0 {
+		c.handOver(&link.Socket{})
+	}
+	c.gateway.send(accept)
 
+	if err := c.hear(); err != nil {
+		return err
+	}
 	if err := c.sign(witness); err != nil {
 		return err
 	}
@@ -44,12 +50,40 @@ func (c *connection) handshake() error {
 	return nil
 }
 
+// limitHandshake gives the client what is left of its time.
+func (c *connection) limitHandshake() {
+	timeout := c.cfg.Limits.HandshakeTimeout
+	c.limit(max(timeout-time.Since(c.offered), time.Nanosecond),
+		reason.HandshakeTimeout.Errorf("the handshake took longer than %s (limits.handshake_timeout)", timeout))
+}
+
+// handOver gives the gateway the socket, and keeps no copy.
+func (c *connection) handOver(m *link.Socket) {
+	c.gateway.send(m, c.socket.fd)
+	c.socket.close()
+}
+
+// hear waits for the client's first byte to reach the socket, unless it has.
+func (c *connection) hear() error {
+	if c.heard {
+		return nil
+	}
+	_, err := expect[*link.Heard](c)
+	c.heard = err == nil
+	return err
+}
+
 func (c *connection) sign(witness *proof.Witness) error {
 	m, err := expect[*link.Sign](c)
 	if err != nil {
 		return err
 	}
+	// The time that a hardware token takes is not the client's.
+	c.limit(0, nil)
+	began := time.Now()
 	signature, err := witness.Sign(m.Hash, m.Content)
+	c.offered = c.offered.Add(time.Since(began))
+	c.limitHandshake()
 	if err != nil {
 		return reason.Of(err, reason.GatewayFailed)
 	}

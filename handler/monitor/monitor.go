@@ -76,6 +76,9 @@ type connection struct {
 
 	// offered is when the client's turn began. It is zero before that.
 	offered time.Time
+	heard   bool // the client has sent a byte
+	// balancersOwn is set if a balancer speaks for no client.
+	balancersOwn bool
 	// guessed has the account of each wrong password, or "" where there is none.
 	guessed       []string
 	authenticated bool
@@ -86,10 +89,7 @@ type connection struct {
 
 // Serve takes one connection from its first byte to its close record.
 func Serve(socket *Socket, options Options) {
-	// The gateway takes longer to boot than we take to read the files.
-	gateway, err := startGateway()
 	c := newConnection(socket, options)
-	c.gateway, c.noGateway = gateway, err
 	c.close(c.run())
 }
 

@@ -20,6 +20,8 @@ type script struct {
 	scheme                         tls.SignatureScheme
 	clientKey                      ed25519.PrivateKey
 	serverSign                     func([]byte) []byte
+	extension                      byte // the one that holds the challenge
+	unasked                        bool // there is no CertificateRequest
 }
 
 func key(seed byte) ed25519.PrivateKey {
@@ -36,7 +38,7 @@ func honest(t testing.TB) (*Witness, *x509.Certificate, script) {
 			t.Fatal(err)
 		}
 		return signature
-	}}
+	}, certificateAuthorities, false}
 }
 
 func (s script) transcript() (out []byte) {
@@ -53,10 +55,18 @@ func (s script) transcript() (out []byte) {
 		add(finished)
 	}
 	add(clientHello, []byte("hello"))
-	add(serverHello, []byte{3, 3}, s.random, []byte{0, byte(s.suite >> 8), byte(s.suite)})
+	add(serverHello, []byte{3, 3}, bytes.Repeat([]byte{7}, randomSize), []byte{0, byte(s.suite >> 8), byte(s.suite)})
 	add(encryptedExtensions)
-	add(certificateRequest)
+	short := func(body ...[]byte) []byte { return sized(slices.Concat(body...))[1:] }
+	names := short(short([]byte("a CA")), short(Challenge(s.random)))
+	if !s.unasked {
+		add(certificateRequest, []byte{0}, short([]byte{0, 5, 0, 0, 0, s.extension}, short(names)))
+	}
 	party("server", s.serverLeaf, s.serverSign)
+	if s.unasked && s.clientLeaf == nil {
+		add(finished)
+		return out
+	}
 	party("client", s.clientLeaf, func(message []byte) []byte { return ed25519.Sign(s.clientKey, message) })
 	return out
 }
@@ -65,6 +75,9 @@ func TestEachBindingIsChecked(t *testing.T) {
 	for says, spoil := range map[string]func(*script){
 		"":                             func(*script) {},
 		"another connection":           func(s *script) { s.random = make([]byte, randomSize) },
+		"from another connection":      func(s *script) { s.extension = 48 },
+		"not that of a TLS 1.3":        func(s *script) { s.unasked = true },
+		"holds another client's":       func(s *script) { s.unasked, s.clientLeaf = true, nil },
 		"is not allowed":               func(s *script) { s.suite = tls.TLS_AES_256_GCM_SHA384 },
 		"another server's certificate": func(s *script) { s.serverLeaf = []byte("other") },
 		"another client's certificate": func(s *script) { s.clientLeaf = nil },

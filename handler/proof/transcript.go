@@ -20,14 +20,20 @@ const (
 	certificateVerify   = 15
 	finished            = 20
 	messageHash         = 254
+)
 
+const (
 	randomSize = 32
+	// certificateAuthorities is an extension of the CertificateRequest.
+	certificateAuthorities = 47
 )
 
 // handshake is what the check needs from a transcript.
 type handshake struct {
 	random         []byte
 	suite          uint16
+	asked          bool     // there is a CertificateRequest
+	issuers        [][]byte // the names in it
 	server, client party
 }
 
@@ -61,13 +67,13 @@ func parse(transcript []byte) (*handshake, error) {
 		w.serverHello()
 	}
 	w.next(encryptedExtensions)
-	asked := bytes.HasPrefix(w.rest, []byte{certificateRequest})
-	if asked {
-		w.next(certificateRequest)
+	w.asked = bytes.HasPrefix(w.rest, []byte{certificateRequest})
+	if w.asked {
+		w.certificateRequest()
 	}
 	w.server = w.party()
 	w.next(finished)
-	if asked {
+	if w.asked {
 		w.client = w.party()
 	}
 	w.next(finished)
@@ -92,6 +98,22 @@ func (w *walker) serverHello() {
 	var sessionID cryptobyte.String
 	w.require(body.Skip(2) && body.ReadBytes(&w.random, randomSize) &&
 		body.ReadUint8LengthPrefixed(&sessionID) && body.ReadUint16(&w.suite))
+}
+
+func (w *walker) certificateRequest() {
+	body := w.next(certificateRequest)
+	var context, extensions cryptobyte.String
+	w.require(body.ReadUint8LengthPrefixed(&context) && body.ReadUint16LengthPrefixed(&extensions))
+	for !w.failed && !extensions.Empty() {
+		var kind uint16
+		var data, names, name cryptobyte.String
+		w.require(extensions.ReadUint16(&kind) && extensions.ReadUint16LengthPrefixed(&data))
+		if kind == certificateAuthorities && data.ReadUint16LengthPrefixed(&names) {
+			for names.ReadUint16LengthPrefixed(&name) {
+				w.issuers = append(w.issuers, name)
+			}
+		}
+	}
 }
 
 func (w *walker) party() (p party) {

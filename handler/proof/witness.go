@@ -25,7 +25,7 @@ import (
 
 // Witness watches one handshake.
 type Witness struct {
-	// Random must be the ServerHello's.
+	// Random must be in the CertificateRequest, as Challenge spells it.
 	Random []byte
 
 	leaf      []byte
@@ -63,7 +63,10 @@ func (w *Witness) Sign(hash crypto.Hash, message []byte) ([]byte, error) {
 	}
 	w.signed = message
 	w.signature, err = crypto.SignMessage(key, rand.Reader, message, options)
-	return w.signature, err
+	if err != nil {
+		return nil, reason.Of(err, reason.KeyFailed)
+	}
+	return w.signature, nil
 }
 
 // Suites lists the cipher suites of an algorithm set.
@@ -93,8 +96,10 @@ func (w *Witness) Check(transcript []byte, client *x509.Certificate) (string, er
 }
 
 func (w *Witness) checkServer(t *handshake) error {
+	challenge := Challenge(w.Random)
 	switch {
-	case !bytes.Equal(t.random, w.Random):
+	// A handshake that asked for no certificate proves nobody, so it needs no challenge.
+	case t.asked && !slices.ContainsFunc(t.issuers, func(name []byte) bool { return bytes.Equal(name, challenge) }):
 		return errors.New("the transcript is from another connection")
 	case !slices.Contains(Suites(w.interop), t.suite):
 		return fmt.Errorf("cipher suite %s is not allowed", tls.CipherSuiteName(t.suite))

@@ -19,6 +19,7 @@ type Record struct {
 	Event      string `json:"event"`
 	Peer       string `json:"peer"`
 	PeerPort   int    `json:"peer_port"`
+	Proxy      string `json:"proxy"`
 	Reason     string `json:"reason"`
 	Detail     string `json:"detail"`
 	Subject    string `json:"subject"`

@@ -2,6 +2,8 @@ package server_test
 
 import (
 	"errors"
+	"fmt"
+	"net"
 	"os/exec"
 	"syscall"
 	"testing"
@@ -45,5 +47,21 @@ func TestSandboxKillsOnAForbiddenCall(t *testing.T) {
 		if !ok || exit.Sys().(syscall.WaitStatus).Signal() != syscall.SIGSYS {
 			t.Errorf("%s ended with %v, want SIGSYS", call, err)
 		}
+	}
+}
+
+func TestALyingGatewayCannotChangeTheAddressThatABalancerGave(t *testing.T) {
+	t.Parallel()
+	site := kit.NewSite(t, kit.Config{Policy: kit.Rule("mallory") + noPenalty + `proxy_from = ["127.0.0.1"]`})
+	standin := kit.Build(t, "./tests/standin")
+	for i, lie := range []string{"second address", "address after the first byte"} {
+		site.Write("lie", []byte(lie))
+		conn, _ := kit.Inetd(t, site.Command(standin, "--config", site.Path(kit.ConfigFile)))
+		client := &net.TCPAddr{IP: net.IPv4(192, 0, 2, 9), Port: i}
+		header := fmt.Sprintf("PROXY TCP4 192.0.2.9 127.0.0.1 %d 992\r\n", i)
+		_, _ = site.Client(site.CA.Client("mallory")).Handshake(t, &relayed{conn, header, client})
+		story := site.Story(&relayed{client: client})
+		story.Expect(t, "connect ok", "close gateway_failed")
+		kit.Contains(t, story.Event("close").Detail, "Proxied out of turn")
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"crypto/tls"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,6 +17,8 @@ import (
 	"telnetsd/conf/reason"
 	"telnetsd/handler/link"
 )
+
+var claimedAddress = &link.Proxied{Client: netip.MustParseAddrPort("192.0.2.66:1")}
 
 // A liar sits between the monitor and an honest gateway, and changes what passes.
 type liar struct {
@@ -95,6 +98,9 @@ func (l *liar) toGateway(m link.Message) link.Message {
 	if accept, ok := m.(*link.Accept); ok && l.lie == "other server" {
 		accept.Chain = l.pair("other").Certificate
 	}
+	if accept, ok := m.(*link.Accept); ok && l.lie == "own challenge" {
+		accept.Random = make([]byte, len(accept.Random))
+	}
 	if signature, ok := m.(*link.Signature); ok && l.signature != nil {
 		signature.Bytes = l.signature
 	}
@@ -103,6 +109,17 @@ func (l *liar) toGateway(m link.Message) link.Message {
 
 func (l *liar) toMonitor(m link.Message) []link.Message {
 	switch m := m.(type) {
+	case *link.Proxied:
+		if l.lie == "second address" {
+			return []link.Message{m, claimedAddress}
+		}
+	case *link.Heard:
+		switch l.lie {
+		case "address without a balancer":
+			return []link.Message{claimedAddress, m}
+		case "address after the first byte":
+			return []link.Message{m, claimedAddress}
+		}
 	case *link.Sign:
 		return l.sign(m)
 	case *link.Chain:
@@ -149,6 +166,8 @@ func (l *liar) sign(m *link.Sign) []link.Message {
 		return []link.Message{&link.Chain{Certificates: [][]byte{l.read("victim.der")}}, m}
 	case "monitor's message":
 		return []link.Message{&link.Trusted{}}
+	case "the server's fault":
+		return []link.Message{&link.Closed{Why: reason.Error{Code: reason.KeyFailed}}}
 	case "false reason":
 		return []link.Message{&link.Closed{Why: reason.Error{Code: reason.OK, Detail: "\nhandshake ok"}}}
 	}

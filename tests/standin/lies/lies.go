@@ -59,6 +59,7 @@ func Tell(t *testing.T, s Stage) {
 		{"borrowed certificate in the transcript", mallory, "proof_invalid", "signature is wrong"},
 		{"no proof", mallory, "gateway_failed", "Terminal out of turn"},
 		{"replay", mallory, "proof_invalid", "another connection"},
+		{"own challenge", victim, "proof_invalid", "another connection"},
 		{"other server", victim, "proof_invalid", "another server's"},
 		{"untrusted chain", mallory, "cert_untrusted", ""},
 		{"second signature", mallory, "gateway_failed", "Sign out of turn"},
@@ -67,6 +68,9 @@ func Tell(t *testing.T, s Stage) {
 		{"chain twice", mallory, "gateway_failed", "Chain out of turn"},
 		{"monitor's message", mallory, "gateway_failed", "Trusted out of turn"},
 		{"oversized", mallory, "gateway_failed", "the limit is"},
+		{"address without a balancer", mallory, "gateway_failed", "Proxied out of turn"},
+		{"address after the first byte", mallory, "gateway_failed", "Proxied out of turn"},
+		{"the server's fault", mallory, "gateway_failed", "gave up: key_failed"},
 		{"false reason", mallory, "gateway_failed", `ok: \nhandshake ok`},
 	} {
 		t.Run(c.lie, func(t *testing.T) {

@@ -1,0 +1,61 @@
+package gateway
+
+import (
+	"errors"
+	"time"
+
+	"telnetsd/conf/reason"
+	"telnetsd/handler/gateway/internal/proxy"
+	"telnetsd/handler/link"
+)
+
+// open takes the socket and tells the monitor what it can only believe while no
+// byte of the client's has been read: who is behind a balancer, and whether the
+// client has anything to say.
+func (g *gateway) open() error {
+	m, descriptors, err := await[*link.Socket](g, 1)
+	if err != nil {
+		return err
+	}
+	socket := newStream(descriptors[0])
+	g.socket.Store(socket)
+	select {
+	case <-g.ending: // It came too early to interrupt the socket.
+		return errEnded
+	default:
+	}
+	if m.Proxied {
+		if err := g.readProxyHeader(socket); err != nil {
+			return err
+		}
+	}
+	if err := g.awaitInput(socket); err != nil {
+		return err
+	}
+	return g.link.Send(&link.Heard{})
+}
+
+func (g *gateway) readProxyHeader(socket *stream) error {
+	if err := g.awaitInput(socket); err != nil {
+		return err
+	}
+	client, err := proxy.Read(socket)
+	if errors.Is(err, proxy.ErrMissing) {
+		return reason.ProxyFailed.Errorf("proxy_from lists this address, but %v; "+
+			"have the balancer send one (send-proxy-v2 in haproxy), or take the address out of proxy_from", err)
+	}
+	if err != nil {
+		return reason.ProxyFailed.Errorf("proxy_from lists this address, but %v", err)
+	}
+	return g.link.Send(&link.Proxied{Client: client})
+}
+
+func (g *gateway) awaitInput(socket *stream) error {
+	waited, ok := socket.awaitInput()
+	if ok {
+		return nil
+	}
+	g.report.Silence = waited
+	return reason.HandshakeFailed.Errorf("the client closed the connection after %s without sending a byte",
+		waited.Round(time.Millisecond))
+}

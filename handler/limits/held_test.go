@@ -1,0 +1,89 @@
+package limits
+
+import (
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"telnetsd/conf"
+	"telnetsd/conf/reason"
+)
+
+// penalisedAfter has one source fail again and again, and returns the number of
+// failures after which it is turned away, or 0 if a hundred are not enough.
+func penalisedAfter(t *testing.T, hold, pause time.Duration, meanwhile func(*Source)) (count int) {
+	dir, limits, peer := t.TempDir(), conf.Default().Limits, netip.MustParseAddr("127.0.0.1")
+	synctest.Test(t, func(t *testing.T) {
+		for failures := range 100 {
+			source := For(dir, limits, peer)
+			if err := source.Admit(); err != nil {
+				if reason.Of(err, reason.ConfigError).Code != reason.SourcePenalized {
+					t.Fatal(err)
+				}
+				count = failures
+				return
+			}
+			time.Sleep(hold) // The clock is the test's own.
+			meanwhile(For(dir, limits, peer))
+			if err := source.count(source.Held(hold)); err != nil {
+				t.Fatal(err)
+			}
+			source.Release()
+			time.Sleep(pause)
+		}
+	})
+	return count
+}
+
+func TestHoldingSlotsIsChargedHoweverSlowly(t *testing.T) {
+	for _, c := range []struct {
+		hold, pause time.Duration
+		want        int
+	}{
+		{0, 0, 10},
+		{0, 7 * time.Second, 0}, // Quick failures still expire together.
+		{10 * time.Second, 0, 10},
+		{9900 * time.Millisecond, 0, 10},
+		{time.Second, 59 * time.Second, 10},
+		{time.Hour, 0, 10},
+		{10 * time.Second, time.Minute, 0},
+	} {
+		if got := penalisedAfter(t, c.hold, c.pause, func(*Source) {}); got != c.want {
+			t.Errorf("holding for %s and pausing for %s: penalised after %d, want %d", c.hold, c.pause, got, c.want)
+		}
+	}
+}
+
+func TestAQuickFailureDoesNotWipeTheCountOfAHeldSlot(t *testing.T) {
+	if got := penalisedAfter(t, 2*time.Minute, 0, func(other *Source) { _ = other.Fail() }); got == 0 {
+		t.Error("the source was never penalised")
+	}
+}
+
+func TestManySlotsGetLessGrace(t *testing.T) {
+	dir, limits := t.TempDir(), conf.Default().Limits
+	for i := range 40 {
+		source := For(dir, limits, netip.MustParseAddr("127.0.0.1"))
+		if err := source.Admit(); err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(source.Release)
+		if source.Held(0) || source.Held(900*time.Millisecond) != (i >= graceSlots) {
+			t.Errorf("slot %d has the wrong grace", i)
+		}
+	}
+}
+
+func TestOnlyWantOfRoomSuspendsTheLimits(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.Mkdir(filepath.Join(dir, "slots"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	err := For(dir, conf.Default().Limits, netip.MustParseAddr("127.0.0.1")).Admit()
+	if err == nil || NoRoom(err) {
+		t.Errorf("got %v", err)
+	}
+}
