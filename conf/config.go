@@ -34,6 +34,7 @@ type Config struct {
 	StateDir            string
 	AllowFrom, DenyFrom []netip.Prefix
 	ProxyFrom           []netip.Prefix
+	DenyAccounts        []string
 	Limits              Limits
 	Audit               Audit
 
@@ -70,11 +71,22 @@ type Profile struct {
 	BannerSet                bool     // whether the profile itself names the banner
 	LiteralBanner            bool     // banner_escapes = false
 	IdleTimeout, MaxDuration time.Duration
+	OnExpiry                 Expiry
 	DefaultTerm              string // "" when unset
 	SizeProbe                bool
 	MaxColumns, MaxRows      uint16
 	Record                   string // a folder; "" for no recording
 }
+
+// Expiry says what becomes of a session whose certificate expires.
+type Expiry string
+
+// The values of a profile's on_expiry key.
+const (
+	ExpiryAtChange Expiry = "" // it ends at the next change of the policy or a CRL
+	ExpiryEnd      Expiry = "end"
+	ExpiryKeep     Expiry = "keep"
+)
 
 // Default returns the settings that hold where a configuration is silent.
 func Default() *Config {

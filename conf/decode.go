@@ -11,10 +11,12 @@ import (
 
 // The keys of each block, for suggestions.
 const (
-	topKeys     = "tls client_ca rule profile test limits audit gateway_user login_program state_dir allow_from deny_from proxy_from"
+	topKeys = "tls client_ca rule profile test limits audit gateway_user login_program state_dir " +
+		"allow_from deny_from proxy_from deny_accounts"
 	limitsKeys  = "handshake_timeout login_timeout client_timeout unauthenticated unauthenticated_source failures penalty exempt"
 	auditKeys   = "file required"
-	profileKeys = "command banner banner_escapes idle_timeout max_duration default_term size_probe max_columns max_rows record"
+	profileKeys = "command banner banner_escapes idle_timeout max_duration on_expiry " +
+		"default_term size_probe max_columns max_rows record"
 )
 
 // maxNameLength bounds the label of a block, which audit records repeat.
@@ -60,6 +62,8 @@ func (l *loader) decodeSetting(n *syntax.Node) {
 		c.AllowFrom = list(l, n, (*loader).network)
 	case "deny_from":
 		c.DenyFrom = list(l, n, (*loader).network)
+	case "deny_accounts":
+		c.DenyAccounts = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, accountName) })
 	case "proxy_from":
 		c.ProxyFrom = list(l, n, (*loader).network)
 	default:
@@ -163,6 +167,8 @@ func (l *loader) decodeProfile(block *syntax.Node) {
 			p.IdleTimeout = l.duration(n, 0)
 		case "max_duration":
 			p.MaxDuration = l.duration(n, 0)
+		case "on_expiry":
+			p.OnExpiry = Expiry(l.choice(n, string(ExpiryEnd), string(ExpiryKeep)))
 		case "default_term":
 			p.DefaultTerm = parsed(l, n, terminalName)
 		case "size_probe":

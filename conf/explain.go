@@ -55,12 +55,19 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 	case "ca":
 		return fmt.Sprintf("the rule is for client_ca %q; the certificate is from %q", r.CA, c.CAs)
 	case "common_name":
-		if len(c.commonNames) > 1 {
-			return fmt.Sprintf("the certificate has several common names, %q, and so matches none", c.commonNames)
+		if c.commonNames.ambiguous && !r.Deny {
+			return fmt.Sprintf("the certificate has several common names, %q, and so matches none", c.commonNames.withUnreadable())
 		}
 		return whyNoPattern(key, r.CommonNames, c.commonNames)
+	case "user_id":
+		if c.userIDs.ambiguous && !r.Deny {
+			return fmt.Sprintf("the certificate has several user ids, %q, and so matches none", c.userIDs.withUnreadable())
+		}
+		return whyNoPattern(key, r.UserIDs, c.userIDs)
 	case "organizational_unit":
 		return whyNoPattern(key, r.OrganizationalUnits, c.units)
+	case "upn":
+		return whyNoPattern(key, r.UPNs, c.upns)
 	case "email":
 		return whyNoPattern(key, r.Emails, c.emails)
 	case "dns":
@@ -69,6 +76,8 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 		return whyNoPattern(key, r.URIs, c.uris)
 	case "subject":
 		return r.whyNoSubject(c)
+	case "subject_under":
+		return r.whyNoSubtree(c)
 	case "spki_sha256":
 		return fmt.Sprintf("spki_sha256 does not list the certificate's key, %x", c.pin[:])
 	case "from":
@@ -80,11 +89,25 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 	return "the rule expired on " + r.Expires.UTC().Format(time.RFC3339)
 }
 
-func whyNoPattern(key string, patterns, values []string) string {
-	if len(values) == 0 {
-		return fmt.Sprintf("%s wants %q; the certificate has none", key, patterns)
+func whyNoPattern(key string, patterns []string, n names) string {
+	switch {
+	case len(n.values) > 0:
+		return fmt.Sprintf("%s wants %q; the certificate has %q", key, patterns, n.values)
+	case n.unreadable:
+		return fmt.Sprintf("%s wants %q; the certificate's is malformed", key, patterns)
 	}
-	return fmt.Sprintf("%s wants %q; the certificate has %q", key, patterns, values)
+	return fmt.Sprintf("%s wants %q; the certificate has none", key, patterns)
+}
+
+func (r *Rule) whyNoSubtree(c *client) string {
+	why := fmt.Sprintf("subject_under wants a name below %q; the certificate has %q", r.Subtrees, c.subject)
+	switch {
+	case slices.ContainsFunc(r.Subtrees, c.subject.LooselyUnder):
+		return why + ", which differs only in case or spacing"
+	case slices.ContainsFunc(r.Subtrees, c.subject.Reversed().Under):
+		return why + ", which is the opposite order"
+	}
+	return why
 }
 
 func (r *Rule) whyNoSubject(c *client) string {
@@ -109,6 +132,32 @@ func (c *Config) DeadRules(now time.Time) []Diagnostic {
 		}
 	}
 	return dead
+}
+
+// RiskyRules reports the rules that admit more than their author is likely to mean.
+func (c *Config) RiskyRules() []Diagnostic {
+	var risky []Diagnostic
+	for i := range c.Rules {
+		r := &c.Rules[i]
+		switch {
+		case r.Deny:
+		case r.AccountFrom == FromEmailUser && len(r.Emails) == 0:
+			risky = append(risky, Diagnostic{
+				Position: r.Position,
+				Message: fmt.Sprintf(`rule %q has account_from = "email_user" but no email condition, `+
+					"so an address in any domain gives the account of that name", r.Name),
+				Suggestion: `add email = ["*@example.com"] with your domain`,
+			})
+		case r.Password == PasswordLogin && len(c.DenyAccounts) > 0:
+			risky = append(risky, Diagnostic{
+				Position: r.Position,
+				Message: fmt.Sprintf(`rule %q has password = "login", under which deny_accounts can end a session `+
+					"only just after login has started it", r.Name),
+				Suggestion: `use password = "pam" and accounts = ["*"]`,
+			})
+		}
+	}
+	return risky
 }
 
 func (c *Config) whyDead(r *Rule, earlier []Rule, now time.Time) (why, cure string) {
@@ -143,10 +192,13 @@ func (r *Rule) shadows(later *Rule) bool {
 	return r.Anonymous == later.Anonymous && r.CA == later.CA &&
 		patterns(textField, r.CommonNames, later.CommonNames) &&
 		patterns(textField, r.OrganizationalUnits, later.OrganizationalUnits) &&
+		patterns(textField, r.UserIDs, later.UserIDs) &&
+		patterns(emailField, r.UPNs, later.UPNs) &&
 		patterns(emailField, r.Emails, later.Emails) &&
 		patterns(dnsField, r.DNSNames, later.DNSNames) &&
 		patterns(uriField, r.URIs, later.URIs) &&
 		covers(len(r.Subjects), later.Subjects, r.hasSubject) &&
+		covers(len(r.Subtrees), slices.Concat(later.Subtrees, later.Subjects), r.hasSubtree) &&
 		covers(len(r.Pins), later.Pins, func(pin Pin) bool { return slices.Contains(r.Pins, pin) }) &&
 		covers(len(r.From), later.From, func(network netip.Prefix) bool { return networkWithin(r.From, network) }) &&
 		(r.Expires.IsZero() || !later.Expires.IsZero() && !later.Expires.After(r.Expires))

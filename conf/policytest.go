@@ -15,7 +15,8 @@ import (
 	"telnetsd/conf/syntax"
 )
 
-const testKeys = "certificate anonymous ca common_name organizational_unit email dns uri subject spki_sha256 from profile account expect"
+const testKeys = "certificate anonymous ca common_name user_id organizational_unit upn email dns uri subject " +
+	"spki_sha256 from profile account expect"
 
 // Test is a test block. Loading does not read its certificate file, so that a
 // missing one fails the test and not the server.
@@ -51,6 +52,7 @@ type inlineClient struct {
 	leaf               x509.Certificate
 	subject            dn.Name
 	units, commonNames []string
+	userIDs, upns      []string
 	pin                Pin
 	ca                 string
 	used               bool
@@ -102,6 +104,10 @@ func (l *loader) decodeInline(c *inlineClient, n *syntax.Node) {
 		c.commonNames = oneOrMore(l, n, (*loader).text)
 	case "organizational_unit":
 		c.units = oneOrMore(l, n, (*loader).text)
+	case "user_id":
+		c.userIDs = oneOrMore(l, n, (*loader).text)
+	case "upn":
+		c.upns = oneOrMore(l, n, (*loader).text)
 	case "email":
 		c.leaf.EmailAddresses = oneOrMore(l, n, (*loader).text)
 	case "dns":
@@ -140,8 +146,11 @@ func (c *inlineClient) fill(request *Request) (err error) {
 	for _, name := range c.commonNames {
 		subject = subject.With(dn.CommonName, name)
 	}
+	for _, id := range c.userIDs {
+		subject = subject.With(dn.UserID, id)
+	}
 	c.leaf.RawSubject, err = subject.DER()
-	request.Leaf, request.CAs, request.pin = &c.leaf, []string{c.ca}, &c.pin
+	request.Leaf, request.CAs, request.pin, request.upns = &c.leaf, []string{c.ca}, &c.pin, c.upns
 	return err
 }
 

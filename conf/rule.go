@@ -16,8 +16,8 @@ import (
 	"telnetsd/conf/syntax"
 )
 
-const ruleKeys = "ca common_name organizational_unit email dns uri subject spki_sha256 from expires anonymous " +
-	"accounts account_from password profiles allow_root deny"
+const ruleKeys = "ca common_name user_id organizational_unit upn email dns uri subject subject_under spki_sha256 " +
+	"from expires anonymous accounts account_from groups password profiles allow_root deny"
 
 // anyAccount is the entry of accounts that leaves the choice to the password prompt.
 const anyAccount = "*"
@@ -38,7 +38,11 @@ type AccountSource string
 // The values of a rule's account_from key.
 const (
 	FromCommonName AccountSource = "common_name"
+	FromUserID     AccountSource = "user_id"
+	FromEmail      AccountSource = "email"
 	FromEmailUser  AccountSource = "email_user"
+	FromUPN        AccountSource = "upn"
+	FromUPNUser    AccountSource = "upn_user"
 )
 
 // Pin is the SHA-256 of a certificate's SubjectPublicKeyInfo.
@@ -51,17 +55,21 @@ type Rule struct {
 
 	CA                  string
 	CommonNames         []string
+	UserIDs             []string
 	OrganizationalUnits []string
+	UPNs                []string // in lower case
 	Emails              []string
 	DNSNames            []string
 	URIs                []string
 	Subjects            []dn.Name
+	Subtrees            []dn.Name
 	Pins                []Pin
 	From                []netip.Prefix
 	Expires             time.Time
 
 	Accounts    []string
 	AccountFrom AccountSource
+	Groups      []string
 	Password    Password
 	Profiles    []string
 
@@ -93,6 +101,10 @@ func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
 		r.CommonNames = filledList(l, n, (*loader).text)
 	case "organizational_unit":
 		r.OrganizationalUnits = filledList(l, n, (*loader).text)
+	case "user_id":
+		r.UserIDs = filledList(l, n, (*loader).text)
+	case "upn":
+		r.UPNs = filledList(l, n, func(l *loader, n *syntax.Node) string { return lowerUPN(l.email(n)) })
 	case "email":
 		r.Emails = filledList(l, n, (*loader).email)
 	case "dns":
@@ -101,6 +113,8 @@ func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
 		r.URIs = filledList(l, n, (*loader).text)
 	case "subject":
 		r.Subjects = filledList(l, n, (*loader).subject)
+	case "subject_under":
+		r.Subtrees = filledList(l, n, (*loader).subject)
 	case "spki_sha256":
 		r.Pins = filledList(l, n, (*loader).pin)
 	case "from":
@@ -120,7 +134,10 @@ func (l *loader) decodeOutcome(r *Rule, n *syntax.Node) bool {
 	case "accounts":
 		r.Accounts = filledList(l, n, (*loader).account)
 	case "account_from":
-		r.AccountFrom = AccountSource(l.choice(n, string(FromCommonName), string(FromEmailUser)))
+		r.AccountFrom = AccountSource(l.choice(n, string(FromCommonName), string(FromUserID),
+			string(FromEmail), string(FromEmailUser), string(FromUPN), string(FromUPNUser)))
+	case "groups":
+		r.Groups = filledList(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, groupName) })
 	case "password":
 		r.Password = Password(l.choice(n, string(PasswordPAM), string(PasswordLogin)))
 	case "profiles":
@@ -141,16 +158,25 @@ func (l *loader) failRule(r *Rule, message, suggestion string) {
 
 // contradiction finds keys that are missing or do not go together.
 func (r *Rule) contradiction() (message, suggestion string) {
-	conditions := len(r.CommonNames) + len(r.OrganizationalUnits) + len(r.Emails) + len(r.DNSNames) +
-		len(r.URIs) + len(r.Subjects) + len(r.Pins)
+	conditions := len(r.CommonNames) + len(r.UserIDs) + len(r.OrganizationalUnits) + len(r.UPNs) + len(r.Emails) +
+		len(r.DNSNames) + len(r.URIs) + len(r.Subjects) + len(r.Subtrees) + len(r.Pins)
 	namesAccount := len(r.Accounts) > 0 || r.AccountFrom != ""
 	switch {
 	case !r.Anonymous && conditions == 0:
-		return "has no condition on the certificate", "add common_name, organizational_unit, email, dns, uri, subject or spki_sha256, or anonymous = true"
+		return "has no condition on the certificate", "add common_name, user_id, organizational_unit, upn, email, " +
+			"dns, uri, subject, subject_under or spki_sha256, or anonymous = true"
 	case r.Anonymous && (conditions > 0 || r.CA != "" || r.AccountFrom != ""):
 		return "is anonymous, but refers to a certificate", "write one rule for clients with a certificate and one for those without"
+	case r.Deny && len(r.Groups) > 0:
+		return "denies by certificate, before any account is known, so groups has no meaning there",
+			"remove groups; list the groups that may log in in the rules that admit, or use deny_accounts"
 	case r.Deny:
 		return "", ""
+	case r.Password == PasswordLogin && len(r.Groups) > 0:
+		return `has password = "login", which cannot be held to certain groups`, `use password = "pam" and accounts = ["*"]`
+	case r.AccountFrom == FromUPNUser && len(r.UPNs) == 0:
+		return `has account_from = "upn_user" but no upn condition, so a user of any domain would get the account of that name`,
+			`add upn = ["*@example.com"] with your domain`
 	case r.Password == PasswordLogin && namesAccount:
 		return `has password = "login", which cannot be held to certain accounts`, `use password = "pam", or remove accounts and account_from`
 	case r.Password != PasswordLogin && !namesAccount:
@@ -172,16 +198,26 @@ func (l *loader) linkRule(r *Rule) {
 	}
 	for _, name := range r.Profiles {
 		profile, found := l.config.Profiles[name]
-		switch {
-		case !found:
+		if !found {
 			l.failRule(r, fmt.Sprintf("names the unknown profile %q", name), suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
-		case r.Deny:
-		case r.Anonymous && r.Password == PasswordNone && profile.Command == nil:
-			l.failRule(r, fmt.Sprintf("would give anyone a shell through profile %q", name), "add a password, or name only profiles that have a command")
-		case r.Password == PasswordLogin && profile.Command != nil:
-			l.failRule(r, fmt.Sprintf(`has password = "login", which starts a shell and not the command of profile %q`, name), `use password = "pam"`)
+		} else if message, suggestion := r.unfitFor(profile); message != "" {
+			l.failRule(r, message, suggestion)
 		}
 	}
+}
+
+// unfitFor says why the rule may not name the profile, if it may not.
+func (r *Rule) unfitFor(profile Profile) (message, suggestion string) {
+	switch {
+	case r.Deny:
+	case r.Anonymous && r.Password == PasswordNone && profile.Command == nil:
+		return fmt.Sprintf("would give anyone a shell through profile %q", profile.Name),
+			"add a password, or name only profiles that have a command"
+	case r.Password == PasswordLogin && profile.Command != nil:
+		return fmt.Sprintf(`has password = "login", which starts a shell and not the command of profile %q`, profile.Name),
+			`use password = "pam" and accounts = ["*"]`
+	}
+	return "", ""
 }
 
 // linkCA returns the client_ca that a rule or test names or implies.
@@ -247,20 +283,3 @@ func parseDate(spelling string) (time.Time, error) {
 	}
 	return time.Time{}, errors.New(`not a date; write it as "2030-01-31" or "2030-01-31T18:00:00+01:00"`)
 }
-
-// CheckAccountName refuses text that login or NSS could take for an option, a
-// uid or a path.
-func CheckAccountName(name string) error {
-	const maxLength = 255 // LOGIN_NAME_MAX, less its NUL
-	switch {
-	case strings.Trim(name, "0123456789") == "":
-		return errors.New("an account is given by name, not by number")
-	case name[0] == '-' || name[0] == '+' || name == "." || name == "..":
-		return errors.New("an account name cannot start with - or +, or be only dots")
-	case len(name) > maxLength || printable(name) != name || strings.ContainsAny(name, " /:,*"):
-		return fmt.Errorf("an account name has at most %d printable bytes, and no space or any of /:,*", maxLength)
-	}
-	return nil
-}
-
-func accountName(name string) (string, error) { return name, CheckAccountName(name) }
