@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 	der "golang.org/x/crypto/cryptobyte/asn1"
+
+	"telnetsd/conf/dn"
 )
 
 var (
@@ -30,6 +32,14 @@ func UPNs(certificate *x509.Certificate) ([]string, error) {
 		}
 	}
 	return nil, nil
+}
+
+// DirectoryNames returns a certificate's UPN and its subject's UID as audit records
+// spell them. Several of one kind are separated by a comma and a space.
+func DirectoryNames(certificate *x509.Certificate) (upn, userID string) {
+	upns, _ := UPNs(certificate) // a malformed one is no name
+	subject, _ := dn.FromDER(certificate.RawSubject)
+	return strings.Join(upns, ", "), strings.Join(subject.Values(dn.UserID), ", ")
 }
 
 func readUPNs(extension cryptobyte.String) ([]string, error) {

@@ -4,23 +4,12 @@
 package pam
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
-	"time"
-)
-
-const (
-	// maxNameLength is LOGIN_NAME_MAX less the terminator.
-	maxNameLength = 255
-	// lookupTimeout bounds a question to LDAP, sssd and the like.
-	lookupTimeout = 10 * time.Second
-	getent        = "/usr/bin/getent"
-	getentMissing = 2 // getent's exit status for an unknown key
 )
 
 // ErrUnknownAccount means that the name service has no such account.
@@ -34,72 +23,98 @@ type Account struct {
 	Shell    string
 }
 
-// validName reports whether name is safe to look up and to hand to login.
-// Digits alone would be taken for a uid, and a leading dash for an option.
-func validName(name string) bool {
-	if name == "" || len(name) > maxNameLength || name[0] == '-' || name[0] == '+' {
-		return false
-	}
-	unsafe := func(r rune) bool { return r <= ' ' || (r >= 0x7f && r <= 0x9f) || r == ':' || r == '/' }
-	return strings.Trim(name, "0123456789") != "" && !strings.ContainsFunc(name, unsafe)
+// Lookup resolves a name as login would, through NSS. If NSS gives no answer the
+// error is ErrDirectoryDown; but see Database.Doubt.
+func Lookup(name string) (Account, error) {
+	return first(LookupAll([]string{name}))
 }
 
-// Lookup resolves a name as login would, through NSS.
-func Lookup(name string) (Account, error) {
-	if !validName(name) {
-		return Account{}, ErrUnknownAccount
+// LookupAll is Lookup for several names at the cost of one. It leaves out those
+// that NSS does not know, and returns what it has found even with an error.
+func LookupAll(names []string) ([]Account, error) {
+	var found []Account
+	local := shortcut()
+	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		if i := slices.IndexFunc(local, func(a Account) bool { return a.Name == name }); i >= 0 {
+			found = append(found, local[i])
+			return true
+		}
+		// getent would take a number for a uid.
+		return strings.Trim(name, "+- 0123456789") == ""
+	})
+	if len(names) == 0 {
+		return found, nil
 	}
-	return find(name, func(a Account) bool { return a.Name == name })
+	others, err := askPasswd(names...)
+	return append(found, others...), err
 }
 
 // LookupID resolves a uid through NSS.
 func LookupID(uid uint32) (Account, error) {
-	return find(strconv.FormatUint(uint64(uid), 10), func(a Account) bool { return a.UID == uid })
+	local := shortcut()
+	if i := slices.IndexFunc(local, func(a Account) bool { return a.UID == uid }); i >= 0 {
+		return local[i], nil
+	}
+	return first(askPasswd(strconv.FormatUint(uint64(uid), 10)))
 }
 
-// find asks getent, because a static program cannot load NSS modules. Where
-// NSS would answer from /etc/passwd anyway, it saves that process.
-func find(key string, wanted func(Account) bool) (Account, error) {
-	if nsswitch, err := os.ReadFile("/etc/nsswitch.conf"); errors.Is(err, os.ErrNotExist) || filesComeFirst(string(nsswitch)) {
-		passwd, _ := os.ReadFile("/etc/passwd") // getent reports what is wrong with it
-		for line := range strings.Lines(string(passwd)) {
-			if account, ok := parsePasswd(line); ok && wanted(account) {
-				return account, nil
-			}
-		}
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
-	defer cancel()
-	cmd := exec.CommandContext(ctx, getent, "passwd", "--", key)
-	cmd.Env = []string{}
-	out, err := cmd.Output()
-	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == getentMissing {
+func first(accounts []Account, err error) (Account, error) {
+	switch {
+	case err != nil:
+		return Account{}, err
+	case len(accounts) == 0:
 		return Account{}, ErrUnknownAccount
 	}
-	if err != nil {
-		return Account{}, fmt.Errorf("getent passwd: %w", err)
-	}
-	account, ok := parsePasswd(string(out))
-	if !ok {
-		return Account{}, errors.New("getent passwd gave an entry that is not usable")
-	}
-	return account, nil
+	return accounts[0], nil
 }
+
+func askPasswd(keys ...string) ([]Account, error) {
+	entries, err := getent(append([]string{string(Accounts), "--"}, keys...)...)
+	var accounts []Account
+	for _, entry := range entries {
+		account, ok := parsePasswd(entry)
+		if !ok {
+			return accounts, fmt.Errorf("%w: getent passwd gave an entry that is not usable", ErrDirectoryDown)
+		}
+		accounts = append(accounts, account)
+	}
+	return accounts, err
+}
+
+// shortcut returns the accounts for which NSS would answer from /etc/passwd, so
+// that looking one up needs no process.
+func shortcut() []Account {
+	nsswitch, err := os.ReadFile(nsswitchFile)
+	if errors.Is(err, os.ErrNotExist) || filesComeFirst(string(nsswitch)) {
+		return localAccounts()
+	}
+	return nil
+}
+
+func localAccounts() []Account {
+	passwd, _ := os.ReadFile("/etc/passwd") // getent reports what is wrong with it
+	var accounts []Account
+	for line := range strings.Lines(string(passwd)) {
+		if account, ok := parsePasswd(line); ok {
+			accounts = append(accounts, account)
+		}
+	}
+	return accounts
+}
+
+// IsLocal reports whether /etc/passwd holds the account.
+func (a Account) IsLocal() bool { return slices.Contains(localAccounts(), a) }
 
 // filesComeFirst reports whether an entry in /etc/passwd is NSS's final answer.
 func filesComeFirst(nsswitch string) bool {
-	for line := range strings.Lines(nsswitch) {
-		if sources, ok := strings.CutPrefix(line, "passwd:"); ok {
-			f := strings.Fields(sources)
-			return len(f) > 0 && f[0] == "files" && (len(f) == 1 || f[1][0] != '[')
-		}
-	}
-	return false
+	f := sourcesIn(nsswitch, Accounts)
+	return len(f) > 0 && f[0] == "files" && (len(f) == 1 || f[1][0] != '[')
 }
 
+// parsePasswd passes over comments, and the + and - lines of NIS.
 func parsePasswd(line string) (Account, bool) {
 	f := strings.Split(strings.TrimSuffix(line, "\n"), ":")
-	if len(f) != 7 || !validName(f[0]) || f[0][0] == '#' {
+	if len(f) != 7 || f[0] == "" || strings.ContainsAny(f[0][:1], "#+-") {
 		return Account{}, false
 	}
 	uid, uidErr := strconv.ParseUint(f[2], 10, 32)
@@ -110,7 +125,7 @@ func parsePasswd(line string) (Account, bool) {
 
 // IsSystem reports whether the account lies outside the range that
 // /etc/login.defs gives to people. Ids from 65536 up come from directories and
-// count as people.
+// count as people, as do those of systemd-homed.
 func (a Account) IsSystem() bool {
 	defs, _ := os.ReadFile("/etc/login.defs") // without it, shadow's defaults hold
 	return isSystem(a.UID, string(defs))
@@ -131,6 +146,9 @@ func isSystem(uid uint32, loginDefs string) bool {
 			highest = uint32(n)
 		}
 	}
-	const nobody, firstDirectoryID = 65534, 65536
+	const firstHomed, lastHomed, nobody, firstDirectoryID = 60001, 60513, 65534, 65536
+	if firstHomed <= uid && uid <= lastHomed {
+		return false
+	}
 	return uid == 0 || uid == nobody || uid < lowest || (uid > highest && uid < firstDirectoryID)
 }

@@ -41,6 +41,7 @@ func TestSystemAccounts(t *testing.T) {
 	}{
 		{999, "", true}, {1000, "", false}, {61184, "", true}, {65534, "UID_MAX 99999", true}, {1234567, "", false},
 		{500, "#UID_MIN 900\nUID_MIN\t500\n", false}, {0, "UID_MIN 0", true},
+		{60001, "", false}, {60513, "", false}, {60514, "", true},
 	} {
 		if got := isSystem(c.uid, c.defs); got != c.want {
 			t.Errorf("uid %d under %q: %v", c.uid, c.defs, got)

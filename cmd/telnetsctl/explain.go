@@ -10,12 +10,13 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/reason"
-	"telnetsd/pam"
+	"telnetsd/handler/access"
 )
 
 func explainCommand() command {
@@ -45,9 +46,15 @@ type explainOptions struct {
 }
 
 type explanation struct {
-	Certificate *certificateSummary `json:"certificate,omitempty"`
+	Certificate *explainedCertificate `json:"certificate,omitempty"`
 	verdict
 	SuggestedRule string `json:"suggested_rule,omitempty"`
+}
+
+type explainedCertificate struct {
+	certificateSummary
+	UPN    string `json:"upn,omitempty"`
+	UserID string `json:"user_id,omitempty"`
 }
 
 func (o *explainOptions) setFrom(text string) error {
@@ -85,7 +92,8 @@ func (o *explainOptions) run(inv *invocation, args []string) (err error) {
 
 func explain(config string, a attempt) (e explanation) {
 	if len(a.chain) > 0 {
-		e.Certificate = new(summarize(a.chain[0]))
+		e.Certificate = &explainedCertificate{certificateSummary: summarize(a.chain[0])}
+		e.Certificate.UPN, e.Certificate.UserID = conf.DirectoryNames(a.chain[0])
 	}
 	cfg, err := conf.LoadPolicy(config)
 	if err == nil || errors.Is(err, conf.ErrNoRules) {
@@ -120,7 +128,7 @@ func suggestRule(cfg *conf.Config, a attempt, v verdict) string {
 	rule := ruleDraft{ca: v.cas[0], account: account, profile: a.request.Profile}
 	rule.key, rule.value = conditionFor(leaf)
 	name := leaf.Subject.CommonName
-	if checkAccountName(name) != nil {
+	if conf.CheckAccountName(name) != nil {
 		name = "new"
 	}
 	for n := 1; rule.name == "" || hasRule(cfg, rule.name); n++ {
@@ -132,7 +140,7 @@ func suggestRule(cfg *conf.Config, a attempt, v verdict) string {
 // likelyAccount never offers root or a system account: the common name is the
 // stranger's to choose, and the rule may be pasted unread.
 func likelyAccount(leaf *x509.Certificate) string {
-	if account, err := pam.Lookup(leaf.Subject.CommonName); err == nil && account.UID != 0 && !account.IsSystem() {
+	if account, err := access.Lookup(leaf.Subject.CommonName); err == nil && account.UID != 0 && !account.IsSystem() {
 		return account.Name
 	}
 	return "ACCOUNT"
@@ -140,12 +148,15 @@ func likelyAccount(leaf *x509.Certificate) string {
 
 // conditionFor picks a condition with no wildcard that this certificate meets.
 func conditionFor(leaf *x509.Certificate) (key, value string) {
+	if upns, _ := conf.UPNs(leaf); len(upns) == 1 && strings.Contains(upns[0], "@") && !strings.Contains(upns[0], "*") {
+		return "upn", upns[0]
+	}
 	identity := summarize(leaf)
 	subject, err := dn.FromDER(leaf.RawSubject)
 	if err != nil || identity.Subject == "" {
 		return "spki_sha256", identity.SPKISHA256
 	}
-	if name := leaf.Subject.CommonName; identity.Subject == "CN="+name && checkAccountName(name) == nil {
+	if name := leaf.Subject.CommonName; identity.Subject == "CN="+name && conf.CheckAccountName(name) == nil {
 		return "common_name", name
 	}
 	return "subject", subject.String()
@@ -153,7 +164,15 @@ func conditionFor(leaf *x509.Certificate) (key, value string) {
 
 func (e *explanation) print(inv *invocation) {
 	if c := e.Certificate; c != nil {
-		inv.printf("Certificate %s\n  serial %s, valid until %s\n  spki_sha256 %s\n\n", printable(c.Subject), c.Serial, date(c.NotAfter), c.SPKISHA256)
+		inv.printf("Certificate %s\n  serial %s, valid until %s\n  spki_sha256 %s\n",
+			printable(cmp.Or(c.Subject, "with an empty subject")), c.Serial, date(c.NotAfter), c.SPKISHA256)
+		if c.UPN != "" {
+			inv.printf("  upn %s\n", printable(c.UPN))
+		}
+		if c.UserID != "" {
+			inv.printf("  user_id %s\n", printable(c.UserID))
+		}
+		inv.printf("\n")
 	}
 	table := newTable(inv.stdout)
 	for _, s := range e.Steps {

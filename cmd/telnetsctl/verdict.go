@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"crypto/x509"
 	"fmt"
+	"net/netip"
 	"strings"
 
 	"telnetsd/conf"
@@ -43,44 +45,74 @@ type verdict struct {
 	cas []string // the client_ca blocks that vouch for the certificate
 }
 
-// judge makes the monitor's own calls in the monitor's order. It decides nothing itself.
+// judge has the server's own decision taken, and words it stage by stage.
 func judge(cfg *conf.Config, a attempt) verdict {
-	v := verdict{Rules: []conf.RuleOutcome{}}
-	v.Allowed = v.connect(cfg, a.request) && v.handshake(cfg, &a) && v.authorize(cfg, a)
+	asked := access.Attempt{From: a.request.From, Profile: a.request.Profile, Now: a.request.Now, Asked: a.account}
+	if a.request.Leaf != nil {
+		asked.Assumed = &a.request
+	}
+	for _, certificate := range a.chain {
+		asked.Chain = append(asked.Chain, certificate.Raw)
+	}
+	d := access.Decide(cfg, asked)
+
+	v := verdict{Allowed: d.Refusal == nil, Rule: d.Grant.Rule, Rules: []conf.RuleOutcome{}, cas: d.Client.CAs}
+	if d.Reached >= access.Rule {
+		v.Rules = append(v.Rules, cfg.Explain(d.Request())...)
+	}
+	for _, stage := range stagesOf(cfg, d) {
+		if d.Refusal != nil && d.Reached <= stage.last {
+			v.record(stage.name, withoutPointer(d.Refusal), "")
+			break
+		}
+		v.record(stage.name, nil, stage.detail)
+	}
+	if v.Allowed || d.Reached == access.Account {
+		v.Password = d.Grant.Password
+	}
+	switch {
+	case !v.Allowed:
+	case v.Password == conf.PasswordNone:
+		v.Account = d.Account.Name
+	default:
+		v.Account = cmp.Or(d.Name, anyAccount)
+	}
 	return v
 }
 
-// record adds a step, and reports whether the connection goes on.
-func (v *verdict) record(stage reason.Stage, err error, detail string) bool {
-	v.Reason = reason.OK
-	if err != nil {
-		refusal := reason.Of(err, reason.ConfigError)
-		v.Reason, detail = refusal.Code, refusal.Detail
-	}
-	v.Steps = append(v.Steps, step{stage, v.Reason, detail})
-	return err == nil
+// stagePlan is a stage of a connection: the last step of the decision that it
+// takes, and what to say if it succeeds.
+type stagePlan struct {
+	name   reason.Stage
+	last   access.Step
+	detail string
 }
 
-func (v *verdict) connect(cfg *conf.Config, request conf.Request) bool {
-	if request.From.IsValid() {
-		return v.record(reason.Connect, cfg.AdmitSource(request.From), "from "+request.From.String())
+func stagesOf(cfg *conf.Config, d *access.Verdict) []stagePlan {
+	stages := []stagePlan{{reason.Connect, access.Source, describeSource(cfg, d.From)}}
+	if d.Assumed == nil {
+		stages = append(stages, stagePlan{reason.Handshake, access.Certificate, describeTrust(d.Client)})
 	}
-	if len(cfg.AllowFrom)+len(cfg.DenyFrom) > 0 {
-		return v.record(reason.Connect, nil, "no address was given, so allow_from and deny_from were not applied")
+	granted := fmt.Sprintf("rule %q, profile %q", d.Grant.Rule, d.Grant.Profile.Name)
+	if d.Grant.Password == conf.PasswordNone {
+		return append(stages, stagePlan{reason.Authorize, access.Account, granted})
 	}
-	return v.record(reason.Connect, nil, "")
+	return append(stages,
+		stagePlan{reason.Authorize, access.Choice, granted},
+		stagePlan{reason.Password, access.Account, "if the password is right"})
 }
 
-func (v *verdict) handshake(cfg *conf.Config, a *attempt) bool {
-	if a.request.Leaf != nil {
-		return true
+func describeSource(cfg *conf.Config, from netip.Addr) string {
+	switch {
+	case from.IsValid():
+		return "from " + from.String()
+	case len(cfg.AllowFrom)+len(cfg.DenyFrom) > 0:
+		return "no address was given, so allow_from and deny_from were not applied"
 	}
-	var sent [][]byte
-	for _, certificate := range a.chain {
-		sent = append(sent, certificate.Raw)
-	}
-	client, err := trust.Verify(cfg, sent, a.request.Now)
-	a.request.Leaf, a.request.CAs, v.cas = client.Leaf, client.CAs, client.CAs
+	return ""
+}
+
+func describeTrust(client trust.Client) string {
 	detail := "no certificate"
 	if client.Leaf != nil {
 		detail = "trusted by client_ca " + strings.Join(client.CAs, ", ")
@@ -88,44 +120,25 @@ func (v *verdict) handshake(cfg *conf.Config, a *attempt) bool {
 	if client.Warning != "" {
 		detail += "; " + client.Warning
 	}
-	return v.record(reason.Handshake, err, detail)
+	return detail
 }
 
-func (v *verdict) authorize(cfg *conf.Config, a attempt) bool {
-	v.Rules = append(v.Rules, cfg.Explain(a.request)...)
-	grant, err := cfg.Match(a.request)
-	if v.Rule = grant.Rule; err != nil {
-		if reason.Of(err, reason.ConfigError).Code == reason.Unmapped {
-			err = reason.Unmapped.Errorf("no rule matches") // The server's detail only points here.
-		}
-		return v.record(reason.Authorize, err, "")
+// withoutPointer rewords the one refusal whose detail only points to explain.
+func withoutPointer(refusal error) error {
+	if reason.Of(refusal, reason.ConfigError).Code == reason.Unmapped {
+		return reason.Unmapped.Errorf("no rule matches")
 	}
-	account, err := access.Authorize(grant, a.account)
-	if !v.record(reason.Authorize, err, fmt.Sprintf("rule %q, profile %q", grant.Rule, grant.Profile.Name)) {
-		return false
-	}
-	v.Account, v.Password = account.Name, grant.Password
-	return grant.Password == conf.PasswordNone || v.password(grant, a.account)
+	return refusal
 }
 
-// password assumes the right password. Where it is clear whose, the account
-// then gets the check that the monitor gives it.
-func (v *verdict) password(grant conf.Grant, asked string) bool {
-	name := anyAccount
-	switch {
-	case grant.Password == conf.PasswordLogin:
-	case asked != "" && access.Permits(grant, asked):
-		name = asked
-	case len(grant.Accounts) == 1:
-		name = grant.Accounts[0]
+// record adds a step.
+func (v *verdict) record(stage reason.Stage, err error, detail string) {
+	v.Reason = reason.OK
+	if err != nil {
+		refusal := reason.Of(err, reason.ConfigError)
+		v.Reason, detail = refusal.Code, refusal.Detail
 	}
-	if name != anyAccount {
-		if _, err := access.Admit(grant, name); err != nil {
-			return v.record(reason.Password, err, "")
-		}
-	}
-	v.Account = name
-	return v.record(reason.Password, nil, "if the password is right")
+	v.Steps = append(v.Steps, step{stage, v.Reason, detail})
 }
 
 // meets reports whether a test block's expectation holds. Every password

@@ -34,7 +34,7 @@ func Excerpt(source string, number int) string {
 
 // Suggest names the choice that word was probably meant to be, or else all.
 func Suggest(word string, choices []string) string {
-	const maxListed = 20
+	const maxListed = 24
 	best, bestDistance := "", min(len(word)/2, 3)+1
 	for _, choice := range choices {
 		if len(word) > 2*len(choice)+bestDistance {

@@ -1,116 +1,174 @@
-// Package access turns what a rule grants into an account of this machine. The
-// server and telnetsctl both decide through it.
+// Package access decides who gets in. A login, an open session, telnetsctl
+// explain and a policy test all take the same steps, which are listed here and
+// nowhere else. It is not a public API.
 package access
 
 import (
-	"errors"
-	"fmt"
-	"io"
-	"os"
-	"slices"
+	"net/netip"
 	"strings"
+	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
 
+// Attempt is what a decision goes by. Each step names the fields that it reads,
+// so a login can fill them in as it learns them.
+type Attempt struct {
+	From    netip.Addr // invalid if unknown, which skips allow_from and deny_from
+	Profile string
+	Now     time.Time // zero is the present
+
+	Chain [][]byte // leaf first; empty for an anonymous client
+	// Assumed stands in for Chain in a policy test: a certificate that is taken as trusted.
+	Assumed *conf.Request
+	Asked   string // the account that the client asks for, unchecked; "" for the default
+
+	Open *Open // nil for a new login
+}
+
+// Step is one question that a decision asks.
+type Step int
+
+// The steps, in order.
 const (
-	defaultGatewayUser = "_telnetsd"
-	// maxNotice bounds the text of a nologin file.
-	maxNotice = 4 << 10
+	Source      Step = iota + 1 // May this address connect? It reads From.
+	Certificate                 // Is the chain to be believed? It reads Chain.
+	Rule                        // Which rule applies, and does it give this Profile?
+	Choice                      // Does the rule give the account that was Asked for?
+	Account                     // Does that account exist, and may it log in?
 )
 
-// Authorize picks the account: the one that the client asked for, or else the
-// rule's first. Where a password is still to come it returns the zero Account,
-// and nothing about the account is looked up before the password is right.
-func Authorize(grant conf.Grant, asked string) (pam.Account, error) {
-	// Many clients send the local user's name unasked, and an anonymous caller has
-	// no reason to know better.
-	if asked != "" && !Permits(grant, asked) && !grant.Anonymous {
-		return pam.Account{}, notPermitted(grant)
-	}
-	if grant.Password != conf.PasswordNone {
-		return pam.Account{}, nil
-	}
-	return Admit(grant, Pick(grant, asked))
+// Verdict is a decision, as far as it has been taken.
+type Verdict struct {
+	Attempt
+	Reached Step  // the last step that was taken
+	Refusal error // a *reason.Error from that step, or nil
+
+	Client trust.Client
+	Grant  conf.Grant
+	// Name is the account as the rule spells it. It is "" where a prompt is yet to pick one.
+	Name    string
+	Account pam.Account
+
+	// unsure marks a Refusal that a directory's outage could have caused.
+	unsure bool
 }
 
-// Pick returns the name that Authorize admits under a rule with no password.
-func Pick(grant conf.Grant, asked string) string {
-	if Permits(grant, asked) {
-		return asked
+// Decide takes every step. It assumes that a password, if one is asked for, is right.
+func Decide(cfg *conf.Config, attempt Attempt) *Verdict {
+	v := &Verdict{Attempt: attempt}
+	_ = v.Advance(cfg, Account) // v.Refusal has it
+	return v
+}
+
+// Advance takes the steps that are left, up to and including last, and returns
+// the refusal if there is one. No step can be skipped, and a refusal is final.
+func (v *Verdict) Advance(cfg *conf.Config, last Step) error {
+	steps := [...]func(*Verdict, *conf.Config) error{
+		Source:      (*Verdict).checkSource,
+		Certificate: (*Verdict).checkCertificate,
+		Rule:        (*Verdict).findRule,
+		Choice:      (*Verdict).chooseAccount,
+		Account:     (*Verdict).checkAccount,
 	}
-	return grant.Accounts[0]
+	for v.Refusal == nil && v.Reached < last {
+		v.Reached++
+		v.Refusal = steps[v.Reached](v, cfg)
+	}
+	return v.Refusal
 }
 
-// Permits reports whether the rule names the account.
-func Permits(grant conf.Grant, name string) bool {
-	return grant.AnyAccount || slices.Contains(grant.Accounts, name)
+// Authenticated takes the last step for the account whose password was right.
+func (v *Verdict) Authenticated(cfg *conf.Config, name string) error {
+	if v.Advance(cfg, Choice) == nil && !v.Grant.Permits(name) {
+		v.Refusal = v.notListed()
+	}
+	v.Name, v.Reached = name, Choice
+	return v.Advance(cfg, Account)
 }
 
-// notPermitted leaves the name out: it may be a slip of the keyboard.
-func notPermitted(grant conf.Grant) error {
+// LoggedIn is Authenticated for the uid that login's own prompt has admitted.
+func (v *Verdict) LoggedIn(cfg *conf.Config, uid uint32) error {
+	account, err := pam.LookupID(uid)
+	if err != nil {
+		account.UID = uid // the name is only for the record
+	}
+	if v.Advance(cfg, Choice) == nil {
+		v.Name, v.Account, v.Reached = account.Name, account, Account
+		v.Refusal = v.checkDenied(cfg)
+	}
+	return v.Refusal
+}
+
+// Request is what the rules are matched against, once the certificate is known.
+func (v *Verdict) Request() conf.Request {
+	request := conf.Request{Leaf: v.Client.Leaf, CAs: v.Client.CAs}
+	if v.Assumed != nil {
+		request = *v.Assumed
+	}
+	request.From, request.Profile, request.Now = v.From, v.Profile, v.now()
+	return request
+}
+
+func (v *Verdict) now() time.Time {
+	if v.Now.IsZero() {
+		return time.Now()
+	}
+	return v.Now
+}
+
+func (v *Verdict) checkSource(cfg *conf.Config) error {
+	if !v.From.IsValid() {
+		return nil
+	}
+	return cfg.AdmitSource(v.From)
+}
+
+func (v *Verdict) checkCertificate(cfg *conf.Config) (err error) {
+	switch {
+	case v.Assumed != nil:
+	case v.Open != nil:
+		v.Client, err = v.verifyAgain(cfg)
+	default:
+		v.Client, err = trust.Verify(cfg, v.Chain, v.now())
+	}
+	return err
+}
+
+func (v *Verdict) findRule(cfg *conf.Config) (err error) {
+	v.Grant, err = cfg.Match(v.Request())
+	if err == nil && v.Open != nil && !v.Open.Password && v.Grant.Password != conf.PasswordNone {
+		return reason.AccountDenied.Errorf("rule %q asks for a password, and this session has given none", v.Grant.Rule)
+	}
+	return err
+}
+
+// chooseAccount never gives one account to a client that asked for another. A
+// name goes unheeded only where it proves nothing and the client is not deceived:
+// login's prompt and the prompt of a rule for any account ask again, and many
+// clients send the local user's name to an anonymous service unasked.
+func (v *Verdict) chooseAccount(*conf.Config) error {
+	grant := &v.Grant
+	switch {
+	case v.Open == nil && grant.Password == conf.PasswordLogin:
+	case grant.Permits(v.Asked):
+		v.Name = v.Asked
+	case v.Asked != "" && !grant.AnyAccount && (!grant.Anonymous || v.Open != nil):
+		return v.notListed()
+	case len(grant.Accounts) == 1, grant.Password == conf.PasswordNone:
+		v.Name = grant.Accounts[0]
+	}
+	return nil
+}
+
+// notListed leaves out the name that a client asked for: it may be a slip of the keyboard.
+func (v *Verdict) notListed() error {
+	if v.Open != nil {
+		return reason.AccountDenied.Errorf("rule %q does not list the account %q", v.Grant.Rule, v.Asked)
+	}
 	return reason.AccountDenied.Errorf("the client asked for an account that rule %q does not list (it lists %s)",
-		grant.Rule, strings.Join(grant.Accounts, ", "))
-}
-
-// Admit resolves an account and checks that it may log in under the grant now.
-func Admit(grant conf.Grant, name string) (pam.Account, error) {
-	if !Permits(grant, name) {
-		return pam.Account{}, notPermitted(grant)
-	}
-	account, err := pam.Lookup(name)
-	switch {
-	case errors.Is(err, pam.ErrUnknownAccount):
-		return pam.Account{}, reason.AccountUnknown.Errorf("rule %q gives the account %q, which does not exist; create it or change the rule", grant.Rule, name)
-	case err != nil:
-		return pam.Account{}, reason.AccountUnknown.Errorf("the account %q could not be looked up: %v", name, err)
-	case account.UID == 0 && !grant.AllowRoot:
-		return pam.Account{}, reason.RootDenied.Errorf("the account %q has uid 0, and rule %q lacks allow_root = true", name, grant.Rule)
-	case grant.Derived && account.IsSystem():
-		return pam.Account{}, reason.AccountDenied.Errorf("account_from never gives a system account such as %q; name it in accounts instead", name)
-	}
-	if path, _ := Nologin(); path != "" && account.UID != 0 {
-		return pam.Account{}, reason.Nologin.Errorf("%s exists, so only root may log in", path)
-	}
-	return account, nil
-}
-
-// Nologin returns the file that bars logins, if there is one, and its text.
-// login skips this check when it is told that the user is authenticated.
-func Nologin() (path, text string) {
-	for _, path := range []string{"/run/nologin", "/etc/nologin"} {
-		file, err := os.Open(path)
-		if errors.Is(err, os.ErrNotExist) {
-			continue
-		}
-		if err != nil {
-			return path, ""
-		}
-		notice, _ := io.ReadAll(io.LimitReader(file, maxNotice)) // the file counts even without its text
-		_ = file.Close()
-		return path, string(notice)
-	}
-	return "", ""
-}
-
-// GatewayAccount returns the account that the gateway runs as.
-func GatewayAccount(cfg *conf.Config) (pam.Account, error) {
-	name := cfg.GatewayUser
-	if name == "" {
-		name = defaultGatewayUser
-	}
-	account, err := pam.Lookup(name)
-	if cfg.GatewayUser == "" && errors.Is(err, pam.ErrUnknownAccount) {
-		name = "nobody"
-		account, err = pam.Lookup(name)
-	}
-	switch {
-	case err != nil:
-		return pam.Account{}, fmt.Errorf("gateway_user %q: %w; create it (systemd-sysusers does so for %s)", name, err, defaultGatewayUser)
-	case account.UID == 0 || account.GID == 0:
-		return pam.Account{}, fmt.Errorf("gateway_user %q has root's uid or gid; name an unprivileged account", name)
-	}
-	return account, nil
+		v.Grant.Rule, strings.Join(v.Grant.Accounts, ", "))
 }

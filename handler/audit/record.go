@@ -31,6 +31,8 @@ type Record struct {
 	Reason     reason.Code  `json:"reason,omitempty"`
 	Detail     string       `json:"detail,omitempty"`
 	Subject    string       `json:"subject,omitempty"`
+	UPN        string       `json:"upn,omitempty"`
+	UserID     string       `json:"user_id,omitempty"`
 	Serial     string       `json:"serial,omitempty"`
 	SPKISHA256 string       `json:"spki_sha256,omitempty"`
 	Cipher     string       `json:"cipher,omitempty"`
@@ -48,6 +50,7 @@ func (r *Record) texts() map[string]*string {
 	return map[string]*string{
 		"CONNECTION": &r.Connection, "EVENT": (*string)(&r.Event), "PEER": &r.Peer, "PROXY": &r.Proxy,
 		"REASON": (*string)(&r.Reason), "DETAIL": &r.Detail, "SUBJECT": &r.Subject,
+		"UPN": &r.UPN, "USER_ID": &r.UserID,
 		"SERIAL": &r.Serial, "SPKI_SHA256": &r.SPKISHA256, "CIPHER": &r.Cipher,
 		"RULE": &r.Rule, "ACCOUNT": &r.Account, "PROFILE": &r.Profile, "TTY": &r.TTY,
 	}
@@ -98,13 +101,14 @@ func (r Record) Message() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s %s peer=%s port=%d connection=%s", r.Event, r.Reason, r.Peer, r.PeerPort, r.Connection)
 	for _, field := range [...][2]string{
-		{"proxy", r.Proxy}, {"account", r.Account}, {"rule", r.Rule}, {"subject", r.Subject}, {"detail", r.Detail},
+		{"proxy", r.Proxy}, {"account", r.Account}, {"rule", r.Rule}, {"subject", r.Subject}, {"upn", r.UPN},
+		{"detail", r.Detail},
 	} {
 		name, value := field[0], field[1]
 		if value == "" {
 			continue
 		}
-		if name == "subject" || name == "detail" || strings.ContainsAny(value, " \"=\\") {
+		if name == "subject" || name == "upn" || name == "detail" || strings.ContainsAny(value, " \"=\\") {
 			value = strconv.Quote(value)
 		}
 		b.WriteString(" " + name + "=" + value)

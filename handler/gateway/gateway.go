@@ -122,7 +122,9 @@ func (g *gateway) negotiate(roundTrip time.Duration) error {
 	if g.term, err = terminal.Open(g.tls, options); err != nil {
 		return err
 	}
-	return g.link.Send(&link.Terminal{Info: g.term.Info(), Trace: strings.Join(trace, ", ")})
+	info := g.term.Info()
+	info.User = g.term.RequestedUser() // the monitor judges it
+	return g.link.Send(&link.Terminal{Info: info, Trace: strings.Join(trace, ", ")})
 }
 
 // listen takes the monitor's messages for as long as there is a monitor.

@@ -34,7 +34,7 @@ func (c *connection) connect() error {
 			return err
 		}
 	}
-	if err := c.cfg.AdmitSource(c.socket.Peer.Addr()); err != nil {
+	if err := c.admitSource(); err != nil {
 		return err
 	}
 	c.source = limits.For(c.cfg.StateDir, c.cfg.Limits, c.socket.Peer.Addr())

@@ -8,7 +8,6 @@ import (
 	"telnetsd/conf/reason"
 	"telnetsd/handler/link"
 	"telnetsd/handler/proof"
-	"telnetsd/handler/trust"
 )
 
 // handshake gives the gateway the socket, and finds out who is on it.
@@ -96,15 +95,9 @@ func (c *connection) checkChain() error {
 	if err != nil {
 		return err
 	}
-	c.client, err = trust.Verify(c.cfg, m.Certificates, time.Now())
-	if c.client.Leaf != nil {
-		who := trust.Describe(c.client.Leaf)
-		c.known.Subject, c.known.Serial, c.known.SPKISHA256 = who.Subject, who.Serial, who.SPKISHA256
-	}
-	if err != nil {
+	if err := c.admitChain(m.Certificates); err != nil {
 		return err
 	}
-	c.listed.Chain = m.Certificates
 	c.gateway.send(&link.Trusted{})
 	return nil
 }

@@ -16,6 +16,7 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/access"
 	"telnetsd/handler/audit"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/link"
@@ -64,6 +65,7 @@ type connection struct {
 	source    *limits.Source
 	gateway   *gatewayProcess
 	noGateway error // why it could not be started
+	verdict   access.Verdict
 	client    trust.Client
 	grant     conf.Grant
 	info      terminal.Info

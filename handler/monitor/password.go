@@ -7,7 +7,6 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 	"telnetsd/handler/link"
 	"telnetsd/pam"
 )
@@ -66,10 +65,7 @@ func (c *connection) askPAM() (err error) {
 	}
 	c.session.Reap()
 	c.session, c.known.Account = nil, name
-	if c.account, err = access.Admit(c.grant, name); err != nil {
-		return err
-	}
-	return c.adopt(name)
+	return c.adopt(c.verdict.Authenticated(c.cfg, name))
 }
 
 // awaitVerdict returns the account that the helper has authenticated.
@@ -103,8 +99,9 @@ func (c *connection) askLogin() (err error) {
 		_, _, err := receive(c, poll.C)
 		running := c.session.Running()
 		if uid, ok := c.pty.Admitted(c.session); ok {
-			c.account, _ = pam.LookupID(uid) // the name is only for the record
-			c.known.Account, c.listed.Granted, c.listed.Root = c.account.Name, c.account.Name, uid == 0
+			if refusal := c.adopt(c.verdict.LoggedIn(c.cfg, uid)); refusal != nil {
+				return refusal
+			}
 			if err != nil { // it ends the session, not the prompt
 				c.record(reason.OK, "")
 				c.stage = reason.Launch

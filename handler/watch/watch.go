@@ -8,7 +8,6 @@ package watch
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -22,7 +21,6 @@ import (
 	"telnetsd/handler/access"
 	"telnetsd/handler/memory"
 	"telnetsd/handler/registry"
-	"telnetsd/handler/trust"
 )
 
 // breather comes before every round. It gathers bursts of events, and spares a
@@ -178,23 +176,6 @@ func judge(cfg *conf.Config, session registry.Entry) error {
 	if err != nil {
 		return err
 	}
-	if err := cfg.AdmitSource(peer); err != nil {
-		return err
-	}
-	client, err := trust.Verify(cfg, session.Chain, time.Now())
-	if err != nil {
-		return err
-	}
-	grant, err := cfg.Match(conf.Request{Leaf: client.Leaf, CAs: client.CAs, From: peer, Profile: session.Profile})
-	switch {
-	case err != nil:
-		return err
-	case grant.Password != conf.PasswordNone && !session.Password:
-		return fmt.Errorf("rule %q asks for a password, and this session has given none", grant.Rule)
-	case session.Granted != "" && !access.Permits(grant, session.Granted):
-		return reason.AccountDenied.Errorf("rule %q does not list the account %q", grant.Rule, session.Granted)
-	case session.Root && !grant.AllowRoot && grant.Password != conf.PasswordLogin:
-		return reason.RootDenied.Errorf("rule %q lacks allow_root = true", grant.Rule)
-	}
-	return nil
+	open := &access.Open{Password: session.Password, Changed: true}
+	return access.Decide(cfg, access.Attempt{From: peer, Profile: session.Profile, Chain: session.Chain, Asked: session.Granted, Open: open}).Refusal
 }

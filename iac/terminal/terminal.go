@@ -96,6 +96,16 @@ func Open(stream io.ReadWriter, opts Options) (*Terminal, error) {
 	return t, nil
 }
 
+// RequestedUser returns the account that the client asked for exactly as it was
+// sent, which [Terminal.Info] drops if it looks odd. A server that has a default
+// account needs it to tell a name that it must refuse from none. The text is
+// unchecked, and may hold any byte.
+func (t *Terminal) RequestedUser() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.info.User
+}
+
 // Info returns what the client said about itself before Open returned, with
 // the size as it is now. It has been through [Info.Clean].
 func (t *Terminal) Info() Info {

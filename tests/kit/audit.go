@@ -23,6 +23,8 @@ type Record struct {
 	Reason     string `json:"reason"`
 	Detail     string `json:"detail"`
 	Subject    string `json:"subject"`
+	UPN        string `json:"upn"`
+	UserID     string `json:"user_id"`
 	Serial     string `json:"serial"`
 	SPKISHA256 string `json:"spki_sha256"`
 	Cipher     string `json:"cipher"`

@@ -143,7 +143,10 @@ func (l *liar) toMonitor(m link.Message) []link.Message {
 		}
 	case *link.Terminal:
 		if l.lie == "hostile terminal" {
-			m.Info.Type, m.Info.User, m.Info.Env = "../../x", "-f root", []string{"LD_PRELOAD=/x.so", "LANG=C.UTF-8"}
+			m.Info.Type, m.Info.Env = "../../x", []string{"LD_PRELOAD=/x.so", "LANG=C.UTF-8"}
+		}
+		if l.lie == "hostile account" {
+			m.Info.User = "-f root"
 		}
 	case *link.Closed:
 		if l.lie == "chatter for a report" {

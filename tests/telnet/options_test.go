@@ -105,6 +105,9 @@ func TestClientTextNeverReachesLoginUnchecked(t *testing.T) {
 		}
 	}
 	expect(t, withoutPin(record("-f root",
-		"USER=-f root", "LD_PRELOAD=evil.so", "CREDENTIALS_DIRECTORY=tmp", "TERMCAP=x", "PATH=x", "TERM=x",
+		"LD_PRELOAD=evil.so", "CREDENTIALS_DIRECTORY=tmp", "TERMCAP=x", "PATH=x", "TERM=x",
 		"REMOTEHOST=x", "TELNETS_SUBJECT=x", "LC_ALL=../../tmp/x", "DISPLAY=$(id)")), honest)
+	if refused := record("", "USER=-f root"); strings.Contains(refused, "argument") {
+		t.Errorf("login ran for a name that is none: %q", refused)
+	}
 }

@@ -42,6 +42,11 @@ func Tell(t *testing.T, s Stage) {
 	}
 	session.Close()
 
+	s.Write("lie", []byte("hostile account"))
+	session, refused := s.Dial(t, mallory)
+	session.ExpectClose()
+	kit.Equal(t, s.Audit.Story(refused).Event("authorize").Reason, "account_denied")
+
 	// A monitor that kept listening would write this record after client_timeout.
 	s.Write("lie", []byte("chatter for a report"))
 	session, endpoint := s.Dial(t, mallory)

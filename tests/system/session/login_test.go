@@ -81,12 +81,14 @@ func rootByUID(t *testing.T, h *hosttest.Host) {
 
 func userPicks(t *testing.T, h *hosttest.Host) {
 	configure(h, "rule \"both\" {\ncommon_name = [\"alice\"]\naccounts = [\"alice\", \"bob\"]\n}")
-	for asked, want := range map[string]string{"": "alice", "bob": "bob", "-f root": "alice"} {
+	for asked, want := range map[string]string{"": "alice", "bob": "bob"} {
 		kit.Equal(t, dialAs(t, h, h.Client(h.CA.Client("alice")), asked).Run("id -un"), want)
 	}
-	session := dialAs(t, h, h.Client(h.CA.Client("alice")), "root")
-	kit.Contains(t, session.ExpectClose(), "access denied")
-	h.Story(session).Expect(t, steps("authorize account_denied", "close account_denied")...)
+	for _, asked := range []string{"root", "-f root"} {
+		session := dialAs(t, h, h.Client(h.CA.Client("alice")), asked)
+		kit.Contains(t, session.ExpectClose(), "access denied")
+		h.Story(session).Expect(t, steps("authorize account_denied", "close account_denied")...)
+	}
 }
 
 func dialAs(t *testing.T, h *hosttest.Host, client kit.Client, user string) *kit.Session {

@@ -1,0 +1,191 @@
+package pam
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	// lookupTimeout bounds one question to LDAP, sssd and the like.
+	lookupTimeout = 10 * time.Second
+	// maxAnswer bounds one answer. A group's entry lists all of its members.
+	maxAnswer     = 16 << 20
+	nsswitchFile  = "/etc/nsswitch.conf"
+	getentProgram = "/usr/bin/getent"
+	getentMissing = 2 // getent's exit status if a key is unknown
+	sssctlProgram = "/usr/sbin/sssctl"
+)
+
+var (
+	// ErrDirectoryDown means that a source of accounts or groups does not answer.
+	ErrDirectoryDown = errors.New("the directory does not answer")
+	// ErrDirectoryUnsure means that sssd answers, perhaps from its cache alone.
+	ErrDirectoryUnsure = errors.New("sssd gives the same answer while it is offline, " +
+		"and sssctl, which needs sssd's D-Bus responder, cannot say whether it is")
+)
+
+// Database is one of NSS's.
+type Database string
+
+// The databases that logins depend on.
+const (
+	Accounts Database = "passwd"
+	Groups   Database = "group"
+)
+
+// sources returns the words of the database's line in nsswitch.conf.
+func (d Database) sources() []string {
+	nsswitch, err := os.ReadFile(nsswitchFile)
+	if errors.Is(err, os.ErrNotExist) {
+		return []string{"files"}
+	}
+	return sourcesIn(string(nsswitch), d)
+}
+
+func sourcesIn(nsswitch string, d Database) []string {
+	for line := range strings.Lines(nsswitch) {
+		line, _, _ = strings.Cut(line, "#")
+		if name, sources, _ := strings.Cut(line, ":"); strings.TrimSpace(name) == string(d) {
+			return strings.Fields(sources)
+		}
+	}
+	return nil
+}
+
+// remote returns the sources that can be out of reach.
+func remote(sources []string) []string {
+	local := []string{"files", "compat", "systemd", "mymachines", "extrausers", "altfiles", "usrfiles", "db", "cache"}
+	return slices.DeleteFunc(sources, func(word string) bool {
+		return slices.Contains(local, word) || strings.ContainsAny(word, "[=]")
+	})
+}
+
+// Doubt says whether "not found" from this database is to be believed. It
+// returns nil if so, and otherwise ErrDirectoryDown or ErrDirectoryUnsure,
+// wrapped. NSS itself reports a source that is down as one that lacks the name.
+func (d Database) Doubt() error {
+	sources := remote(d.sources())
+	for _, source := range sources {
+		if err := d.probe(source); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(sources, "sss") {
+		return sssdOnline()
+	}
+	return nil
+}
+
+// probe asks one source for root, with the files behind it. The files are reached
+// only if the source gives neither an entry nor "not found".
+func (d Database) probe(source string) error {
+	fromEither, err := getent("-s", source+" [NOTFOUND=return] files", string(d), "root")
+	if err != nil || len(fromEither) == 0 {
+		return err
+	}
+	fromSource, err := getent("-s", source, string(d), "root")
+	if err != nil || len(fromSource) > 0 {
+		return err
+	}
+	return fmt.Errorf("%w: the source %s of /etc/nsswitch.conf is unavailable", ErrDirectoryDown, source)
+}
+
+func sssdOnline() error {
+	domains, err := ask(sssctlProgram, "domain-list")
+	if err != nil {
+		return ErrDirectoryUnsure
+	}
+	for domain := range strings.FieldsSeq(domains) {
+		switch status, _ := ask(sssctlProgram, "domain-status", "--online", domain); {
+		case strings.Contains(status, "Offline"):
+			return fmt.Errorf("%w: sssd's domain %s is offline", ErrDirectoryDown, domain)
+		case !strings.Contains(status, "Online"):
+			return ErrDirectoryUnsure
+		}
+	}
+	return nil
+}
+
+// SSSDKnowsGroup reports whether sssd has one of the groups, which shows that it
+// has not lost both its server and its cache.
+func SSSDKnowsGroup(names []string) bool {
+	if len(names) == 0 {
+		return false
+	}
+	found, _ := getent(append([]string{"-s", "sss", string(Groups), "--"}, names...)...)
+	return len(found) > 0
+}
+
+// GroupIDs resolves the names through NSS, and leaves out those that it does not
+// know. The names must not be numbers.
+func GroupIDs(names []string) ([]uint32, error) {
+	entries, err := getent(append([]string{string(Groups), "--"}, names...)...)
+	var ids []uint32
+	for _, entry := range entries {
+		if fields := strings.SplitN(entry, ":", 4); len(fields) == 4 {
+			ids = appendID(ids, fields[2])
+		}
+	}
+	return ids, err
+}
+
+// GroupIDs returns the groups that login would give the account.
+func (a Account) GroupIDs() ([]uint32, error) {
+	lines, err := getent("initgroups", "--", a.Name)
+	ids := []uint32{a.GID}
+	for _, line := range lines {
+		for word := range strings.FieldsSeq(strings.TrimPrefix(line, a.Name)) {
+			ids = appendID(ids, word)
+		}
+	}
+	return ids, err
+}
+
+func appendID(ids []uint32, text string) []uint32 {
+	id, err := strconv.ParseUint(text, 10, 32)
+	if err != nil {
+		return ids
+	}
+	return append(ids, uint32(id))
+}
+
+// getent returns a line for each key that was found. It stands in for the C
+// library, because a static program cannot load NSS modules.
+func getent(arguments ...string) ([]string, error) {
+	output, err := ask(getentProgram, arguments...)
+	exit, exited := errors.AsType[*exec.ExitError](err)
+	if err != nil && (!exited || exit.ExitCode() != getentMissing) {
+		return nil, fmt.Errorf("%w: getent: %w", ErrDirectoryDown, err)
+	}
+	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil
+}
+
+// ask returns the output of a program of the system, within the bounds above.
+func ask(program string, arguments ...string) (string, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
+	defer cancel()
+	var output boundedText
+	cmd := exec.CommandContext(ctx, program, arguments...)
+	cmd.Env, cmd.Stdout, cmd.WaitDelay = []string{}, &output, time.Second
+	err := cmd.Run()
+	if ctx.Err() != nil {
+		return "", fmt.Errorf("no answer within %s", lookupTimeout)
+	}
+	return output.text.String(), err
+}
+
+type boundedText struct{ text strings.Builder }
+
+func (b *boundedText) Write(p []byte) (int, error) {
+	if b.text.Len()+len(p) > maxAnswer {
+		return 0, fmt.Errorf("the answer is longer than %d MiB", maxAnswer>>20)
+	}
+	return b.text.Write(p)
+}
