@@ -12,9 +12,10 @@ import (
 	"syscall"
 	"time"
 
-	"telnetsd/conf/internal/guarded"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/safepath"
 	"telnetsd/conf/syntax"
+	"telnetsd/conf/tokenuri"
 )
 
 const tlsKeys = "certificate key algorithms"
@@ -36,12 +37,13 @@ var ErrNoCredentials = errors.New("$CREDENTIALS_DIRECTORY is not set")
 // TLS is the server's own identity.
 type TLS struct {
 	CertificateFile string
-	KeyFile         string // a path, or "credential:NAME"
+	KeyFile         string // a path, "credential:NAME", or Token's URI without its query
 	Algorithms      Algorithms
 	// GroupMayReadKey is for the key that Debian's telnetd-ssl installs. No key sets it.
 	GroupMayReadKey bool
 	Chain           []*x509.Certificate // leaf first; nil after LoadPolicy
-	Key             crypto.Signer       // nil after LoadPolicy
+	Key             crypto.Signer       // nil after LoadPolicy, and for a key in a token
+	Token           *Token              // nil unless the key is in a token
 	Position        Position
 }
 
@@ -53,11 +55,7 @@ func (l *loader) decodeTLS(block *syntax.Node) {
 		case "certificate":
 			t.CertificateFile = l.path(n)
 		case "key":
-			if strings.HasPrefix(n.Text, credentialPrefix) {
-				t.KeyFile = parsed(l, n, credentialName)
-			} else {
-				t.KeyFile = l.path(n)
-			}
+			l.decodeKey(n)
 		case "algorithms":
 			t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop)))
 		default:
@@ -65,6 +63,23 @@ func (l *loader) decodeTLS(block *syntax.Node) {
 		}
 	}
 	l.require(block, "certificate", "key")
+}
+
+func (l *loader) decodeKey(n *syntax.Node) {
+	t := &l.config.TLS
+	switch {
+	case strings.HasPrefix(n.Text, credentialPrefix):
+		t.KeyFile = parsed(l, n, credentialName)
+	case tokenuri.Is(n.Text):
+		uri, err := parseTokenURI(n.Text, filepath.Dir(l.file))
+		if err != nil {
+			l.fail(l.at(n), "key: "+err.Error(), "")
+			return
+		}
+		t.KeyFile, t.Token = uri.String(), &Token{URI: uri}
+	default:
+		t.KeyFile = l.path(n)
+	}
 }
 
 // Credential returns NAME if the key is "credential:NAME", or else "".
@@ -86,6 +101,8 @@ func credentialName(spelling string) (string, error) {
 // ReadFiles fills in Chain and Key, and checks them against each other and the
 // algorithm set. Load does this itself. Files that are missing, cut short or
 // do not fit are read again for up to RotationWait if they have just changed.
+// For a key in a token it fills in Token instead of Key; only a signature shows
+// whether that key fits.
 func (t *TLS) ReadFiles() error {
 	keyFile, class, err := t.keySource()
 	if err != nil {
@@ -96,34 +113,43 @@ func (t *TLS) ReadFiles() error {
 		if err == nil {
 			return t.checkAlgorithm()
 		}
-		lasting := errors.Is(err, guarded.ErrUnsafe) || errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, os.ErrPermission)
-		if lasting || time.Since(start) > RotationWait || !justChanged(t.CertificateFile) && !justChanged(keyFile) {
+		lasting := errors.Is(err, safepath.ErrUnsafe) || errors.Is(err, os.ErrPermission) ||
+			errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, pemfile.ErrPKCS12)
+		changing := justChanged(t.CertificateFile) || keyFile != "" && justChanged(keyFile)
+		if lasting || !changing || time.Since(start) > RotationWait {
 			return err
 		}
 	}
 }
 
-func (t *TLS) keySource() (string, guarded.Class, error) {
+// keySource returns the file that holds the secret, which for a token is its PIN.
+func (t *TLS) keySource() (string, safepath.Class, error) {
+	if t.Token != nil {
+		return t.Token.URI.PINFile, safepath.Secret, nil
+	}
 	name := t.Credential()
 	if name == "" && t.GroupMayReadKey {
-		return t.KeyFile, guarded.GroupSecret, nil
+		return t.KeyFile, safepath.GroupSecret, nil
 	}
 	if name == "" {
-		return t.KeyFile, guarded.Secret, nil
+		return t.KeyFile, safepath.Secret, nil
 	}
 	folder := os.Getenv("CREDENTIALS_DIRECTORY")
 	if folder == "" {
-		return "", 0, fmt.Errorf("the key is the credential %q, but %w; add LoadCredential=%[1]s:FILE or LoadCredentialEncrypted= to telnetsd@.service", name, ErrNoCredentials)
+		return "", 0, fmt.Errorf("the key is the credential %q, but %w; "+
+			"add LoadCredential=%[1]s:FILE or LoadCredentialEncrypted= to telnetsd@.service", name, ErrNoCredentials)
 	}
 	// systemd grants access through an ACL, whose mask shows as the group's bits.
-	return filepath.Join(folder, name), guarded.GroupSecret, nil
+	return filepath.Join(folder, name), safepath.GroupSecret, nil
 }
 
 // justChanged looks at the change time, which unlike the modification time
 // moves with a rename, of the file and of a link to it; or of its folder while
 // the file is missing.
 func justChanged(path string) bool {
-	recent := func(info *syscall.Stat_t) bool { return time.Since(time.Unix(info.Ctim.Unix())).Abs() < RotationWait }
+	recent := func(info *syscall.Stat_t) bool {
+		return time.Since(time.Unix(info.Ctim.Unix())).Abs() < RotationWait
+	}
 	var info syscall.Stat_t
 	if syscall.Lstat(path, &info) != nil {
 		return syscall.Stat(filepath.Dir(path), &info) == nil && recent(&info)
@@ -131,9 +157,8 @@ func justChanged(path string) bool {
 	return recent(&info) || syscall.Stat(path, &info) == nil && recent(&info)
 }
 
-func (t *TLS) readPair(keyFile string, class guarded.Class) error {
-	var files guarded.Reader
-	data, err := files.Read(t.CertificateFile, guarded.Public, pemfile.MaxSize)
+func (t *TLS) readPair(keyFile string, class safepath.Class) error {
+	data, err := safepath.Read(t.CertificateFile, safepath.Public, pemfile.MaxSize)
 	if err != nil {
 		return err
 	}
@@ -141,12 +166,18 @@ func (t *TLS) readPair(keyFile string, class guarded.Class) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", t.CertificateFile, err)
 	}
-	if data, err = files.Read(keyFile, class, pemfile.MaxSize); err != nil {
+	if t.Token != nil {
+		return t.readToken(chain)
+	}
+	data, err = safepath.Read(keyFile, class, pemfile.MaxSize)
+	if err != nil {
 		return err
 	}
 	key, err := pemfile.Key(data)
 	if errors.Is(err, pemfile.ErrEncrypted) {
-		return fmt.Errorf(`%s: %w, which nobody is there to type; decrypt it (openssl pkey -in %[1]s -out NEW.key), and to keep it sealed use key = "credential:NAME"`, keyFile, err)
+		return fmt.Errorf(`%s: %w, which nobody is there to type; `+
+			`decrypt it (openssl pkey -in %[1]s -out NEW.key), and to keep it sealed use key = "credential:NAME"`,
+			keyFile, err)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", keyFile, err)
@@ -156,9 +187,12 @@ func (t *TLS) readPair(keyFile string, class guarded.Class) error {
 		t.Chain, t.Key = chain, key
 		return nil
 	case -1:
-		return fmt.Errorf("the key %s does not fit the certificate %s; install the key that this certificate was issued for, or issue a certificate for this key", keyFile, t.CertificateFile)
+		return fmt.Errorf("the key %s does not fit the certificate %s; "+
+			"install the key that this certificate was issued for, or issue a certificate for this key",
+			keyFile, t.CertificateFile)
 	}
-	return fmt.Errorf("the key %s does not fit the first certificate in %s, but a later one; put the server's own certificate first", keyFile, t.CertificateFile)
+	return fmt.Errorf("the key %s does not fit the first certificate in %s, but a later one; "+
+		"put the server's own certificate first", keyFile, t.CertificateFile)
 }
 
 func fits(key crypto.Signer, certificate *x509.Certificate) bool {
@@ -167,12 +201,14 @@ func fits(key crypto.Signer, certificate *x509.Certificate) bool {
 }
 
 func (t *TLS) checkAlgorithm() error {
-	switch key := t.Key.Public(); {
+	switch key := t.Chain[0].PublicKey; {
 	case t.Algorithms.AllowsLeaf(key):
 		return nil
 	case Interop.AllowsLeaf(key):
-		return fmt.Errorf(`the server's key is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use an Ed25519 key`, KeyType(key))
+		return fmt.Errorf(`the server's key is %s, which algorithms = "strict" does not allow; `+
+			`set algorithms = "interop", or use an Ed25519 key`, KeyType(key))
 	default:
-		return fmt.Errorf("the server's key is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits", KeyType(key), MinRSABits, MaxRSABits)
+		return fmt.Errorf("the server's key is %s, which no algorithm set allows; "+
+			"use Ed25519, P-256, P-384, or RSA of %d to %d bits", KeyType(key), MinRSABits, MaxRSABits)
 	}
 }

@@ -20,6 +20,16 @@ type bundle struct {
 	authorities []*x509.Certificate
 }
 
+// offer is a tls.Config's GetClientCertificate. A key in a token stops waiting
+// for it when the handshake's time is up.
+func (b bundle) offer(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+	key, inToken := b.certificate.PrivateKey.(tokenKey)
+	if inToken && request != nil && request.Context() != nil {
+		b.certificate.PrivateKey = key.holder.signer(request.Context(), key.URI, key.PublicKey)
+	}
+	return &b.certificate, nil
+}
+
 // askPassphrase is called at most once, and only for a file that needs one.
 type askPassphrase func() (string, error)
 
@@ -34,7 +44,17 @@ func asker(path, secretFile, secretFlag string) askPassphrase {
 // passwordFile or, for "", asked on the terminal. Without a terminal, the error
 // points to passwordFlag.
 func ReadChain(path, passwordFile, passwordFlag string) ([]*x509.Certificate, error) {
-	certificates, err := loadCertificates(path, asker(path, passwordFile, passwordFlag))
+	data, err := pemfile.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return DecodeChain(path, data, asker(path, passwordFile, passwordFlag))
+}
+
+// DecodeChain is ReadChain for a caller that has read the file itself. It calls
+// password at most once, and only for a file that needs one.
+func DecodeChain(path string, data []byte, password func() (string, error)) ([]*x509.Certificate, error) {
+	certificates, err := decodeCertificates(path, data, password)
 	if err != nil {
 		return nil, err
 	}
@@ -96,8 +116,8 @@ func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
 // assemble takes the certificates in any order: the leaf is the one that the
 // key fits. Roots are trusted but not sent, since the server has its own copy.
 func assemble(key crypto.Signer, certificates []*x509.Certificate) (bundle, bool) {
-	public, _ := key.Public().(interface{ Equal(crypto.PublicKey) bool })
-	at := slices.IndexFunc(certificates, func(c *x509.Certificate) bool { return public.Equal(c.PublicKey) })
+	public, known := key.Public().(interface{ Equal(crypto.PublicKey) bool })
+	at := slices.IndexFunc(certificates, func(c *x509.Certificate) bool { return known && public.Equal(c.PublicKey) })
 	if at < 0 {
 		return bundle{}, false
 	}

@@ -17,6 +17,7 @@ import (
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/tokenuri"
 	"telnetsd/iac/client"
 )
 
@@ -66,31 +67,43 @@ func (f *Flags) Register(flags *flag.FlagSet) {
 }
 
 // Options reads the files and returns the transport's part of the options. It
-// may ask for a passphrase. No combination of flags gives TLS without
+// may ask for a passphrase or a PIN. No combination of flags gives TLS without
 // verification.
 func (f *Flags) Options(warnings io.Writer) (client.Options, error) {
 	if err := f.check(); err != nil || f.Plain {
 		return client.Options{Plain: f.Plain}, err
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS13, ServerName: f.serverName}
-	var own bundle
-	if path := cmp.Or(f.identity, f.cert, defaultIdentity()); path != "" && !f.anonymous {
-		keyPath := cmp.Or(f.key, path)
-		var err error
-		if own, err = loadBundle(path, keyPath, f.passphraseFile); err != nil {
-			return client.Options{}, err
-		}
-		warnIfShared(warnings, keyPath)
+	own, err := f.load(warnings)
+	if err != nil {
+		return client.Options{}, err
+	}
+	if own.certificate.Leaf != nil {
 		// Offered even if the server lists other CAs, so that its alert and
 		// its log name the real trouble, not a missing certificate.
-		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			return &own.certificate, nil
-		}
+		config.GetClientCertificate = own.offer
 	}
 	if err := f.setTrust(config, own.authorities); err != nil {
 		return client.Options{}, err
 	}
 	return client.Options{TLS: config}, nil
+}
+
+// load returns the zero bundle if the client has no identity.
+func (f *Flags) load(warnings io.Writer) (bundle, error) {
+	certSource := cmp.Or(f.identity, f.cert, f.key, defaultIdentity())
+	keySource := cmp.Or(f.key, certSource)
+	if certSource == "" || f.anonymous {
+		return bundle{}, nil
+	}
+	if tokenuri.Is(certSource) || tokenuri.Is(keySource) {
+		return loadFromToken(certSource, keySource, f.passphraseFile, warnings)
+	}
+	own, err := loadBundle(certSource, keySource, f.passphraseFile)
+	if err == nil {
+		warnIfShared(warnings, "key", keySource)
+	}
+	return own, err
 }
 
 func (f *Flags) check() error {
@@ -101,7 +114,7 @@ func (f *Flags) check() error {
 		return errors.New("--no-identity sends no certificate: drop it, or --identity, --cert and --key")
 	case f.identity != "" && cmp.Or(f.cert, f.key) != "":
 		return errors.New("give either --identity, or --cert and --key")
-	case f.key != "" && f.cert == "":
+	case f.key != "" && f.cert == "" && !tokenuri.Is(f.key):
 		return errors.New("--key needs --cert")
 	}
 	return nil
@@ -154,12 +167,12 @@ func anonymousRoots() *x509.CertPool {
 
 // defaultIdentity returns "" if the user keeps none.
 func defaultIdentity() string {
-	folder, err := os.UserConfigDir()
-	if err != nil {
+	folder := cli.SettingsFolder()
+	if folder == "" {
 		return ""
 	}
 	for _, name := range []string{"identity.pem", "identity.p12"} {
-		path := filepath.Join(folder, "telnets", name)
+		path := filepath.Join(folder, name)
 		if _, err := os.Lstat(path); err == nil {
 			return path
 		}
@@ -167,12 +180,12 @@ func defaultIdentity() string {
 	return ""
 }
 
-func warnIfShared(warnings io.Writer, path string) {
+func warnIfShared(warnings io.Writer, secret, path string) {
 	if runtime.GOOS == "windows" {
 		return // A file's mode says nothing there about who can read it.
 	}
 	const groupAndOthers fs.FileMode = 0o077
 	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Mode()&groupAndOthers != 0 {
-		fmt.Fprintf(warnings, "warning: other users have access to the key in %s; run: chmod 600 %s\n", path, path)
+		fmt.Fprintf(warnings, "warning: other users have access to the %s in %s; run: chmod 600 %[2]s\n", secret, path)
 	}
 }
