@@ -47,7 +47,8 @@ func awaitExit(pid int, exited chan<- struct{}) {
 	defer signal.Stop(children)
 	for {
 		var info unix.Siginfo
-		if err := unix.Waitid(unix.P_PID, pid, &info, unix.WEXITED|unix.WNOWAIT|unix.WNOHANG, nil); err != nil || info.Signo != 0 {
+		err := unix.Waitid(unix.P_PID, pid, &info, unix.WEXITED|unix.WNOWAIT|unix.WNOHANG, nil)
+		if err != nil || info.Signo != 0 {
 			return
 		}
 		<-children
@@ -57,13 +58,17 @@ func awaitExit(pid int, exited chan<- struct{}) {
 // unignoreSignals undoes what our own parent may have left us: exec resets a
 // handled signal but passes an ignored one on.
 func unignoreSignals() {
-	const lastSignal, maskSize, ignore = 64, 8, 1
-	type sigaction struct{ handler, flags, restorer, mask uint64 }
+	const call, lastSignal, maskSize, ignore = unix.SYS_RT_SIGACTION, 64, 8, 1
+	// The kernel's struct starts with the handler, and is no larger than this on any machine with a sandbox.
+	type sigaction struct {
+		handler, flags, restorer uintptr
+		mask                     uint64
+	}
 	for number := uintptr(1); number <= lastSignal; number++ {
 		var current, standard sigaction
-		_, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, number, 0, uintptr(unsafe.Pointer(&current)), maskSize, 0, 0)
+		_, _, errno := unix.RawSyscall6(call, number, 0, uintptr(unsafe.Pointer(&current)), maskSize, 0, 0)
 		if errno == 0 && current.handler == ignore {
-			_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, number, uintptr(unsafe.Pointer(&standard)), 0, maskSize, 0, 0)
+			_, _, _ = unix.RawSyscall6(call, number, uintptr(unsafe.Pointer(&standard)), 0, maskSize, 0, 0)
 		}
 	}
 }

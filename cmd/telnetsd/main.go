@@ -2,11 +2,12 @@
 // starts it once for each connection.
 //
 // The gateway may open no file, so the runtime must not look at its cgroup later
-// on, or name its mappings.
+// on, or name its mappings. A build with cgo must not load the C library's resolver.
 //
 //go:debug containermaxprocs=0
 //go:debug updatemaxprocs=0
 //go:debug decoratemappings=0
+//go:debug netdns=go
 package main
 
 import (

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"syscall"
-	"unsafe"
 
 	"github.com/landlock-lsm/go-landlock/landlock"
 	"golang.org/x/sys/unix"
@@ -24,22 +23,8 @@ type Jail struct {
 //
 // The runtime's poller must be in use already, as creating it is not allowed.
 func Enter(jail *Jail) error {
-	if jail != nil {
-		if err := jail.enter(); err != nil {
-			return err
-		}
-	}
-	if os.Getuid() == 0 || os.Geteuid() == 0 {
-		return errors.New("the gateway would run as root")
-	}
-	if err := dropCapabilities(); err != nil {
-		return fmt.Errorf("drop capabilities: %w", err)
-	}
-	if err := unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0); err != nil {
-		return fmt.Errorf("turn off dumps: %w", err)
-	}
-	if err := landlock.V5.BestEffort().Restrict(); err != nil {
-		return fmt.Errorf("landlock: %w", err)
+	if err := shedRights(jail); err != nil {
+		return err
 	}
 	if err := installFilter(); err != nil {
 		return fmt.Errorf("seccomp: %w", err)
@@ -47,29 +32,50 @@ func Enter(jail *Jail) error {
 	return nil
 }
 
+// shedRights leaves no thread with a privilege, or with a file that it may open.
+//
+// Landlock and capabilities are set thread by thread. In a build with cgo that
+// takes the list of threads in /proc, so both come before the jail hides it.
+func shedRights(jail *Jail) error {
+	if err := landlock.V5.BestEffort().Restrict(); err != nil {
+		return fmt.Errorf("landlock: %w", err)
+	}
+	if jail != nil {
+		if err := jail.enter(); err != nil {
+			return err
+		}
+	} else if err := keepCapabilities(0); err != nil {
+		return err
+	}
+	if os.Getuid() == 0 || os.Geteuid() == 0 {
+		return errors.New("the gateway would run as root")
+	}
+	if err := unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0); err != nil {
+		return fmt.Errorf("turn off dumps: %w", err)
+	}
+	return nil
+}
+
 func (j *Jail) enter() error {
+	tieCapabilitiesToRoot()
+	if err := keepCapabilities(1<<unix.CAP_SYS_CHROOT | 1<<unix.CAP_SETGID | 1<<unix.CAP_SETUID); err != nil {
+		return err
+	}
 	if err := errors.Join(unix.Chroot(j.Root), unix.Chdir("/")); err != nil {
 		return fmt.Errorf("chroot %s: %w", j.Root, err)
 	}
 	uid, gid := int(j.UID), int(j.GID)
 	// Package syscall applies these to all threads.
-	if err := errors.Join(syscall.Setgroups(nil), syscall.Setresgid(gid, gid, gid), syscall.Setresuid(uid, uid, uid)); err != nil {
+	err := errors.Join(syscall.Setgroups(nil), syscall.Setresgid(gid, gid, gid), syscall.Setresuid(uid, uid, uid))
+	if err != nil {
 		return fmt.Errorf("become uid %d: %w", uid, err)
 	}
-	return nil
-}
-
-// dropCapabilities covers what a change of uid leaves: ambient capabilities of
-// a server without root, and securebits set by the unit.
-func dropCapabilities() error {
-	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
-	var none [2]unix.CapUserData
-	_, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET, uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&none)), 0)
-	if errno == unix.ENOTSUP {
-		return errors.New("this telnetsd was built with cgo; build it with make, or with CGO_ENABLED=0")
+	if held, err := capabilities(); err != nil || held == 0 || uid == 0 {
+		return err
 	}
-	if errno != 0 {
-		return errno
+	if withLibc {
+		return errors.New("the securebit no-setuid-fixup is set and locked, so the gateway would keep capabilities; " +
+			"take SecureBits out of the unit, or build telnetsd with CGO_ENABLED=0")
 	}
-	return nil
+	return keepCapabilities(0)
 }
