@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
-	"sync"
 	"syscall"
 	"time"
 
@@ -19,10 +18,6 @@ import (
 const (
 	// connectionName is the argv[0] of a monitor that --listen has started.
 	connectionName = "telnetsd-connection"
-	// maxConnections bounds the processes; further clients wait in the backlog.
-	maxConnections = 2048
-	// stopWait is how long a connection gets to close when the listener stops.
-	stopWait = 20 * time.Second
 	// acceptPause follows a failure such as running out of descriptors.
 	acceptPause = 100 * time.Millisecond
 )
@@ -44,50 +39,39 @@ func listen(c command) error {
 	}
 
 	runtime.LockOSThread() // the children's Pdeathsig is tied to the thread that starts them
-	var children sync.WaitGroup
-	defer children.Wait()
-	places := make(chan struct{}, maxConnections)
-	for {
-		places <- struct{}{}
-		child, err := startConnection(ctx, listener)
-		if err != nil {
-			if <-places; ctx.Err() != nil {
-				return nil
-			}
+	monitors := superviseChildren(func() {
+		cfg, _ := c.LoadPolicy() // a broken configuration still names its state folder
+		_ = monitor.Sweep(cfg.StateDir, os.Stderr)
+	})
+	defer monitors.stop()
+	for monitors.awaitRoom(ctx) {
+		if err := startConnection(listener, monitors); err != nil && ctx.Err() == nil {
 			fmt.Fprintln(os.Stderr, "telnetsd:", err)
 			time.Sleep(acceptPause)
-			continue
 		}
-		children.Go(func() {
-			if _ = child.Wait(); !child.ProcessState.Success() {
-				cfg, _ := c.LoadPolicy() // a broken configuration still names its state folder
-				_ = monitor.Sweep(cfg.StateDir, os.Stderr)
-			}
-			<-places
-		})
 	}
+	return nil
 }
 
-func startConnection(ctx context.Context, listener net.Listener) (*exec.Cmd, error) {
+func startConnection(listener net.Listener, monitors *children) error {
 	conn, err := listener.Accept()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	tcp, ok := conn.(*net.TCPConn)
 	if !ok {
-		return nil, errors.Join(errors.New("not a TCP connection"), conn.Close())
+		return errors.Join(errors.New("not a TCP connection"), conn.Close())
 	}
 	socket, err := tcp.File()
-	if _ = tcp.Close(); err != nil {
-		return nil, err
+	_ = tcp.Close()
+	if err != nil {
+		return err
 	}
 	defer socket.Close()
-	child := exec.CommandContext(ctx, "/proc/self/exe", os.Args[1:]...)
+	child := exec.Command("/proc/self/exe", os.Args[1:]...)
 	child.Args[0] = connectionName
 	child.Env = append(os.Environ(), "GOMAXPROCS=1") // as in the unit
 	child.Stdin, child.Stderr = socket, os.Stderr
 	child.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
-	child.Cancel = func() error { return child.Process.Signal(syscall.SIGTERM) }
-	child.WaitDelay = stopWait
-	return child, child.Start()
+	return monitors.start(child)
 }
