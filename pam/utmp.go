@@ -36,7 +36,7 @@ func ClearUtmp(line string) {
 // clearUtmp does its best: there is nobody to tell, and who(1) skips an entry
 // whose process is gone.
 func clearUtmp(utmpPath, wtmpPath, line string) {
-	utmp, err := os.OpenFile(utmpPath, os.O_RDWR, 0)
+	utmp, err := openLoginFile(utmpPath, os.O_RDWR)
 	if err != nil {
 		return
 	}
@@ -54,16 +54,34 @@ func clearUtmp(utmpPath, wtmpPath, line string) {
 		}
 		markDead(entry)
 		_, _ = utmp.WriteAt(entry, int64(offset))
-		if wtmp, err := os.OpenFile(wtmpPath, os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		if wtmp, err := openLoginFile(wtmpPath, os.O_WRONLY|os.O_APPEND); err == nil {
 			_, _ = wtmp.Write(entry)
 			_ = wtmp.Close()
 		}
 	}
 }
 
-// utmpSize knows that x86-64 keeps 32-bit times in the file, and arm64 does not.
+// openLoginFile opens only a plain file that has no other name, because on some
+// hosts a group can make links and pipes in /var/log.
+func openLoginFile(path string, flags int) (*os.File, error) {
+	file, err := os.OpenFile(path, flags|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
+	if err != nil {
+		return nil, err
+	}
+	var stat unix.Stat_t
+	if unix.Fstat(int(file.Fd()), &stat) != nil || stat.Mode&unix.S_IFMT != unix.S_IFREG || stat.Nlink != 1 {
+		_ = file.Close()
+		return nil, unix.EINVAL
+	}
+	return file, nil
+}
+
+// wideUtmp says that the session and the time have 64 bits. On x86-64, riscv64
+// and 32-bit ARM glibc keeps them at 32 in this file, whatever time_t is.
+const wideUtmp = runtime.GOARCH == "arm64"
+
 func utmpSize() int {
-	if runtime.GOARCH == "arm64" {
+	if wideUtmp {
 		return 400
 	}
 	return 384
@@ -72,7 +90,8 @@ func utmpSize() int {
 func markDead(entry []byte) {
 	binary.NativeEndian.PutUint16(entry, deadProcess)
 	clear(entry[utmpUser:])
-	if now := time.Now().Unix(); runtime.GOARCH == "arm64" {
+	now := time.Now().Unix()
+	if wideUtmp {
 		binary.NativeEndian.PutUint64(entry[utmpSession+8:], uint64(now))
 	} else {
 		binary.NativeEndian.PutUint32(entry[utmpSession+4:], uint32(now))
