@@ -6,6 +6,8 @@ SBINDIR    ?= $(PREFIX)/sbin
 LIBEXECDIR ?= $(PREFIX)/libexec
 DATADIR    ?= $(PREFIX)/share
 SYSCONFDIR ?= /etc
+# debian, redhat, suse, arch or other. By default the installer looks at the host's PAM files.
+PAM_FAMILY ?=
 
 # sudo leaves the usual place of a downloaded Go out of PATH.
 GO        ?= $(if $(shell command -v go),go,/usr/local/go/bin/go)
@@ -16,36 +18,69 @@ ifndef VERSION
 VERSION := $(or $(shell git describe --tags --match 'v*' --dirty 2>/dev/null | cut -c2-),0.1.0)
 endif
 
-BUILD    = $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)'
+# The programs are static and stripped. A distribution may set CGO_ENABLED=1,
+# GOFLAGS=-buildmode=pie and its own GO_LDFLAGS.
+CGO_ENABLED ?= 0
+GO_LDFLAGS  ?= -s -w
+
+STAMPS   = -X main.version=$(VERSION) -X telnetsd/conf/libexec.installed=$(LIBEXECDIR)/telnetsd
+BUILD    = $(GO) build -trimpath -ldflags '$(GO_LDFLAGS) $(STAMPS)'
 PROGRAMS = telnetsd telnetsctl telnets
 
-# Only telnets-pam needs C. Its sources carry the build tag `pam`.
-HAVE_PAM = printf '\043include <security/pam_appl.h>\n' | $(CC) -E - >/dev/null 2>&1
+# The helpers load C modules. HARDEN=yes links them as packages have them, which compiles everything once more.
+BUILD_HELPER = CGO_ENABLED=1 $(GO) build -trimpath $(if $(HARDEN),-buildmode=pie) \
+	-ldflags '$(GO_LDFLAGS) $(if $(HARDEN),-bindnow) $(STAMPS)'
+
+# For another machine, the C compiler is the one that Debian and Fedora name after it.
+CROSS_CC_amd64   = x86_64-linux-gnu-gcc
+CROSS_CC_arm64   = aarch64-linux-gnu-gcc
+CROSS_CC_arm     = arm-linux-gnueabihf-gcc
+CROSS_CC_riscv64 = riscv64-linux-gnu-gcc
+ifeq ($(origin CC),default)
+ifneq ($(and $(GOARCH),$(filter-out $(shell $(GO) env GOHOSTARCH),$(GOARCH))),)
+export CC = $(or $(CROSS_CC_$(GOARCH)),false)
+endif
+endif
+
+# Only the helpers need C. The sources of telnets-pam carry the build tag `pam`.
+C_LINKS  = printf '\043include <$1>\nint main(void) { return 0; }\n' | \
+	$(CC) $(CGO_CFLAGS) -o /dev/null -x c - $(CGO_LDFLAGS) $2 >/dev/null 2>&1
+HAVE_CC  = $(call C_LINKS,stdlib.h)
+HAVE_PAM = $(call C_LINKS,security/pam_appl.h,-lpam)
 PAM_TAG  = $(shell $(HAVE_PAM) && echo pam)
 
 # Each tool is pinned in a module of its own, so that go.mod lists only what ships.
 GOLANGCI_LINT = $(GO) tool -modfile=.tools/golangci-lint/go.mod golangci-lint
 NFPM          = $(GO) tool -modfile=.tools/nfpm/go.mod nfpm
 
-.PHONY: build $(PROGRAMS) telnets-pam have-pam web run install uninstall test test-system lint bench clean help
+.PHONY: build $(PROGRAMS) telnets-pam telnets-pkcs11 have-cc have-pam web run install uninstall
+.PHONY: test test-system test-arm lint bench clean help
 
-build: $(PROGRAMS) telnets-pam ## put the programs in bin/
+build: $(PROGRAMS) telnets-pam $(notdir $(wildcard cmd/telnets-pkcs11)) ## put the programs in bin/
 
 $(PROGRAMS):
-	CGO_ENABLED=0 $(BUILD) -o $(BIN)/$@ ./cmd/$@
+	CGO_ENABLED=$(CGO_ENABLED) $(BUILD) -o $(BIN)/$@ ./cmd/$@
 
 telnets-pam:
-	@if $(HAVE_PAM); then set -x; CGO_ENABLED=1 $(BUILD) -tags pam -o $(BIN)/$@ ./cmd/$@; else \
+	@if $(HAVE_PAM); then set -x; $(BUILD_HELPER) -tags pam -o $(BIN)/$@ ./cmd/$@; else \
 		echo 'Skipping telnets-pam, which password = "pam" and profiles with a command need.'; \
 		echo 'To build it, install a C compiler and libpam0g-dev (Debian, Ubuntu) or pam-devel (Fedora, RHEL).'; \
 	fi >&2
+
+telnets-pkcs11:
+	@if $(HAVE_CC); then set -x; $(BUILD_HELPER) -o $(BIN)/$@ ./cmd/$@; else \
+		echo 'Skipping telnets-pkcs11, which keys in PKCS#11 tokens need. To build it, install a C compiler.'; \
+	fi >&2
+
+have-cc:
+	@$(HAVE_CC)
 
 have-pam:
 	@$(HAVE_PAM)
 
 web: ## build bin/telnets-web; needs npm
 	$(GO) generate ./cmd/telnets-web/...
-	CGO_ENABLED=0 $(BUILD) -o $(BIN)/telnets-web ./cmd/telnets-web
+	CGO_ENABLED=$(CGO_ENABLED) $(BUILD) -o $(BIN)/telnets-web ./cmd/telnets-web
 
 run: ## a shell through TLS and Telnet on loopback, with throw-away credentials
 	@$(MAKE) --silent --no-print-directory $(PROGRAMS) </dev/null
@@ -58,17 +93,24 @@ uninstall: ## remove what install put in place, except edited files under /etc
 	@$(INSTALLER) uninstall
 
 INSTALLER = BIN='$(BIN)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' BINDIR='$(BINDIR)' SBINDIR='$(SBINDIR)' \
-	LIBEXECDIR='$(LIBEXECDIR)' DATADIR='$(DATADIR)' SYSCONFDIR='$(SYSCONFDIR)' sh units/install.sh
+	LIBEXECDIR='$(LIBEXECDIR)' DATADIR='$(DATADIR)' SYSCONFDIR='$(SYSCONFDIR)' PAM_FAMILY='$(PAM_FAMILY)' \
+	sh units/install.sh
 
 # The go command cannot see that a black-box test depends on the programs it
-# builds, so results are never taken from its cache.
+# builds, so results are never taken from its cache. With -trimpath the tests
+# share compiled packages with those programs.
+TEST = $(GO) test -count=1 -trimpath
+
 test: ## test the packages and the built programs; needs no root
-	$(GO) test -count=1 -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
+	$(TEST) -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
 
 test-system: PKGS = ./tests/host/... ./tests/system/... ./tests/web/...
 test-system: ## test in throw-away Debian 12 and 13 hosts, and in Chromium; needs root and npm
 	$(if $(filter ./tests/web%,$(PKGS)),$(MAKE) web)
-	$(GO) test -count=1 -tags system -p 1 -timeout 60m $(TESTFLAGS) $(PKGS)
+	$(TEST) -tags system -p 1 -timeout 60m $(TESTFLAGS) $(PKGS)
+
+test-arm: ## build the arm64 and armhf packages and log in to them under qemu; needs root
+	$(TEST) -tags system -timeout 30m $(TESTFLAGS) ./tests/arm
 
 lint: ## run golangci-lint
 	$(GOLANGCI_LINT) run --build-tags '$(PAM_TAG)' $(PKGS)
@@ -82,4 +124,4 @@ clean: ## remove bin/
 help:
 	@sed -n 's/^\([a-z -]*\):.*## /\1:/p' $(MAKEFILE_LIST) | awk -F: '{ printf "%-12s %s\n", $$1, $$2 }'
 
--include units/package/package.mk
+-include units/package/package.mk units/package/dist.mk

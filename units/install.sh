@@ -6,6 +6,8 @@ action=$1
 suggest_sudo() {
 	[ $? = 0 ] || [ "$(id -u)" = 0 ] || echo "hint: run sudo make $action, or set DESTDIR to a folder of your own" >&2
 }
+
+. units/pam/family.sh
 trap suggest_sudo EXIT
 
 # each_file calls $1 with the kind, source and destination of every file.
@@ -15,6 +17,7 @@ each_file() {
 	$1 program "$BIN/telnets" "$BINDIR/telnets"
 	$1 optional "$BIN/telnets-web" "$BINDIR/telnets-web"
 	$1 optional "$BIN/telnets-pam" "$LIBEXECDIR/telnetsd/telnets-pam"
+	$1 optional "$BIN/telnets-pkcs11" "$LIBEXECDIR/telnetsd/telnets-pkcs11"
 	$1 script units/acme/deploy-hook "$LIBEXECDIR/telnetsd/acme-deploy-hook"
 
 	for unit in units/*.socket units/*.service units/*.timer; do
@@ -24,10 +27,14 @@ each_file() {
 	$1 data units/telnetsd.tmpfiles "$PREFIX/lib/tmpfiles.d/telnetsd.conf"
 	$1 data units/telnetsd.catalog "$PREFIX/lib/systemd/catalog/telnetsd.catalog"
 
-	$1 config pam/telnets.pam "$SYSCONFDIR/pam.d/telnets"
-	$1 config pam/remote.pam "$SYSCONFDIR/pam.d/remote"
+	$1 config "units/pam/$PAM_FAMILY.pam" "$SYSCONFDIR/pam.d/telnets"
+	# A file in /etc would hide the one that util-linux keeps under /usr on some hosts.
+	if [ "$action" = uninstall ] || ! has_vendor_service remote; then
+		$1 config units/pam/remote.pam "$SYSCONFDIR/pam.d/remote"
+	fi
 	$1 config units/telnetsd.xinetd "$SYSCONFDIR/xinetd.d/telnetsd"
 	$1 config units/telnetsd.fail2ban "$SYSCONFDIR/fail2ban/filter.d/telnetsd.conf"
+	$1 config units/telnetsd.needrestart "$SYSCONFDIR/needrestart/conf.d/telnetsd.conf"
 
 	for page in docs/man/*.[158]; do
 		$1 data "$page" "$DATADIR/man/man${page##*.}/${page##*/}"
@@ -39,7 +46,8 @@ each_file() {
 }
 
 expand() {
-	sed -e "s|@BINDIR@|$BINDIR|g" -e "s|@SBINDIR@|$SBINDIR|g" -e "s|@LIBEXECDIR@|$LIBEXECDIR|g" "$1"
+	sed -e "s|@BINDIR@|$BINDIR|g" -e "s|@SBINDIR@|$SBINDIR|g" -e "s|@LIBEXECDIR@|$LIBEXECDIR|g" \
+		-e "s|@SYSCONFDIR@|$SYSCONFDIR|g" -e "$pam_edit" "$1"
 }
 
 install_file() {
@@ -83,7 +91,7 @@ install)
 		systemd-sysusers "$PREFIX/lib/sysusers.d/telnetsd.conf"
 		systemd-tmpfiles --create "$PREFIX/lib/tmpfiles.d/telnetsd.conf"
 	fi
-	[ -n "$DESTDIR" ] || echo "Installed. Next: telnetsctl init --host NAME"
+	[ -n "$DESTDIR" ] || PATH=$SBINDIR:$PATH sh units/installed.sh
 	;;
 uninstall)
 	if on_live_systemd && [ -e "$PREFIX/lib/systemd/system/telnetsd.socket" ]; then

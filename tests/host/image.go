@@ -39,9 +39,30 @@ func Releases() []Release { return []Release{Debian12, Debian13} }
 
 // image returns the release's root file system, which it builds on first use.
 func (r Release) image() (string, error) {
-	key := sha256.Sum256([]byte(packages() + customizeScript))
-	dir := filepath.Join(cacheDir, fmt.Sprintf("%s-%x", r, key[:6]))
-	lock, err := lockCache(string(r))
+	return cached(string(r), packages()+customizeScript, r.bootstrap)
+}
+
+// Prepare builds whatever the cache lacks for the test hosts and the emulated
+// machines, so that it can be done while other work goes on.
+func Prepare() error {
+	for _, release := range Releases() {
+		if _, err := release.image(); err != nil {
+			return err
+		}
+	}
+	for _, machine := range Machines() {
+		if _, err := machine.image(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// cached returns a folder of the cache, and has build fill it if there is none for this recipe.
+func cached(name, recipe string, build func(dir string) error) (string, error) {
+	key := sha256.Sum256([]byte(recipe))
+	dir := filepath.Join(cacheDir, fmt.Sprintf("%s-%x", name, key[:6]))
+	lock, err := lockCache(name)
 	if err != nil {
 		return "", err
 	}
@@ -50,11 +71,11 @@ func (r Release) image() (string, error) {
 		return dir, nil
 	}
 	// An interrupted build leaves only this name behind.
-	partial := filepath.Join(cacheDir, string(r)+".partial")
+	partial := filepath.Join(cacheDir, name+".partial")
 	if _, err := output(exec.Command("rm", "-rf", "--one-file-system", partial)); err != nil {
 		return "", err
 	}
-	if err := r.bootstrap(partial); err != nil {
+	if err := build(partial); err != nil {
 		return "", err
 	}
 	return dir, os.Rename(partial, dir)

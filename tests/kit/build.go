@@ -29,11 +29,15 @@ func Root(t testing.TB) string {
 // Build returns the path of a program, built from the tree as it is now. name
 // is a folder of cmd, or a package path such as "./tests/server/fakelogin".
 // All programs share one folder, which any account can read. Without libpam's
-// headers, asking for telnets-pam skips the test.
+// headers, asking for telnets-pam skips the test, as asking for telnets-pkcs11
+// does without a C compiler.
 func Build(t testing.TB, name string) string {
 	t.Helper()
 	if name == "telnets-pam" && exec.Command("make", "-C", Root(t), "have-pam").Run() != nil {
 		t.Skip("telnets-pam needs a C compiler and libpam's headers (libpam0g-dev or pam-devel)")
+	}
+	if name == "telnets-pkcs11" && exec.Command("make", "-C", Root(t), "have-cc").Run() != nil {
+		t.Skip("telnets-pkcs11 needs a C compiler")
 	}
 	builds.Lock()
 	if builds.done == nil {
@@ -73,6 +77,9 @@ func build(name string) (string, error) {
 	}
 	if name == "telnets-pam" {
 		cgo, tags = "1", "pam"
+	}
+	if name == "telnets-pkcs11" {
+		cgo = "1"
 	}
 	// The umask decides the mode, and another test package may start the
 	// program the moment it appears.

@@ -1,24 +1,49 @@
-# Turns STAGE/root, as `make install` left it, into what a FORMAT package holds.
+# Turns STAGE/root, as `make install` left it, into what a FORMAT package holds,
+# and writes STAGE/nfpm.yaml. package.mk sets GO, VERSION, ARCH and MAINTAINER.
 #
 #   sh arrange.sh deb|rpm STAGE
 set -eu
 umask 022
-format=$1 root=$2/root
+format=$1 stage=$2 root=$2/root
+doc=$root/usr/share/doc/telnetsd
 
 # Another package may own /etc/pam.d/remote, so postinstall.sh copies it in
 # only where there is none.
-mkdir -p "$root/usr/share/telnetsd" "$root/usr/share/doc/telnetsd"
-mv "$root/etc/pam.d/remote" "$root/usr/share/telnetsd/remote.pam"
+rm -f "$root/etc/pam.d/remote"
+install -D -m 644 units/pam/remote.pam "$root/usr/share/telnetsd/remote.pam"
 
-install -m 644 docs/*.md "$root/usr/share/doc/telnetsd"
+mkdir -p "$doc"
+install -m 644 docs/*.md docs/*.png "$doc"
 gzip -9n "$root"/usr/share/man/man?/*
+sh units/package/notices.sh $(find "$root" -type f -perm -100 -name 'telnets*') >"$doc/third-party-notices"
+
+cat >"$doc/copyright" <<END
+The authors of telnetsd have not chosen a licence for it.
+
+Its programs contain the libraries below. The copyright notice and the licence
+of each are in /usr/share/doc/telnetsd/third-party-notices.
+
+$(sed -n 's/^==== \(.*\) ====$/  \1/p' "$doc/third-party-notices")
+END
+
+cat units/package/postinstall.sh units/installed.sh >"$stage/postinstall.sh"
+cp units/package/preremove.sh "$stage"
 
 case $format in
 deb)
+	# Debian's wrapper asks policy-rc.d first.
+	sed -i -E 's/systemctl (try-restart|stop) /deb-systemd-invoke \1 /' "$stage"/*.sh
 	mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
-	;;
-rpm)
-	# Fedora and RHEL have one shared stack where Debian has common-*.
-	sed -i -E 's/^@include common-(auth|account|password|session)$/\1 include password-auth/' "$root/etc/pam.d/telnets"
+	install -D -m 644 units/package/lintian-overrides "$root/usr/share/lintian/overrides/telnetsd"
+	date=$(date -Ru ${SOURCE_DATE_EPOCH:+-d "@$SOURCE_DATE_EPOCH"})
+	# nfpm writes a prerelease with a tilde, and the two must agree.
+	printf 'telnetsd (%s) unstable; urgency=medium\n\n  * Built from the source, whose history lists the changes.\n\n -- %s  %s\n' \
+		"$(echo "$VERSION" | sed 's/-/~/')" "$MAINTAINER" "$date" | gzip -9n >"$doc/changelog.gz"
 	;;
 esac
+
+case $ARCH in
+*64) bits='()(64bit)' version_bits='(64bit)' ;;
+*) bits= version_bits= ;;
+esac
+sed -e "s|@STAGE@|$stage|" -e "s|@BITS@|$bits|" -e "s|@VERSION_BITS@|$version_bits|" units/package/nfpm.yaml >"$stage/nfpm.yaml"

@@ -1,4 +1,4 @@
-# `make deb` and `make rpm` set the variables; see package.mk.
+# package.mk sets the variables, and arrange.sh replaces the words between at signs.
 name: telnetsd
 version: ${VERSION}
 arch: ${ARCH}
@@ -12,24 +12,34 @@ description: |-
   and a client, telnets.
 
 contents:
-  - src: ${STAGE}/root/usr
+  - src: "@STAGE@/root/usr"
     dst: /usr
     type: tree
-    expand: true
   # With a slash after dst, nfpm would put every file straight into /etc.
-  - src: ${STAGE}/root/etc
+  - src: "@STAGE@/root/etc"
     dst: /etc
     type: config|noreplace
-    expand: true
 
 scripts:
-  postinstall: units/package/postinstall.sh
-  preremove: units/package/preremove.sh
+  postinstall: "@STAGE@/postinstall.sh"
+  preremove: "@STAGE@/preremove.sh"
   postremove: units/package/postremove.sh
 
 overrides:
   deb:
-    depends: [libc6 (>= 2.34), libpam0g, libpam-modules, libpam-runtime, login, passwd]
+    depends: [libc6 (>= 2.34), libpam0g, libpam-modules, libpam-runtime, "login (>= 1:4.8)", passwd]
     suggests: [openssl]
   rpm:
-    depends: [pam, shadow-utils, util-linux]
+    # Capabilities and files rather than packages, whose names differ between
+    # Red Hat and SUSE. nfpm does not find the libraries by itself.
+    depends:
+      - libc.so.6(GLIBC_2.34)@VERSION_BITS@
+      - libpam.so.0@BITS@
+      - pam
+      - util-linux
+      - coreutils
+      - diffutils
+      - /bin/sh
+      - /usr/bin/getent
+      - /usr/sbin/useradd
+    suggests: [openssl]

@@ -9,7 +9,7 @@ elif ! getent passwd _telnetsd >/dev/null; then
 	useradd --system --user-group --no-create-home --home-dir / --shell /usr/sbin/nologin _telnetsd
 fi
 
-if [ ! -e /etc/pam.d/remote ] && [ ! -e /usr/lib/pam.d/remote ]; then
+if [ ! -e /etc/pam.d/remote ] && [ ! -e /usr/lib/pam.d/remote ] && [ ! -e /usr/etc/pam.d/remote ]; then
 	install -m 644 /usr/share/telnetsd/remote.pam /etc/pam.d/remote
 fi
 
@@ -21,6 +21,4 @@ if [ -d /run/systemd/system ]; then
 	systemctl try-restart telnetsd.socket || true
 fi
 
-if [ ! -e /etc/telnetsd/telnetsd.hcl ]; then
-	echo 'telnetsd is installed. Next: telnetsctl init --host NAME'
-fi
+# arrange.sh adds units/installed.sh here.
