@@ -41,7 +41,10 @@ func (a Algorithms) AllowsLeaf(key crypto.PublicKey) bool {
 // AllowsIssuer reports whether a CA in a client's chain may have this key.
 func (a Algorithms) AllowsIssuer(key crypto.PublicKey) bool {
 	curve, isECDSA := key.(*ecdsa.PublicKey)
-	return a.AllowsLeaf(key) || isECDSA && curve.Curve == elliptic.P256()
+	if isECDSA && (curve.Curve == elliptic.P256() || a == Interop && curve.Curve == elliptic.P521()) {
+		return true
+	}
+	return a.AllowsLeaf(key)
 }
 
 // KeyType names a key for people: "Ed25519", "P-256" or "RSA-2048".

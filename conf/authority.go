@@ -15,7 +15,7 @@ import (
 	"telnetsd/conf/syntax"
 )
 
-const caKeys = "certificate crls crl_urls stale_crl"
+const caKeys = "certificate crls crl_urls stale_crl missing_crl offline_root missing_usage"
 
 // CA is a client_ca block.
 type CA struct {
@@ -27,6 +27,9 @@ type CA struct {
 	CRLURLs         []string // where telnetsctl fetches the first of CRLFiles, and so on
 	CRLs            []CRL
 	WarnStale       bool // stale_crl = "warn"
+	RefuseMissing   bool // missing_crl = "refuse"
+	OfflineRoot     bool // offline_root = true: the CAs that an anchor issued need no list
+	AllowNoUsage    bool // missing_usage = "allow"
 }
 
 // CRL is a verified revocation list and the file that it came from.
@@ -47,6 +50,12 @@ func (l *loader) decodeCA(block *syntax.Node) {
 			ca.CRLURLs = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, webAddress) })
 		case "stale_crl":
 			ca.WarnStale = l.choice(n, "refuse", "warn") == "warn"
+		case "missing_crl":
+			ca.RefuseMissing = l.choice(n, "warn", "refuse") == "refuse"
+		case "offline_root":
+			ca.OfflineRoot = l.boolean(n)
+		case "missing_usage":
+			ca.AllowNoUsage = l.choice(n, "refuse", "allow") == "allow"
 		default:
 			l.unknown(n, "in a client_ca block", caKeys)
 		}
@@ -114,14 +123,15 @@ func (ca *CA) VerifyCRL(data []byte) ([]*crl.List, error) {
 }
 
 // authorities admits a self-signed certificate that is no CA: it vouches for
-// itself alone. Version 1 has no way to say what it is.
+// itself alone. Version 1 has no way to say what it is. It also admits the
+// certificate of a key that a CA keeps for signing its lists.
 func authorities(data []byte) ([]*x509.Certificate, error) {
 	certificates, err := pemfile.Certificates(data)
 	if err != nil {
 		return nil, err
 	}
 	for _, c := range certificates {
-		if !c.IsCA && !bytes.Equal(c.RawSubject, c.RawIssuer) {
+		if !c.IsCA && !bytes.Equal(c.RawSubject, c.RawIssuer) && c.KeyUsage&x509.KeyUsageCRLSign == 0 {
 			return nil, fmt.Errorf("%q is not a CA; use the certificate of its issuer, %q", dn.Describe(c.RawSubject), dn.Describe(c.RawIssuer))
 		}
 	}

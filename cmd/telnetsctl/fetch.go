@@ -6,8 +6,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
-	"net/http"
 	"net/url"
 	"os"
 	"slices"
@@ -19,11 +17,7 @@ import (
 	"telnetsd/conf/crl"
 )
 
-const (
-	defaultFetchTimeout = time.Minute
-	maxRedirects        = 5
-	maxHeaderSize       = 64 << 10
-)
+const defaultFetchTimeout = time.Minute
 
 func fetchCommand() command {
 	return command{
@@ -151,35 +145,6 @@ func (j *fetchJob) run(timeout time.Duration) error {
 		return fmt.Errorf("%s: %w", j.URL, err)
 	}
 	return nil
-}
-
-// download trusts neither the server nor the way there: the CRL's signature is what counts.
-func download(address *url.URL, timeout time.Duration) ([]byte, error) {
-	client := &http.Client{
-		Timeout:   timeout,
-		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, MaxResponseHeaderBytes: maxHeaderSize},
-		CheckRedirect: func(_ *http.Request, earlier []*http.Request) error {
-			if len(earlier) > maxRedirects {
-				return fmt.Errorf("more than %d redirects", maxRedirects)
-			}
-			return nil
-		},
-	}
-	response, err := client.Get(address.String())
-	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		return nil, wrapped.Err
-	} else if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
-	}
-	data, err := io.ReadAll(io.LimitReader(response.Body, crl.MaxSize+1))
-	if len(data) > crl.MaxSize {
-		return nil, fmt.Errorf("the answer is larger than the limit of %d MiB", crl.MaxSize>>20)
-	}
-	return data, err
 }
 
 func (j *fetchJob) install(data []byte) error {

@@ -6,17 +6,14 @@ package crl
 import (
 	"bytes"
 	"crypto/x509"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"math/big"
-	"runtime"
 	"time"
 
-	"golang.org/x/crypto/cryptobyte"
-	"golang.org/x/crypto/cryptobyte/asn1"
-
-	"telnetsd/conf/dn"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/text"
 )
 
 // MaxSize bounds a CRL file. It holds over a million entries as PEM.
@@ -33,44 +30,73 @@ type List struct {
 	NextUpdate time.Time // zero when the list names none
 	Number     *big.Int  // nil when the list has none
 	Count      int       // of revoked serials
+	Scope      Scope
+	BaseNumber *big.Int // of the complete list that a delta starts from; nil for a complete list
+	NamesDelta bool     // whether the list says that its CA publishes deltas
 
 	der, entries []byte
 	mapping      *mapping // keeps der mapped, if it is from the cache
 }
 
-// Read returns the lists in a PEM or DER file, at least one. Each must be
-// signed by one of the issuers. The lists take over data's memory, and may
-// overwrite it.
+// Read returns the lists in a file of PEM, DER or bare base64, at least one.
+// Each must be signed by one of the issuers. The lists take over data's memory,
+// and may overwrite it.
 func Read(data []byte, issuers []*x509.Certificate) ([]*List, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("the CRL is larger than the limit of %d MiB", MaxSize>>20)
 	}
-	if pemfile.IsDER(data) {
-		list, err := readOne(data, issuers)
+	encoded, err := split(data)
+	if err != nil {
+		return nil, err
+	}
+	lists := make([]*List, len(encoded))
+	for i, der := range encoded {
+		lists[i], err = readOne(der, issuers)
 		if err != nil {
 			return nil, err
 		}
-		return []*List{list}, nil
+	}
+	return lists, nil
+}
+
+// split returns the DER of each list in a file.
+func split(data []byte) (lists [][]byte, _ error) {
+	if pemfile.IsDER(data) {
+		return [][]byte{data}, nil
 	}
 	blocks, err := pemfile.BlocksInPlace(data)
 	if err != nil {
 		return nil, err
 	}
-	var lists []*List
 	for _, block := range blocks {
-		if block.Type != "X509 CRL" {
-			continue
+		if block.Type == "X509 CRL" {
+			lists = append(lists, block.Bytes)
 		}
-		list, err := readOne(block.Bytes, issuers)
-		if err != nil {
-			return nil, err
-		}
-		lists = append(lists, list)
 	}
-	if len(lists) == 0 {
-		return nil, pemfile.Missing("CRL", data, blocks)
+	if len(lists) > 0 {
+		return lists, nil
 	}
-	return lists, nil
+	if der := fromBase64(data); len(blocks) == 0 && pemfile.IsDER(der) {
+		return [][]byte{der}, nil
+	}
+	return nil, pemfile.Missing("CRL", data, blocks)
+}
+
+// fromBase64 decodes a file as cfssl writes it. It returns nil for any other.
+func fromBase64(data []byte) []byte {
+	data, err := text.Normalize(data)
+	if err != nil {
+		return nil
+	}
+	var letters []byte
+	for word := range bytes.FieldsSeq(data) {
+		letters = append(letters, word...)
+	}
+	der, err := base64.StdEncoding.AppendDecode(nil, letters)
+	if err != nil {
+		return nil
+	}
+	return der
 }
 
 func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {
@@ -87,58 +113,36 @@ func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {
 	return &parsed.List, nil
 }
 
-// signer finds the certificate whose key signed the list.
-func (s *signedList) signer(issuers []*x509.Certificate) (*x509.Certificate, error) {
-	name := dn.Describe(s.issuerName)
-	err := fmt.Errorf("the CRL is from %q, which is not among the CA's certificates; add that certificate, or use this CA's own CRL", name)
-	for _, issuer := range issuers {
-		switch {
-		case !bytes.Equal(issuer.RawSubject, s.issuerName) && dn.Describe(issuer.RawSubject) != name:
-		case issuer.CheckSignature(s.algorithm, s.signed, s.signature) != nil:
-			err = fmt.Errorf("the CRL's signature is not that of %q: it is damaged, or from another CA of that name; get a fresh CRL", name)
-		case issuer.KeyUsage != 0 && issuer.KeyUsage&x509.KeyUsageCRLSign == 0:
-			err = fmt.Errorf("the certificate of %q lacks the cRLSign key usage; issue it again with that usage", name)
-		default:
-			return issuer, nil
-		}
-	}
-	return nil, err
+// Covers reports whether the list is signed under the name and with the key of issuer.
+func (l *List) Covers(issuer *x509.Certificate) bool { return SameSigner(l.Issuer, issuer) }
+
+// SameSigner reports whether two certificates are for one name and one key.
+func SameSigner(a, b *x509.Certificate) bool {
+	return bytes.Equal(a.RawSubjectPublicKeyInfo, b.RawSubjectPublicKeyInfo) && SameName(a.RawSubject, b.RawSubject)
 }
 
-// Covers reports whether the list speaks for the certificates that issuer signs.
-func (l *List) Covers(issuer *x509.Certificate) bool {
-	return bytes.Equal(l.Issuer.RawSubject, issuer.RawSubject) &&
-		bytes.Equal(l.Issuer.RawSubjectPublicKeyInfo, issuer.RawSubjectPublicKeyInfo)
+// IsDelta reports whether the list holds only the changes since a complete one.
+func (l *List) IsDelta() bool { return l.BaseNumber != nil }
+
+// IsDeltaOf reports whether the list is a delta with the signer and the scope of
+// the complete list base, whatever their numbers.
+func (l *List) IsDeltaOf(base *List) bool {
+	return l.IsDelta() && !base.IsDelta() && l.Covers(base.Issuer) && l.Scope.Equal(base.Scope)
 }
 
-// Revoked reports whether the list holds serial, and since when.
-func (l *List) Revoked(serial *big.Int) (since time.Time, revoked bool) {
-	defer runtime.KeepAlive(l.mapping)
-	var builder cryptobyte.Builder
-	builder.AddASN1BigInt(serial)
-	encoded := cryptobyte.String(builder.BytesOrPanic())
-	var want cryptobyte.String
-	encoded.ReadASN1(&want, asn1.INTEGER)
-	// Nearly every search is for a good serial, which this rules out quickest.
-	if !bytes.Contains(l.entries, want) {
-		return time.Time{}, false
-	}
-	for entries := cryptobyte.String(l.entries); ; {
-		listed, rest, ok := nextEntry(&entries)
-		if !ok {
-			return time.Time{}, false
-		}
-		if bytes.Equal(listed, want) {
-			readTime(&rest, &since)
-			return since, true
-		}
-	}
+// Outruns reports whether a delta starts from a later list than base, so that
+// the two together leave out some revocations.
+func (l *List) Outruns(base *List) bool {
+	return base.Number == nil || l.BaseNumber.Cmp(base.Number) > 0
 }
+
+// Expired reports whether the list's next update was due before now.
+func (l *List) Expired(now time.Time) bool { return !l.NextUpdate.IsZero() && now.After(l.NextUpdate) }
 
 // CheckDates returns nil while the list is current, or else why it is stale.
 func (l *List) CheckDates(now time.Time) error {
 	switch {
-	case !l.NextUpdate.IsZero() && now.After(l.NextUpdate):
+	case l.Expired(now):
 		return errors.New("expired on " + l.NextUpdate.UTC().Format(time.RFC3339))
 	case l.ThisUpdate.After(now.Add(clockSkew)):
 		return errors.New("is dated " + l.ThisUpdate.UTC().Format(time.RFC3339) + ", which is ahead of this host's clock")

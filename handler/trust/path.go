@@ -1,9 +1,9 @@
 package trust
 
 import (
-	"bytes"
 	"crypto/rsa"
 	"crypto/x509"
+	"crypto/x509/pkix"
 	"slices"
 	"time"
 
@@ -14,52 +14,32 @@ import (
 // path runs from a client's certificate to an anchor.
 type path []*x509.Certificate
 
-// search holds the certificates from which paths under one client_ca are made.
-type search struct {
-	leaf                   *x509.Certificate
-	anchors, intermediates []*x509.Certificate
+func (p path) anchor() *x509.Certificate { return p[len(p)-1] }
+
+// expires returns the earliest end of validity on the path.
+func (p path) expires() time.Time {
+	return slices.MinFunc(p, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }).NotAfter
 }
 
-// newSearch takes a certificate of the client_ca whose issuer is there too as
-// an intermediate, so that the issuer's CRL and constraints apply to it.
-func newSearch(authority, presented []*x509.Certificate) *search {
-	s := &search{leaf: presented[0]}
-	for _, c := range authority {
-		selfIssued := bytes.Equal(c.RawSubject, c.RawIssuer)
-		if !selfIssued && slices.ContainsFunc(authority, func(issuer *x509.Certificate) bool { return namesIssuer(c, issuer) }) {
-			s.intermediates = append(s.intermediates, withOwnConstraints(c))
-		} else {
-			s.anchors = append(s.anchors, withOwnConstraints(c))
-		}
-	}
-	for _, c := range presented[1:] {
-		s.intermediates = append(s.intermediates, withOwnConstraints(c))
-	}
-	return s
+func (p path) inDate(now time.Time) bool {
+	return !slices.ContainsFunc(p, func(c *x509.Certificate) bool { return checkDates(c, now) != nil })
 }
 
-// namesIssuer reports whether c claims to be from issuer. It checks no signature.
-func namesIssuer(c, issuer *x509.Certificate) bool {
-	return bytes.Equal(c.RawIssuer, issuer.RawSubject) &&
-		(len(c.AuthorityKeyId) == 0 || len(issuer.SubjectKeyId) == 0 || bytes.Equal(c.AuthorityKeyId, issuer.SubjectKeyId))
-}
-
-// validPaths leaves signatures, dates and standard constraints to crypto/x509,
-// and adds what that does not check.
-func (s *search) validPaths(set conf.Algorithms, now time.Time) ([]path, error) {
-	chains, err := s.leaf.Verify(x509.VerifyOptions{
-		Roots:         pool(s.anchors), // never nil, which would mean the system's roots
-		Intermediates: pool(s.intermediates),
-		CurrentTime:   now,
-		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
-	})
+// validPaths returns the paths on which the leaf may log in, revocation apart,
+// or else why there is none.
+func (s *search) validPaths(ca *conf.CA, set conf.Algorithms, now time.Time) ([]path, error) {
+	paths, err := s.paths(x509.ExtKeyUsageClientAuth, now)
 	if err != nil {
-		return nil, s.diagnose(err, now)
+		return nil, s.diagnose(err, ca, now)
+	}
+	if err := checkUsage(s.leaf, ca); err != nil {
+		return nil, err
 	}
 	var valid []path
-	for _, chain := range chains {
-		if err = path(chain).check(set); err == nil {
-			valid = append(valid, chain)
+	for _, p := range paths {
+		err = p.check(set)
+		if err == nil {
+			valid = append(valid, p)
 		}
 	}
 	if len(valid) == 0 {
@@ -68,17 +48,9 @@ func (s *search) validPaths(set conf.Algorithms, now time.Time) ([]path, error) 
 	return valid, nil
 }
 
-func pool(certificates []*x509.Certificate) *x509.CertPool {
-	p := x509.NewCertPool()
-	for _, c := range certificates {
-		p.AddCert(c)
-	}
-	return p
-}
-
 // check takes the algorithms last, so that "interop would cure it" is true.
 func (p path) check(set conf.Algorithms) error {
-	if err := checkUsage(p[0]); err != nil {
+	if err := p.checkLength(); err != nil {
 		return err
 	}
 	if err := p.checkConstraints(); err != nil {
@@ -88,8 +60,23 @@ func (p path) check(set conf.Algorithms) error {
 		return refuseKey(c)
 	}
 	if c := p.outside(set); c != nil {
-		return reason.TLSAlgorithm.Errorf(`the key of %s is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use Ed25519 keys`,
-			nameOf(c.RawSubject), conf.KeyType(c.PublicKey))
+		return reason.TLSAlgorithm.Errorf(`the key of %s is %s, which algorithms = "strict" does not allow; `+
+			`set algorithms = "interop", or use Ed25519 keys`, nameOf(c.RawSubject), conf.KeyType(c.PublicKey))
+	}
+	return nil
+}
+
+// checkLength does not count a CA's certificates for its own other keys.
+func (p path) checkLength() error {
+	below := 0
+	for _, c := range p[1:] {
+		if c.BasicConstraintsValid && c.MaxPathLen >= 0 && below > c.MaxPathLen {
+			return reason.CertUsage.Errorf("%s allows %d CAs below it, and the chain has %d; "+
+				"issue the certificate from a CA nearer the root", nameOf(c.RawSubject), c.MaxPathLen, below)
+		}
+		if !selfIssued(c) {
+			below++
+		}
 	}
 	return nil
 }
@@ -116,18 +103,24 @@ func checkKeySize(c *x509.Certificate) error {
 }
 
 func refuseKey(c *x509.Certificate) error {
-	return reason.TLSAlgorithm.Errorf("the key of %s is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits",
+	return reason.TLSAlgorithm.Errorf("the key of %s is %s, which no algorithm set allows; "+
+		"use Ed25519, P-256, P-384, or RSA of %d to %d bits",
 		nameOf(c.RawSubject), conf.KeyType(c.PublicKey), conf.MinRSABits, conf.MaxRSABits)
 }
 
 // checkUsage is stricter than crypto/x509, for which a certificate without
 // extended key usages is good for all of them.
-func checkUsage(leaf *x509.Certificate) error {
-	if !slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageClientAuth) {
-		return reason.CertUsage.Errorf("%s is not marked for client authentication; issue it with extendedKeyUsage = clientAuth", nameOf(leaf.RawSubject))
-	}
-	if leaf.KeyUsage != 0 && leaf.KeyUsage&x509.KeyUsageDigitalSignature == 0 {
-		return reason.CertUsage.Errorf("the key of %s is not marked for signing; issue it with keyUsage = digitalSignature", nameOf(leaf.RawSubject))
+func checkUsage(leaf *x509.Certificate, ca *conf.CA) error {
+	const unmarked = "%s is not marked for client authentication; issue it with extendedKeyUsage = clientAuth"
+	hasUsages := slices.ContainsFunc(leaf.Extensions, func(e pkix.Extension) bool { return isExtension(e.Id, extKeyUsage) })
+	switch name := leaf.RawSubject; {
+	case !hasUsages && !ca.AllowNoUsage:
+		return reason.CertUsage.Errorf(unmarked+`, or set missing_usage = "allow"`, nameOf(name))
+	case hasUsages && !slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageClientAuth):
+		return reason.CertUsage.Errorf(unmarked, nameOf(name))
+	case leaf.KeyUsage != 0 && leaf.KeyUsage&x509.KeyUsageDigitalSignature == 0:
+		return reason.CertUsage.Errorf("the key of %s is not marked for signing; "+
+			"issue it with keyUsage = digitalSignature", nameOf(name))
 	}
 	return nil
 }

@@ -1,120 +1,211 @@
 package trust
 
 import (
-	"cmp"
 	"crypto/x509"
 	"fmt"
 	"slices"
 	"time"
 
 	"telnetsd/conf"
+	"telnetsd/conf/crl"
 	"telnetsd/conf/reason"
 )
 
-// standing is what one CA's lists say of one path.
+// level ranks what the lists say, from the best to the worst. Revocation is
+// the worst, since only it ends open sessions.
+type level int
+
+const (
+	clean level = iota
+	warned
+	uncovered
+	stale
+	revoked
+)
+
+// standing is what the lists say of a certificate or of a path.
 type standing struct {
-	revoked, stale error
-	warning        string
+	level  level
+	detail string
 }
 
-func (s standing) severity() int {
-	switch {
-	case s.revoked != nil:
-		return 3
-	case s.stale != nil:
-		return 2
-	case s.warning != "":
-		return 1
+// err returns the refusal, or nil if the standing admits.
+func (s standing) err() error {
+	codes := map[level]reason.Code{uncovered: reason.CRLMissing, stale: reason.CRLStale, revoked: reason.CertRevoked}
+	if s.level <= warned {
+		return nil
 	}
-	return 0
+	return codes[s.level].Errorf("%s", s.detail)
 }
 
-// checkRevocation judges each CA by its best path. A refusal under any CA
-// stands: otherwise a second client_ca for the same root would undo the first
-// one's CRL. Revocation wins over staleness, since only it ends open sessions.
-func checkRevocation(cas []conf.CA, paths [][]path, now time.Time) (Client, error) {
-	var names []string
+func worse(a, b standing) standing {
+	if b.level > a.level {
+		return b
+	}
+	return a
+}
+
+// best returns the best standing of any of the items, and a clean one for none.
+func best[T any](items []T, judge func(T) standing) (least standing) {
+	for i, item := range items {
+		if s := judge(item); i == 0 || s.level < least.level {
+			least = s
+		}
+	}
+	return least
+}
+
+// inquiry asks the lists about paths, as RFC 5280 section 6.3 describes. It
+// draws on the certificates and lists of every client_ca, so that no block is a
+// way round another.
+type inquiry struct {
+	cfg          *conf.Config
+	now          time.Time
+	certificates []*x509.Certificate
+	series       []series
+	signers      map[signerKey]authorization
+}
+
+func newInquiry(cfg *conf.Config, now time.Time) *inquiry {
+	q := &inquiry{cfg: cfg, now: now, series: allSeries(cfg.CAs), signers: map[signerKey]authorization{}}
+	for i := range cfg.CAs {
+		q.certificates = append(q.certificates, cfg.CAs[i].Certificates...)
+	}
+	return q
+}
+
+// admit judges each client_ca by its best path. A refusal under any stands:
+// otherwise a second client_ca for the same root would undo the first one's CRL.
+func (q *inquiry) admit(paths [][]path) (Client, error) {
+	var client Client
 	var worst standing
-	var expires time.Time
-	for i := range cas {
+	for i := range q.cfg.CAs {
 		if len(paths[i]) == 0 {
 			continue
 		}
-		best := paths[i][0].standing(&cas[i], now)
-		for _, p := range paths[i][1:] {
-			if s := p.standing(&cas[i], now); s.severity() < best.severity() {
-				best = s
+		ca := &q.cfg.CAs[i]
+		client.CAs = append(client.CAs, ca.Name)
+		worst = worse(worst, best(paths[i], func(p path) standing {
+			s := q.withAncestors(ca, p)
+			if s.level <= warned && p.expires().After(client.Expires) {
+				client.Expires = p.expires()
 			}
-		}
-		if best.severity() > worst.severity() {
-			worst = best
-		}
-		for _, p := range paths[i] {
-			if p.expires().After(expires) {
-				expires = p.expires()
-			}
-		}
-		names = append(names, cas[i].Name)
+			return s
+		}))
 	}
-	if err := cmp.Or(worst.revoked, worst.stale); err != nil {
+	if err := worst.err(); err != nil {
 		return Client{}, err
 	}
-	return Client{CAs: names, Warning: worst.warning, Expires: expires}, nil
+	client.Warning = worst.detail
+	return client, nil
 }
 
-func (p path) standing(ca *conf.CA, now time.Time) standing {
+// withAncestors judges a path, and also its continuation under each client_ca
+// that holds the issuers of its anchor. A client thus gains nothing by leaving
+// an intermediate out of its chain.
+func (q *inquiry) withAncestors(ca *conf.CA, p path) standing {
+	s := q.judgePath(ca, p)
+	if !hasIssuerAmong(p.anchor(), q.certificates) {
+		return s
+	}
+	for i := range q.cfg.CAs {
+		other := &q.cfg.CAs[i]
+		above := newSearch(other.Certificates, append(path{p.anchor()}, q.certificates...))
+		above.anchors = slices.DeleteFunc(above.anchors, p.anchor().Equal)
+		s = worse(s, best(above.lineages(q.now), func(rest path) standing {
+			longer := q.judgePath(other, slices.Concat(p, rest[1:]))
+			// A CA that has expired still revokes, but is no longer held to publishing.
+			if longer.level != revoked && !rest.inDate(q.now) {
+				return standing{}
+			}
+			return longer
+		}))
+	}
+	return s
+}
+
+// judgePath returns the worst standing of the certificates on a path.
+func (q *inquiry) judgePath(ca *conf.CA, p path) (s standing) {
+	for i := range p {
+		s = worse(s, q.judge(ca, p[i:]))
+	}
+	return s
+}
+
+// judge returns the standing of the first certificate of a path.
+func (q *inquiry) judge(ca *conf.CA, p path) standing {
+	c := p[0]
+	if len(p) == 1 {
+		return q.judgeAnchor(ca, c)
+	}
+	// covering holds the standing that each list which covers c would give it,
+	// and hearsay the lists that can revoke c but cannot vouch for it.
+	var covering []standing
+	var hearsay []series
 	var s standing
-	for i := 1; i < len(p); i++ {
-		certificate, issuer, covered := p[i-1], p[i], false
-		for _, list := range ca.CRLs {
-			if !list.Covers(issuer) {
-				continue
+	for _, list := range q.from(c.RawIssuer) {
+		signer := q.authorize(ca, list.Issuer, p[1:])
+		switch {
+		case signer.entitled && list.covers(c):
+			state := worse(signer.standing, list.state(ca, c, q.now))
+			covering = append(covering, state)
+			// The last list of a CA's other key may run out, but not one of the key that signed c.
+			if list.Covers(p[1]) {
+				s = worse(s, state)
 			}
-			covered = true
-			if since, revoked := list.Revoked(certificate.SerialNumber); revoked {
-				return standing{revoked: reason.CertRevoked.Errorf("%s (serial %x) was revoked on %s, says %s; issue a new certificate",
-					nameOf(certificate.RawSubject), certificate.SerialNumber, dateOf(since), list.File)}
-			}
-			s.noteDates(list, ca, now)
+			s = worse(s, list.revokes(c))
+		case signer.entitled:
+			s = worse(s, list.revokes(c))
+		case signer.related || list.owner == ca:
+			hearsay = append(hearsay, list)
 		}
-		if !covered && len(ca.CRLs) > 0 && s.warning == "" {
-			s.warning = fmt.Sprintf("client_ca %q has no CRL from %s, so what that issued cannot be revoked; add its certificate and its CRL", ca.Name, nameOf(issuer.RawSubject))
+	}
+	coverage := best(covering, func(s standing) standing { return s })
+	if len(covering) == 0 {
+		coverage = missing(ca, p)
+	}
+	for _, list := range hearsay {
+		if len(covering) == 0 && list.covers(c) {
+			s = worse(s, list.dates(ca, q.now))
+		}
+		if len(covering) == 0 || coverage.level > warned || !list.Expired(q.now) {
+			s = worse(s, list.revokes(c))
+		}
+	}
+	return worse(coverage, s)
+}
+
+// judgeAnchor needs no list for an anchor, but heeds one of its own block that
+// has it: the issuer's, under another key. A root that lists itself may only have
+// used its own serial twice, so that counts under missing_crl = "refuse" alone.
+func (q *inquiry) judgeAnchor(ca *conf.CA, anchor *x509.Certificate) (s standing) {
+	for _, list := range q.from(anchor.RawIssuer) {
+		if list.owner == ca && (!selfIssued(anchor) || ca.RefuseMissing && list.Covers(anchor)) {
+			s = worse(s, list.revokes(anchor))
 		}
 	}
 	return s
 }
 
-func (s *standing) noteDates(list conf.CRL, ca *conf.CA, now time.Time) {
-	err := list.CheckDates(now)
-	if err == nil {
-		return
-	}
-	detail := fmt.Sprintf("the CRL %s %v; replace it (telnetsctl renew, or telnetsctl crl fetch)", list.File, err)
-	if ca.WarnStale {
-		s.warning = detail
-	} else {
-		s.stale = reason.CRLStale.Errorf(`%s, or set stale_crl = "warn"`, detail)
-	}
+// from returns the lists that were issued under a name.
+func (q *inquiry) from(name []byte) []series {
+	return slices.DeleteFunc(slices.Clone(q.series), func(list series) bool {
+		return !crl.SameName(list.Issuer.RawSubject, name)
+	})
 }
 
-// expires returns the earliest end of validity on the path.
-func (p path) expires() time.Time {
-	return slices.MinFunc(p, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }).NotAfter
-}
-
-// Revoked fails with cert_revoked if a list that did load revokes a certificate
-// of the chain, and is otherwise nil. It ignores dates, usage and the algorithm
-// set, and works on a configuration that loaded only in part.
-func Revoked(cfg *conf.Config, chain [][]byte) error {
-	presented, _ := parseChain(chain)
-	if len(presented) == 0 {
-		return nil
+// missing is the standing of the first certificate of a path if no list covers it.
+func missing(ca *conf.CA, p path) standing {
+	c := p[0]
+	if ca.OfflineRoot && c.IsCA && crl.SameName(c.RawIssuer, p.anchor().RawSubject) {
+		return standing{}
 	}
-	for i := range cfg.CAs {
-		p, _ := newSearch(cfg.CAs[i].Certificates, presented).trace()
-		if err := p.standing(&cfg.CAs[i], time.Time{}).revoked; err != nil {
-			return err
-		}
+	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s", ca.Name, nameOf(c.RawIssuer), nameOf(c.RawSubject))
+	if partition := crl.Partition(c); partition != "" {
+		detail += ", whose list is at " + partition
 	}
-	return nil
+	if ca.RefuseMissing {
+		return standing{uncovered, detail + `; add that CRL and its signer's certificate, or set missing_crl = "warn"`}
+	}
+	return standing{warned, detail + ", so a revocation would be missed; add that CRL and its signer's certificate"}
 }

@@ -39,7 +39,11 @@ type Identity struct {
 // Describe returns the identity of a certificate, trusted or not.
 func Describe(leaf *x509.Certificate) Identity {
 	pin := sha256.Sum256(leaf.RawSubjectPublicKeyInfo)
-	return Identity{Subject: dn.Describe(leaf.RawSubject), Serial: leaf.SerialNumber.Text(16), SPKISHA256: hex.EncodeToString(pin[:])}
+	return Identity{
+		Subject:    dn.Describe(leaf.RawSubject),
+		Serial:     leaf.SerialNumber.Text(16),
+		SPKISHA256: hex.EncodeToString(pin[:]),
+	}
 }
 
 // Verify checks a chain, leaf first, against every client_ca: signatures,
@@ -53,8 +57,9 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 		if cfg.AllowsAnonymous() {
 			return Client{}, nil
 		}
-		return Client{}, reason.CertMissing.Errorf("the client sent no certificate and no rule is anonymous; connect with one (telnets --identity FILE). " +
-			`A client also withholds one whose key is outside the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
+		return Client{}, reason.CertMissing.Errorf("the client sent no certificate and no rule is anonymous; " +
+			"connect with one (telnets --identity FILE). A client also withholds one whose key is outside " +
+			`the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
 	}
 	presented, err := parseChain(chain)
 	if len(presented) == 0 {
@@ -64,46 +69,75 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 	if err != nil {
 		return refused, err
 	}
-	authorities := make([][]*x509.Certificate, len(cfg.CAs))
-	for i := range cfg.CAs {
-		authorities[i] = cfg.CAs[i].Certificates
-	}
-	paths, err := findPaths(authorities, cfg.TLS.Algorithms, presented, now)
+	paths, err := findPaths(cfg.CAs, cfg.TLS.Algorithms, presented, now)
 	if err != nil {
 		return refused, err
 	}
-	client, err := checkRevocation(cfg.CAs, paths, now)
+	client, err := newInquiry(cfg, now).admit(paths)
 	client.Leaf = presented[0]
 	return client, err
 }
 
 // Precheck is Verify without revocation, given the certificates of each
-// client_ca. It opens no file, and passes an empty chain.
+// client_ca. It opens no file. It passes an empty chain, and leaves it to Verify
+// to judge a certificate that has no extended key usage.
 func Precheck(authorities [][]*x509.Certificate, set conf.Algorithms, chain [][]byte, now time.Time) error {
 	presented, err := parseChain(chain)
 	if err != nil || len(presented) == 0 {
 		return err
 	}
-	_, err = findPaths(authorities, set, presented, now)
+	cas := make([]conf.CA, len(authorities))
+	for i, certificates := range authorities {
+		cas[i] = conf.CA{Certificates: certificates, AllowNoUsage: true}
+	}
+	_, err = findPaths(cas, set, presented, now)
 	return err
+}
+
+// Revoked fails with cert_revoked if a list that did load revokes a certificate
+// of the chain, and is otherwise nil. The chain need not be valid any more, and
+// the configuration may have loaded only in part.
+func Revoked(cfg *conf.Config, chain [][]byte) error {
+	presented, _ := parseChain(chain)
+	if len(presented) == 0 {
+		return nil
+	}
+	now := time.Now()
+	q := newInquiry(cfg, now)
+	for i := range cfg.CAs {
+		ca := &cfg.CAs[i]
+		s := newSearch(ca.Certificates, presented)
+		// Where there are valid paths they alone count, so that Verify agrees.
+		paths, err := s.validPaths(ca, cfg.TLS.Algorithms, now)
+		if err != nil {
+			paths = s.lineages(now)
+		}
+		if s := best(paths, func(p path) standing { return q.withAncestors(ca, p) }); s.level == revoked {
+			return s.err()
+		}
+	}
+	return nil
 }
 
 // parseChain returns what it could parse even with an error.
 func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 	if len(chain) > maxChain {
-		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates", len(chain), maxChain)
+		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; "+
+			"send only the leaf and its intermediates", len(chain), maxChain)
 	}
 	var presented []*x509.Certificate
 	for i, der := range chain {
 		if len(der) > maxCertificateSize {
-			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one", i+1, len(der), maxCertificateSize)
+			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one",
+				i+1, len(der), maxCertificateSize)
 		}
 		certificate, err := x509.ParseCertificate(der)
 		if err == nil {
 			_, err = dn.FromDER(certificate.RawSubject)
 		}
 		if err != nil {
-			return presented, reason.CertUntrusted.Errorf("certificate %d is malformed (%.200q); issue it again", i+1, err.Error())
+			return presented, reason.CertUntrusted.Errorf("certificate %d is malformed (%.200q); issue it again",
+				i+1, err.Error())
 		}
 		presented = append(presented, certificate)
 		if err := checkKeySize(certificate); err != nil {
@@ -115,13 +149,13 @@ func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 
 // findPaths returns the valid paths under each authority, or else the most
 // telling reason why there is none under any.
-func findPaths(authorities [][]*x509.Certificate, set conf.Algorithms, presented []*x509.Certificate, now time.Time) ([][]path, error) {
-	paths := make([][]path, len(authorities))
+func findPaths(cas []conf.CA, set conf.Algorithms, presented []*x509.Certificate, now time.Time) ([][]path, error) {
+	paths := make([][]path, len(cas))
 	found := false
 	var refusal error
-	for i, certificates := range authorities {
+	for i := range cas {
 		var err error
-		paths[i], err = newSearch(certificates, presented).validPaths(set, now)
+		paths[i], err = newSearch(cas[i].Certificates, presented).validPaths(&cas[i], set, now)
 		found = found || err == nil
 		if err != nil && (refusal == nil || weight(err) > weight(refusal)) {
 			refusal = err
@@ -130,7 +164,8 @@ func findPaths(authorities [][]*x509.Certificate, set conf.Algorithms, presented
 	if found {
 		return paths, nil
 	}
-	return nil, cmp.Or(refusal, reason.CertUntrusted.Errorf("no client_ca is configured; add one, or connect without a certificate"))
+	return nil, cmp.Or(refusal,
+		reason.CertUntrusted.Errorf("no client_ca is configured; add one, or connect without a certificate"))
 }
 
 // weight ranks refusals by how close the chain came to being accepted.

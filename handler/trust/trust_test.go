@@ -34,18 +34,22 @@ func trusting(cas ...conf.CA) *conf.Config {
 }
 
 // expect checks Verify's verdict and a word of its detail, and that Precheck
-// gives the same unless revocation decides.
+// gives the same unless revocation or missing_usage decides, and that Revoked agrees.
 func expect(t *testing.T, cfg *conf.Config, chain [][]byte, code reason.Code, word string) trust.Client {
 	t.Helper()
 	client, err := trust.Verify(cfg, chain, time.Now())
 	if codeOf(err) != code || !strings.Contains(fmt.Sprint(err, client.Warning), word) || err != nil && client.CAs != nil {
 		t.Errorf("got %v (warning %q, CAs %q), want %s with %q", err, client.Warning, client.CAs, code, word)
 	}
+	if err := trust.Revoked(cfg, chain); (err != nil) != (code == reason.CertRevoked) {
+		t.Errorf("Revoked: got %v, but the verdict is %s", err, code)
+	}
 	var authorities [][]*x509.Certificate
 	for _, ca := range cfg.CAs {
 		authorities = append(authorities, ca.Certificates)
 	}
-	if code == reason.CertRevoked || code == reason.CRLStale || code == reason.CertMissing {
+	leftToVerify := []reason.Code{reason.CertRevoked, reason.CRLStale, reason.CRLMissing, reason.CertMissing}
+	if slices.Contains(leftToVerify, code) || strings.Contains(fmt.Sprint(err), "missing_usage") {
 		code = reason.OK
 	}
 	if err := trust.Precheck(authorities, cfg.TLS.Algorithms, chain, time.Now()); codeOf(err) != code {

@@ -1,0 +1,121 @@
+package crl
+
+import (
+	"bytes"
+	"fmt"
+	"math/big"
+	"runtime"
+	"time"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/crypto/cryptobyte/asn1"
+)
+
+// Status is what a list says of one serial. A greater Status is graver.
+type Status int
+
+// The statuses.
+const (
+	Unlisted Status = iota
+	Removed         // removeFromCRL: a delta takes back the entry of its base
+	Held            // certificateHold: a later list may leave it out
+	Final           // any other reason, or none
+)
+
+// Revoked reports whether the list holds serial, for whatever reason, and since when.
+func (l *List) Revoked(serial *big.Int) (since time.Time, revoked bool) {
+	status, since := l.Find(serial)
+	return since, status != Unlisted
+}
+
+// Find returns the gravest entry for a serial, and its date.
+func (l *List) Find(serial *big.Int) (status Status, since time.Time) {
+	defer runtime.KeepAlive(l.mapping)
+	var builder cryptobyte.Builder
+	builder.AddASN1BigInt(serial)
+	encoded := cryptobyte.String(builder.BytesOrPanic())
+	var want cryptobyte.String
+	encoded.ReadASN1(&want, asn1.INTEGER)
+	// Nearly every search is for a good serial, which this rules out quickest.
+	if !bytes.Contains(l.entries, want) {
+		return Unlisted, time.Time{}
+	}
+	for entries := cryptobyte.String(l.entries); status != Final; {
+		listed, rest, ok := nextEntry(&entries)
+		if !ok {
+			break
+		}
+		if !bytes.Equal(listed, want) {
+			continue
+		}
+		if found, date := readEntry(rest); found > status {
+			status, since = found, date
+		}
+	}
+	return status, since
+}
+
+// readEntry reads what follows an entry's serial.
+func readEntry(rest cryptobyte.String) (status Status, since time.Time) {
+	const certificateHold, removeFromCRL = "\x0a\x01\x06", "\x0a\x01\x08"
+	status = Final
+	readTime(&rest, &since)
+	// An entry that cannot be made out stays final.
+	_ = eachExtension(rest, func(e extension) error {
+		switch {
+		case string(e.id) != oidReasonCode:
+		case string(e.value) == certificateHold:
+			status = Held
+		case string(e.value) == removeFromCRL:
+			status = Removed
+		}
+		return nil
+	})
+	return status, since
+}
+
+// Dropped counts the entries of old that the list lacks.
+func (l *List) Dropped(old *List) (count int) {
+	defer runtime.KeepAlive(l.mapping)
+	defer runtime.KeepAlive(old.mapping)
+	kept := make(map[string]bool, l.Count)
+	for entries := cryptobyte.String(l.entries); !entries.Empty(); {
+		serial, _, _ := nextEntry(&entries)
+		kept[string(serial)] = true
+	}
+	for entries := cryptobyte.String(old.entries); !entries.Empty(); {
+		if serial, _, _ := nextEntry(&entries); !kept[string(serial)] {
+			count++
+		}
+	}
+	return count
+}
+
+// countEntries also checks each entry, so that a later search cannot stop short.
+func countEntries(entries cryptobyte.String) (int, error) {
+	count := 0
+	for ; !entries.Empty(); count++ {
+		_, rest, ok := nextEntry(&entries)
+		var date cryptobyte.String
+		var tag asn1.Tag
+		if !ok || !peekTime(rest) || !rest.ReadAnyASN1(&date, &tag) {
+			return 0, malformed(fmt.Sprintf("entry %d", count+1))
+		}
+		if rest.Empty() {
+			continue
+		}
+		if err := eachExtension(rest, refuseCritical); err != nil {
+			return 0, err
+		}
+	}
+	return count, nil
+}
+
+// nextEntry returns an entry's serial in its shortest form, and what follows it.
+func nextEntry(entries *cryptobyte.String) (serial, rest cryptobyte.String, ok bool) {
+	ok = entries.ReadASN1(&rest, asn1.SEQUENCE) && rest.ReadASN1(&serial, asn1.INTEGER) && !serial.Empty()
+	for len(serial) > 1 && serial[0] == 0 && serial[1] < 0x80 {
+		serial = serial[1:]
+	}
+	return serial, rest, ok
+}

@@ -1,0 +1,112 @@
+package trust
+
+import (
+	"crypto/x509"
+	"fmt"
+	"slices"
+	"time"
+
+	"telnetsd/conf"
+	"telnetsd/conf/crl"
+)
+
+// Gap is a way in which a configuration can miss a revocation.
+type Gap struct {
+	conf.Diagnostic
+	Refuses bool // whether the server turns clients away for it
+}
+
+// Gaps names each issuer that has no list, and each list that lacks its delta or
+// its base. It cannot know the CAs that only clients send, or the partitions
+// that their certificates name; the handshake record reports on those.
+func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
+	q := newInquiry(cfg, now)
+	for i := range cfg.CAs {
+		ca := &cfg.CAs[i]
+		for _, issuer := range ca.Certificates {
+			gap, found := q.issuerGap(ca, issuer)
+			if found && !slices.Contains(gaps, gap) {
+				gaps = append(gaps, gap)
+			}
+		}
+	}
+	for _, list := range q.series {
+		if gap, found := list.gap(now); found {
+			gaps = append(gaps, gap)
+		}
+	}
+	return gaps
+}
+
+// issuerGap takes a CA that has issued no other CA of the configuration for one
+// that issues to users.
+func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
+	paths := newSearch(ca.Certificates, path{issuer}).lineages(q.now)
+	signsCertificates := issuer.IsCA || issuer.Version < 3
+	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
+		return Gap{}, false
+	}
+	p := paths[0]
+	lists := slices.DeleteFunc(q.from(issuer.RawSubject), func(list series) bool {
+		return list.IsDelta() || !q.authorize(ca, list.Issuer, p).entitled
+	})
+	below := slices.DeleteFunc(slices.Clone(q.certificates), func(c *x509.Certificate) bool {
+		return !c.IsCA || crl.SameSigner(c, issuer) || !namesIssuer(c, issuer) || selfSigned(c)
+	})
+	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !selfIssued(c) })
+	isRoot := crl.SameName(issuer.RawSubject, p.anchor().RawSubject)
+	uncovered := slices.IndexFunc(below, func(c *x509.Certificate) bool {
+		return !slices.ContainsFunc(lists, func(list series) bool { return list.covers(c) })
+	})
+
+	what, cure := "", "add its CRL to crls"
+	switch {
+	case !issuesCAs && !slices.ContainsFunc(lists, func(list series) bool { return !list.Scope.OnlyCAs }):
+		what = "the clients that it issued"
+		cure += "; if a CA below it issues to the clients, add that CA to certificate, with its CRL"
+	case uncovered < 0, isRoot && ca.OfflineRoot:
+		return Gap{}, false
+	default:
+		what = nameOf(below[uncovered].RawSubject)
+		if isRoot {
+			cure += ", or set offline_root = true if it publishes none on purpose"
+		}
+	}
+	outcome := "a revocation would be missed"
+	if ca.RefuseMissing {
+		outcome = "they are refused as crl_missing"
+		if issuesCAs {
+			outcome = "that CA's clients are refused as crl_missing"
+		}
+	}
+	message := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s, so %s",
+		ca.Name, describeIssuer(issuer, ca), what, outcome)
+	return Gap{conf.Diagnostic{Position: ca.Position, Message: message, Suggestion: cure}, ca.RefuseMissing}, true
+}
+
+// describeIssuer adds the serial where a CA has several keys under one name.
+func describeIssuer(issuer *x509.Certificate, ca *conf.CA) string {
+	for _, c := range ca.Certificates {
+		if crl.SameName(c.RawSubject, issuer.RawSubject) && !crl.SameSigner(c, issuer) {
+			return fmt.Sprintf("%s (serial %x)", nameOf(issuer.RawSubject), issuer.SerialNumber)
+		}
+	}
+	return nameOf(issuer.RawSubject)
+}
+
+func (s series) gap(now time.Time) (gap Gap, found bool) {
+	gap.Position = conf.Position{File: s.File}
+	switch update := s.update(); {
+	case s.IsDelta():
+		gap.Message = "this delta CRL has no complete CRL with its signer and scope, so it covers nobody"
+		gap.Suggestion = "add the complete CRL to crls"
+	case update != nil && update.Outruns(s.List):
+		gap.Message = fmt.Sprintf("the CRL is stale: the delta %s starts from number %v, which is later",
+			update.File, update.BaseNumber)
+		gap.Suggestion, gap.Refuses = refreshCure, !s.owner.WarnStale
+	case s.NamesDelta && s.lacksDelta(now):
+		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"
+		gap.Suggestion = "add a file for the delta to crls, and its URL to crl_urls"
+	}
+	return gap, gap.Message != ""
+}

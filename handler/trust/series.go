@@ -1,0 +1,140 @@
+package trust
+
+import (
+	"crypto/x509"
+	"fmt"
+	"time"
+
+	"telnetsd/conf"
+	"telnetsd/conf/crl"
+)
+
+const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
+
+// series is a complete list with its deltas, or a delta that has no complete
+// list. Such a delta revokes, but covers nothing.
+type series struct {
+	conf.CRL
+	owner  *conf.CA
+	deltas []conf.CRL // with the list's signer and scope, whatever their numbers
+	latest *conf.CRL  // the one with the highest number
+}
+
+func allSeries(cas []conf.CA) []series {
+	var all, deltas []series
+	for i := range cas {
+		for _, list := range cas[i].CRLs {
+			if list.IsDelta() {
+				deltas = append(deltas, series{CRL: list, owner: &cas[i]})
+			} else {
+				all = append(all, series{CRL: list, owner: &cas[i]})
+			}
+		}
+	}
+	for _, delta := range deltas {
+		paired := false
+		for i := range all {
+			if s := &all[i]; delta.IsDeltaOf(s.List) {
+				paired, s.deltas = true, append(s.deltas, delta.CRL)
+				if s.latest == nil || delta.Number.Cmp(s.latest.Number) > 0 {
+					s.latest = &delta.CRL
+				}
+			}
+		}
+		if !paired {
+			all = append(all, delta)
+		}
+	}
+	return all
+}
+
+func (s series) covers(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
+
+// update returns the latest delta, unless the complete list has caught up with it.
+func (s series) update() *conf.CRL {
+	if s.latest == nil || s.Number != nil && s.latest.Number.Cmp(s.Number) <= 0 {
+		return nil
+	}
+	return s.latest
+}
+
+// revokes heeds an entry whatever the dates and the scope: a CA uses a serial
+// once, so the entry can mean no other certificate. Only the latest delta can
+// take back an entry of the complete list, and only a hold lapses with its delta.
+func (s series) revokes(c *x509.Certificate) standing {
+	listed := func(list conf.CRL, least crl.Status) standing {
+		status, since := list.Find(c.SerialNumber)
+		if status < least {
+			return standing{}
+		}
+		return standing{revoked, fmt.Sprintf("%s (serial %x) was revoked on %s, says %s; issue a new certificate",
+			nameOf(c.RawSubject), c.SerialNumber, dateOf(since), list.File)}
+	}
+	if s.IsDelta() {
+		return listed(s.CRL, crl.Held)
+	}
+	update := s.update()
+	var found standing
+	removed := false
+	for _, delta := range s.deltas {
+		if update == nil || delta.Number.Cmp(update.Number) < 0 {
+			found = worse(found, listed(delta, crl.Final))
+			continue
+		}
+		found = worse(found, listed(delta, crl.Held))
+		status, _ := delta.Find(c.SerialNumber)
+		removed = removed || status == crl.Removed && !delta.Outruns(s.List)
+	}
+	if removed {
+		return found
+	}
+	return worse(found, listed(s.CRL, crl.Removed))
+}
+
+// state says how far the series can be relied on for a certificate that it covers.
+func (s series) state(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
+	state := s.dates(ca, now)
+	if (s.NamesDelta || crl.NamesDelta(c)) && s.lacksDelta(now) {
+		return worse(state, standing{warned, fmt.Sprintf("the CRL %s has no current delta CRL beside it, "+
+			"so the latest revocations are missed; add the delta to crls and crl_urls", s.File)})
+	}
+	return state
+}
+
+// lacksDelta is also true if all that is left is a delta that the complete list
+// has overtaken and that nobody has refreshed.
+func (s series) lacksDelta(now time.Time) bool {
+	return s.latest == nil || s.update() == nil && s.latest.Expired(now)
+}
+
+// dates goes by the stale_crl of the block that holds the list, and also by that
+// of a block that insists on a list and relies on this one.
+func (s series) dates(ca *conf.CA, now time.Time) standing {
+	fault := s.staleness(now)
+	switch {
+	case fault == "":
+		return standing{}
+	case s.owner.WarnStale && (ca.WarnStale || !ca.RefuseMissing):
+		return standing{warned, fault + "; " + refreshCure}
+	}
+	return standing{stale, fault + "; " + refreshCure + `, or set stale_crl = "warn"`}
+}
+
+// staleness says why the series is not current, and is empty if it is.
+func (s series) staleness(now time.Time) string {
+	if err := s.CheckDates(now); err != nil {
+		return fmt.Sprintf("the CRL %s %v", s.File, err)
+	}
+	update := s.update()
+	if update == nil {
+		return ""
+	}
+	if update.Outruns(s.List) {
+		return fmt.Sprintf("the CRL %s is older than number %v, from which the delta %s starts",
+			s.File, update.BaseNumber, update.File)
+	}
+	if err := update.CheckDates(now); err != nil {
+		return fmt.Sprintf("the CRL %s %v", update.File, err)
+	}
+	return ""
+}
