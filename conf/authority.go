@@ -10,8 +10,8 @@ import (
 
 	"telnetsd/conf/crl"
 	"telnetsd/conf/dn"
-	"telnetsd/conf/internal/guarded"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/safepath"
 	"telnetsd/conf/syntax"
 )
 
@@ -62,7 +62,8 @@ func (l *loader) decodeCA(block *syntax.Node) {
 	}
 	l.require(block, "certificate")
 	if len(ca.CRLURLs) > len(ca.CRLFiles) {
-		l.fail(ca.Position, fmt.Sprintf("client_ca %q has more crl_urls than crls", ca.Name), "name a file in crls for each URL, in the same order")
+		l.fail(ca.Position, fmt.Sprintf("client_ca %q has more crl_urls than crls", ca.Name),
+			"name a file in crls for each URL, in the same order")
 	}
 	l.config.CAs = append(l.config.CAs, ca)
 }
@@ -96,12 +97,12 @@ func (l *loader) readCAs() {
 // ReadFiles fills in Certificates and CRLs, and returns a fault for each file
 // that it could not use. Load does this itself.
 func (ca *CA) ReadFiles(stateDir string) (faults []error) {
-	var files guarded.Reader
-	data, err := files.Read(ca.CertificateFile, guarded.Policy, pemfile.MaxSize)
+	data, err := safepath.Read(ca.CertificateFile, safepath.Policy, pemfile.MaxSize)
 	if err != nil {
 		return []error{err}
 	}
-	if ca.Certificates, err = authorities(data); err != nil {
+	ca.Certificates, err = authorities(data)
+	if err != nil {
 		return []error{fmt.Errorf("%s: %w", ca.CertificateFile, err)}
 	}
 	for _, path := range ca.CRLFiles {
@@ -131,8 +132,9 @@ func authorities(data []byte) ([]*x509.Certificate, error) {
 		return nil, err
 	}
 	for _, c := range certificates {
-		if !c.IsCA && !bytes.Equal(c.RawSubject, c.RawIssuer) && c.KeyUsage&x509.KeyUsageCRLSign == 0 {
-			return nil, fmt.Errorf("%q is not a CA; use the certificate of its issuer, %q", dn.Describe(c.RawSubject), dn.Describe(c.RawIssuer))
+		if !c.IsCA && !crl.SameName(c.RawSubject, c.RawIssuer) && c.KeyUsage&x509.KeyUsageCRLSign == 0 {
+			return nil, fmt.Errorf("%q is not a CA; use the certificate of its issuer, %q",
+				dn.Describe(c.RawSubject), dn.Describe(c.RawIssuer))
 		}
 	}
 	return certificates, nil

@@ -10,6 +10,10 @@ import (
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
+	"telnetsd/conf/crl"
+	"telnetsd/conf/dn"
+	"telnetsd/handler/serverkey"
+	"telnetsd/handler/trust"
 )
 
 func (c *checker) checkServerIdentity() {
@@ -19,6 +23,8 @@ func (c *checker) checkServerIdentity() {
 	} else if err != nil {
 		c.add(severityError, tls.Position, "", "%v", err)
 		return
+	} else if err := serverkey.Try(c.cfg); err != nil {
+		c.add(severityError, tls.Position, "", "the server cannot sign: %v", err)
 	}
 	at := inFile(tls.CertificateFile)
 	chain, err := readCertificates(tls.CertificateFile)
@@ -26,6 +32,7 @@ func (c *checker) checkServerIdentity() {
 		c.add(severityError, tls.Position, "", "%v", err)
 		return
 	}
+	c.checkServerChain(at, chain)
 	if len(tls.Chain) > 0 {
 		chain = tls.Chain
 	}
@@ -43,6 +50,54 @@ func (c *checker) checkServerIdentity() {
 	for _, intermediate := range chain[1:] {
 		c.checkDates(severityWarning, at, intermediate, "get the current chain from the CA")
 	}
+}
+
+// checkServerChain warns if a client that trusts only the root would find a link
+// missing. A root that this machine does not know looks like any other CA, so
+// the file is given the benefit of the doubt once it has one issuer.
+func (c *checker) checkServerChain(at conf.Position, chain []*x509.Certificate) {
+	top, rest := chain[0], slices.Clone(chain[1:])
+	for i := issuerIndex(top, rest); i >= 0; i = issuerIndex(top, rest) {
+		top = rest[i]
+		rest = slices.Delete(rest, i, i+1)
+	}
+	if isSelfIssued(top) {
+		return
+	}
+	// The built-in CA may issue the server's certificate without being a client_ca.
+	known, _ := readCertificates(filepath.Join(c.inv.dir(), ca.Folder, "ca.crt"))
+	for _, authority := range c.cfg.CAs {
+		known = append(known, authority.Certificates...)
+	}
+	roots := slices.DeleteFunc(slices.Clone(known), func(c *x509.Certificate) bool { return !isSelfIssued(c) })
+	issuer := dn.Describe(top.RawIssuer)
+	switch {
+	case issuerIndex(top, roots) >= 0:
+	case issuerIndex(top, known) >= 0:
+		c.add(severityWarning, at, "append that CA's certificate to this file",
+			"the chain lacks the intermediate %q, so clients that trust only the root refuse this server", issuer)
+	case top == chain[0] && !isFromSystemRoot(top):
+		c.add(severityWarning, at, "append that CA's certificate to this file; a root there does no harm",
+			"the chain lacks the issuer %q; if that is an intermediate, clients that trust only the root refuse this server",
+			issuer)
+	}
+}
+
+func isSelfIssued(c *x509.Certificate) bool {
+	return crl.SameName(c.RawSubject, c.RawIssuer)
+}
+
+// issuerIndex returns the index of the candidate that signed c, or -1.
+func issuerIndex(c *x509.Certificate, candidates []*x509.Certificate) int {
+	return slices.IndexFunc(candidates, func(issuer *x509.Certificate) bool {
+		return crl.SameName(c.RawIssuer, issuer.RawSubject) &&
+			issuer.CheckSignature(c.SignatureAlgorithm, c.RawTBSCertificate, c.Signature) == nil
+	})
+}
+
+func isFromSystemRoot(c *x509.Certificate) bool {
+	_, err := c.Verify(x509.VerifyOptions{CurrentTime: c.NotBefore})
+	return err == nil
 }
 
 // checkDates reports a certificate that is not valid at the given level, and warns of one near its end.
@@ -69,14 +124,29 @@ func (c *checker) checkClientCAs() {
 		for _, certificate := range authority.Certificates {
 			c.checkDates(level, at, certificate, "get the CA's current certificate")
 			if !c.cfg.TLS.Algorithms.AllowsIssuer(certificate.PublicKey) {
-				c.add(level, at, `algorithms = "interop" allows P-384, and RSA from 2048 bits`, "client_ca %q has a key of type %s, which algorithms = %q does not allow",
+				c.add(level, at, `algorithms = "interop" allows P-384, P-521, and RSA from 2048 bits`, "client_ca %q has a key of type %s, which algorithms = %q does not allow",
 					authority.Name, conf.KeyType(certificate.PublicKey), c.cfg.TLS.Algorithms)
 			}
 		}
 		for _, list := range authority.CRLs {
-			c.checkCRL(list, authority.WarnStale)
+			c.checkCRL(list, authority.WarnStale || isOvertaken(list, authority.CRLs))
 		}
 	}
+	for _, gap := range trust.Gaps(c.cfg, c.now) {
+		level := severityWarning
+		if gap.Refuses {
+			level = severityError
+		}
+		c.add(level, gap.Position, gap.Suggestion, "%s", gap.Message)
+	}
+}
+
+// isOvertaken reports whether a list is a delta whose complete list has caught
+// up with it, so that its dates refuse nobody.
+func isOvertaken(delta conf.CRL, lists []conf.CRL) bool {
+	return slices.ContainsFunc(lists, func(base conf.CRL) bool {
+		return delta.IsDeltaOf(base.List) && base.Number != nil && base.Number.Cmp(delta.Number) >= 0
+	})
 }
 
 func (c *checker) checkCRL(list conf.CRL, warnStale bool) {

@@ -1,20 +1,16 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"flag"
 	"fmt"
 	"net/url"
-	"os"
 	"slices"
 	"time"
 
 	"telnetsd/cmd/internal/cli"
-	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf"
-	"telnetsd/conf/crl"
 )
 
 const defaultFetchTimeout = time.Minute
@@ -25,8 +21,9 @@ func fetchCommand() command {
 		args:    "[URL]",
 		summary: "download, verify and install the CRLs of other CAs",
 		help: `Fetches the crl_urls of every client_ca, or the one URL given. A file is replaced,
-in one step, only by a current CRL that its CA has signed and that is newer than
-the one it holds. telnetsd-crl-fetch.timer runs this hourly.`,
+in one step, only by a current CRL that its CA has signed, that has the same scope
+and that is newer than the one it holds. A delta CRL has a file and a URL of its
+own. The download runs without root. telnetsd-crl-fetch.timer runs this hourly.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(fetchOptions)
@@ -63,6 +60,7 @@ type fetchJob struct {
 
 	authority *conf.CA
 	address   string
+	err       error
 }
 
 func (o *fetchOptions) run(inv *invocation, args []string) error {
@@ -77,11 +75,12 @@ func (o *fetchOptions) run(inv *invocation, args []string) error {
 	} else if err != nil {
 		return err
 	}
+	runJobs(jobs, o.timeout)
 	var outcome error
 	for i := range jobs {
 		job := &jobs[i]
-		if err := job.run(o.timeout); err != nil {
-			job.Status, job.Error, outcome = failed, err.Error(), errReported
+		if job.err != nil {
+			job.Status, job.Error, outcome = failed, job.err.Error(), errReported
 		}
 		if !inv.json {
 			job.print(inv)
@@ -94,6 +93,18 @@ func (o *fetchOptions) run(inv *invocation, args []string) error {
 		inv.printf("Nothing to fetch: no client_ca has crl_urls.\n")
 	}
 	return outcome
+}
+
+// runJobs gives a second turn to a delta that came before its complete list.
+func runJobs(jobs []fetchJob, timeout time.Duration) {
+	for i := range jobs {
+		jobs[i].err = jobs[i].run(timeout)
+	}
+	for i := range jobs {
+		if errors.Is(jobs[i].err, errBaseTooOld) {
+			jobs[i].err = jobs[i].run(timeout)
+		}
+	}
 }
 
 func (o *fetchOptions) plan(cfg *conf.Config, args []string) ([]fetchJob, error) {
@@ -135,7 +146,8 @@ func (j *fetchJob) run(timeout time.Duration) error {
 	}
 	j.URL = address.Redacted()
 	if len(j.authority.Certificates) == 0 {
-		return fmt.Errorf("%s cannot be used, so no CRL can be verified; run telnetsctl check", j.authority.CertificateFile)
+		return fmt.Errorf("%s cannot be used, so no CRL can be verified; run telnetsctl check",
+			j.authority.CertificateFile)
 	}
 	data, err := download(address, timeout)
 	if err != nil {
@@ -143,64 +155,6 @@ func (j *fetchJob) run(timeout time.Duration) error {
 	}
 	if err := j.install(data); err != nil {
 		return fmt.Errorf("%s: %w", j.URL, err)
-	}
-	return nil
-}
-
-func (j *fetchJob) install(data []byte) error {
-	fresh, err := j.authority.VerifyCRL(data)
-	if err != nil {
-		return err
-	}
-	for _, list := range fresh {
-		if err := list.CheckDates(time.Now()); err != nil {
-			return fmt.Errorf("the CRL is not current: %w", err)
-		}
-	}
-	// Without the lock, the slower of two fetches could put back an older list.
-	lock, err := safefile.LockBeside(j.File)
-	if err != nil {
-		return err
-	}
-	defer lock.Close()
-	held, err := safefile.Read(j.File, crl.MaxSize)
-	if err != nil && !errors.Is(err, os.ErrNotExist) {
-		return err
-	}
-	if !bytes.Equal(held, data) {
-		// A file that does not verify refuses everyone, so any good CRL is better.
-		current, _ := j.authority.VerifyCRL(held)
-		if err := checkSuccession(current, fresh); err != nil {
-			return err
-		}
-		if err := safefile.Replace(j.File, data, 0o644); err != nil {
-			return err
-		}
-		j.Status = updated
-	}
-	j.Status, j.NextUpdate = cmp.Or(j.Status, unchanged), fresh[0].NextUpdate
-	return nil
-}
-
-// checkSuccession refuses a replay: an old CRL has a good signature too, and
-// would let back in whoever was revoked since.
-func checkSuccession(current, fresh []*crl.List) error {
-	for _, old := range current {
-		i := slices.IndexFunc(fresh, func(list *crl.List) bool { return list.Covers(old.Issuer) })
-		if i < 0 {
-			return fmt.Errorf("it has no CRL of %q, which the file has; if that is meant, remove the file first", summarize(old.Issuer).Subject)
-		}
-		list, order := fresh[i], 0
-		if old.Number != nil && list.Number != nil {
-			order = list.Number.Cmp(old.Number)
-		}
-		if order < 0 {
-			return fmt.Errorf("the CRL is older than the one in place: number %v against %v", list.Number, old.Number)
-		}
-		if order = cmp.Or(order, list.ThisUpdate.Compare(old.ThisUpdate), cmp.Compare(list.Count, old.Count)); order < 0 {
-			return fmt.Errorf("the CRL is older than the one in place: %d revoked at %s against %d at %s",
-				list.Count, timestamp(list.ThisUpdate), old.Count, timestamp(old.ThisUpdate))
-		}
 	}
 	return nil
 }

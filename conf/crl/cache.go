@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"syscall"
@@ -15,7 +14,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
 
-	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/safepath"
 )
 
 // Every connection reads every CRL, and most of the cost of a large one is
@@ -37,7 +36,7 @@ const (
 // ReadFile is Read for a file that only root or the caller can write. If
 // stateDir exists, large lists are cached below it. Errors name the file.
 func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*List, error) {
-	file, err := new(guarded.Reader).Open(path, guarded.Policy, MaxSize)
+	file, err := safepath.Open(path, safepath.Policy, MaxSize)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +73,7 @@ func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*Lis
 // cacheSlot is the one entry for a CRL's path: the key, a length, and then for
 // each list the index of its issuer, its count and its DER.
 type cacheSlot struct {
-	folder  *os.Root
+	folder  *safepath.Folder
 	name    string
 	program string
 	issuers []*x509.Certificate
@@ -85,13 +84,18 @@ func openSlot(stateDir, path string, issuers []*x509.Certificate) *cacheSlot {
 	if syscall.Stat("/proc/self/exe", &program) != nil {
 		return nil
 	}
-	dir := filepath.Join(stateDir, cacheFolder)
-	_ = os.Mkdir(dir, 0o700)
-	folder, err := os.OpenRoot(dir)
+	state, err := safepath.OpenFolder(stateDir, safepath.State)
 	if err != nil {
 		return nil
 	}
-	if !isPrivate(folder, dir) {
+	defer state.Close()
+	// MakeSub refuses a link, which matters since store empties the folder.
+	folder, err := state.MakeSub(cacheFolder, 0o700)
+	if err != nil {
+		return nil
+	}
+	info, err := folder.Stat(".")
+	if err != nil || int(info.Uid) != os.Geteuid() || info.Mode&0o077 != 0 {
 		folder.Close()
 		return nil
 	}
@@ -99,17 +103,6 @@ func openSlot(stateDir, path string, issuers []*x509.Certificate) *cacheSlot {
 		folder, fmt.Sprintf("%x", sha256.Sum256([]byte(path))),
 		fmt.Sprint(program.Dev, program.Ino, program.Size, program.Mtim), issuers,
 	}
-}
-
-// isPrivate also refuses a link, since store empties the folder.
-func isPrivate(folder *os.Root, dir string) bool {
-	opened, err := folder.Stat(".")
-	named, linkErr := os.Lstat(dir)
-	if err != nil || linkErr != nil || !os.SameFile(opened, named) {
-		return false
-	}
-	info, ok := opened.Sys().(*syscall.Stat_t)
-	return ok && int(info.Uid) == os.Geteuid() && info.Mode&0o077 == 0
 }
 
 // key is nil if content cannot be read, and then fits no entry.
@@ -130,7 +123,7 @@ func (s *cacheSlot) key(content io.Reader) []byte {
 type mapping struct{ data []byte }
 
 func (s *cacheSlot) open() *mapping {
-	file, err := s.folder.Open(s.name)
+	file, err := s.folder.OpenFile(s.name, os.O_RDONLY, 0)
 	if err != nil {
 		return nil
 	}
@@ -157,7 +150,8 @@ func (s *cacheSlot) load(key []byte) (lists []*List) {
 	entry := cryptobyte.String(m.data)
 	var stored []byte
 	var length uint32
-	if !entry.ReadBytes(&stored, sha256.Size) || !bytes.Equal(stored, key) || !entry.ReadUint32(&length) || int(length) != len(entry) {
+	if !entry.ReadBytes(&stored, sha256.Size) || !bytes.Equal(stored, key) ||
+		!entry.ReadUint32(&length) || int(length) != len(entry) {
 		return nil
 	}
 	for !entry.Empty() {
@@ -178,7 +172,7 @@ func (s *cacheSlot) load(key []byte) (lists []*List) {
 
 // store leaves the work to whoever is at it already.
 func (s *cacheSlot) store(key []byte, lists []*List) {
-	lock, err := s.folder.Open(".")
+	lock, err := s.folder.OpenFile(".", os.O_RDONLY, 0)
 	if err != nil {
 		return
 	}
@@ -208,8 +202,8 @@ func (s *cacheSlot) makeRoom(folder *os.File, size int) bool {
 	}
 	room := int64(maxCacheSize - size)
 	for _, name := range names {
-		if info, err := s.folder.Lstat(name); err == nil && name != s.name && info.Size() <= room {
-			room -= info.Size()
+		if info, err := s.folder.Stat(name); err == nil && name != s.name && info.Size <= room {
+			room -= info.Size
 		} else if s.folder.Remove(name) != nil {
 			return false
 		}
