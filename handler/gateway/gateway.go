@@ -177,23 +177,16 @@ func await[T link.Message](g *gateway, descriptors int) (message T, _ []int, _ e
 // close is the gateway's one way out: last words, close_notify, the report.
 func (g *gateway) close(cause error) {
 	g.report.Why = *explain(cause)
-	socket, farewell, patient := g.socket.Load(), "", false
-	select {
-	case <-g.ending:
-		farewell, patient = g.end.Farewell, g.end.Patient
-	default:
-		if g.report.Why.Code == reason.IdleTimeout || g.report.Why.Code == reason.AuditFailed {
-			farewell = "\r\ntelnetsd: " + g.report.Why.Detail + "\r\n"
-		}
-	}
+	socket, end := g.socket.Load(), g.lastWords()
+	patient := end.Patient
 	if socket != nil && !patient {
 		_ = socket.SetWriteDeadline(time.Now().Add(hurry))
 	}
 	if g.term != nil {
-		_, _ = g.term.Write([]byte(farewell)) // the connection is over either way
-		_ = g.term.Flush()
+		_, _ = g.term.Write([]byte(end.Farewell)) // the connection is over either way
+		_ = g.term.End(end.Ending)
 	} else if g.tls != nil {
-		_, _ = g.tls.Write([]byte(farewell))
+		_ = terminal.Dismiss(g.tls, g.tls.ConnectionState().NegotiatedProtocol, end.Farewell, end.Ending)
 	}
 	if g.tls != nil {
 		_ = g.tls.CloseWrite()
@@ -207,6 +200,28 @@ func (g *gateway) close(cause error) {
 		socket.linger()
 	}
 	<-g.unlinked
+}
+
+// lastWords returns the monitor's End, unless the gateway has a reason of its own.
+// A program whose output was not all delivered does not count as having exited.
+func (g *gateway) lastWords() link.End {
+	why := &g.report.Why
+	select {
+	case <-g.ending:
+		if g.end.Ending.Reason == "" { // The monitor has gone.
+			return link.End{Ending: iac.Ending{Reason: string(reason.GatewayFailed)}}
+		}
+		if !g.end.Patient || g.relay.cutShort == nil {
+			return g.end
+		}
+		why = explain(g.relay.cutShort)
+	default:
+	}
+	end := link.End{Ending: iac.Ending{Reason: string(why.Code)}}
+	if why.Code == reason.IdleTimeout || why.Code == reason.AuditFailed {
+		end.Farewell = "\r\ntelnetsd: " + why.Detail + "\r\n"
+	}
+	return end
 }
 
 // explain names an error that came after the handshake.

@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"telnetsd/conf/reason"
 	"telnetsd/handler/link"
 	"telnetsd/handler/trust"
+	"telnetsd/iac"
 )
 
 // handshake runs TLS with the monitor's help and hands in the proof. It returns
@@ -38,6 +40,10 @@ func (g *gateway) handshake() (roundTrip time.Duration, _ error) {
 		mismatch = checkHello(*hello, &config.Certificates[0], accept.Interop)
 		if !accept.Interop {
 			wire.beforeWrite = hideAES256(hello)
+		}
+		// Naming a protocol to every client would refuse those that offer others.
+		if slices.Contains(hello.SupportedProtos, iac.EarlyAnswers) {
+			config.NextProtos = []string{iac.EarlyAnswers}
 		}
 		return config, nil
 	}

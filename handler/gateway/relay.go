@@ -40,6 +40,8 @@ type relay struct {
 	recording      *record.Writer
 	gate           gate
 	failures       chan error
+	// cutShort is what kept output from the client, once copyOutput has returned.
+	cutShort error
 
 	bytesIn, bytesOut atomic.Int64
 	started           time.Time
@@ -65,7 +67,8 @@ func (g *gateway) runRelay() error {
 	go func() { r.fail(r.copyInput()) }()
 	go func() {
 		defer close(drained)
-		r.fail(r.copyOutput([]byte(m.Greeting)))
+		r.cutShort = r.copyOutput([]byte(m.Greeting))
+		r.fail(cmp.Or(r.cutShort, reason.GatewayFailed.Errorf("the pty was closed")))
 	}()
 
 	cause := g.awaitEnd(m.IdleTimeout)
@@ -74,6 +77,9 @@ func (g *gateway) runRelay() error {
 	}
 	_ = r.master.SetReadDeadline(time.Now()) // copyOutput takes what is left and returns
 	<-drained
+	if errors.Is(cause, errEnded) && r.cutShort != nil {
+		return r.cutShort
+	}
 	return cause
 }
 
@@ -177,7 +183,7 @@ func (r *relay) copyOutput(greeting []byte) error {
 			return err
 		}
 	}
-	return reason.GatewayFailed.Errorf("the pty was closed")
+	return nil
 }
 
 // forward sends on the packet in buffer[:n]: a status byte, then data. While

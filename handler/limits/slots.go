@@ -17,6 +17,7 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 )
 
 const (
@@ -147,7 +148,7 @@ func (s *Source) take(start int64, count int) (int, error) {
 }
 
 func (s *Source) open(name string) (*os.File, error) {
-	return os.OpenFile(filepath.Join(s.dir, name), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	return safepath.OpenFile(filepath.Join(s.dir, name), safepath.State, os.O_RDWR|os.O_CREATE, 0o600)
 }
 
 func lockByte(file *os.File, offset int64) error {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/reason"
+	"telnetsd/iac"
 	"telnetsd/iac/terminal"
 )
 
@@ -28,7 +29,7 @@ func samples() []Message {
 		&Negotiate{DefaultType: "ansi", SizeProbe: true, Max: size, Trace: true},
 		&Terminal{Info: terminal.Info{Type: "x", Size: size, OutputSpeed: 9600, User: "u", Env: []string{"A=b"}}, Trace: "t"},
 		&Relay{Greeting: "hi", IdleTimeout: time.Hour, AwaitPrompt: true, Password: true}, &Authenticated{},
-		&End{Farewell: "bye", Patient: true},
+		&End{Farewell: "bye", Ending: iac.Ending{Reason: "r", ExitStatus: 7, HasExitStatus: true}, Patient: true},
 		&Closed{Why: reason.Error{Code: reason.NotTLS, Detail: "d"}, BytesIn: 1, BytesOut: 2, Silence: 3,
 			Subject: "a", Serial: "b", SPKISHA256: "c"},
 	}

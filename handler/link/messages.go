@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"telnetsd/conf/reason"
+	"telnetsd/iac"
 	"telnetsd/iac/terminal"
 )
 
@@ -207,7 +208,8 @@ func (*Authenticated) fields(*codec) {}
 
 // End closes the connection.
 type End struct {
-	Farewell string // the last text that the client gets
+	Farewell string     // the last text that the client gets
+	Ending   iac.Ending // for a client that has asked
 	// Patient waits for a slow client to take all of the output.
 	Patient bool
 }
@@ -215,6 +217,9 @@ type End struct {
 func (*End) kind() kind { return kindEnd }
 func (m *End) fields(c *codec) {
 	text(c, &m.Farewell)
+	text(c, &m.Ending.Reason)
+	number(c, &m.Ending.ExitStatus)
+	flag(c, &m.Ending.HasExitStatus)
 	flag(c, &m.Patient)
 }
 

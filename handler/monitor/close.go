@@ -9,7 +9,6 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 	"telnetsd/handler/gateway"
 	"telnetsd/handler/link"
 	"telnetsd/pam"
@@ -71,7 +70,7 @@ func (c *connection) recordRefusal(why *reason.Error) {
 // record, which changes if a program only ended because the gateway died.
 func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 	g := c.gateway
-	end := &link.End{Farewell: c.farewell(why), Patient: why.Code == reason.ShellExit}
+	end := &link.End{Farewell: c.farewell(why), Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
 	patience := farewellTime
 	if end.Patient {
 		patience = c.cfg.Limits.ClientTimeout
@@ -101,36 +100,10 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 		return why
 	}
 	c.known.BytesIn, c.known.BytesOut = &g.closed.BytesIn, &g.closed.BytesOut
+	if why.Code == reason.ShellExit && g.closed.Why.Code == reason.AuditFailed {
+		return &g.closed.Why // The last output could not be recorded, so it was not shown.
+	}
 	return why
-}
-
-// farewell is the last that the client reads. A refusal does not say why: the
-// operator can look up the connection.
-func (c *connection) farewell(why *reason.Error) string {
-	line := func(text string) string {
-		text = "telnetsd: " + text + " (connection " + c.known.Connection + ")\r\n"
-		if c.relayed {
-			return "\r\n" + text
-		}
-		return text
-	}
-	switch why.Code {
-	case reason.ShellExit, reason.GatewayFailed:
-		return ""
-	case reason.Nologin:
-		_, notice := access.Nologin()
-		return terminalLines(notice) + line("access denied")
-	case reason.Revoked:
-		return line("session closed: access has been revoked")
-	case reason.Killed:
-		return line("session closed by the administrator")
-	case reason.Shutdown:
-		return line("session closed: the server is shutting down")
-	case reason.MaxDuration:
-		return line(why.Detail)
-	default:
-		return line("access denied")
-	}
 }
 
 // endSession hangs up the pty and sees to it that the session is gone.

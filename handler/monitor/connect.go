@@ -2,12 +2,11 @@ package monitor
 
 import (
 	"errors"
-	"os"
-	"path/filepath"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/access"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/link"
@@ -113,10 +112,25 @@ func jailFor(cfg *conf.Config) (*link.Confine, error) {
 	if err != nil {
 		return nil, err
 	}
-	root := filepath.Join(cfg.StateDir, "empty")
-	err = os.MkdirAll(root, 0o500)
+	root, err := makeJail(cfg.StateDir)
 	if limits.NoRoom(err) {
 		root, err = spareJail, nil
 	}
 	return &link.Confine{UID: account.UID, GID: account.GID, Root: root}, err
+}
+
+// makeJail returns the path of an empty folder. Nobody but root can redirect that
+// path, so the gateway may use it by name.
+func makeJail(stateDir string) (string, error) {
+	state, err := safepath.OpenFolder(stateDir, safepath.State)
+	if err != nil {
+		return "", err
+	}
+	defer state.Close()
+	jail, err := state.MakeSub("empty", 0o500)
+	if err != nil {
+		return "", err
+	}
+	defer jail.Close()
+	return jail.Path(), nil
 }
