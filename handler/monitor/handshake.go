@@ -8,6 +8,7 @@ import (
 	"telnetsd/conf/reason"
 	"telnetsd/handler/link"
 	"telnetsd/handler/proof"
+	"telnetsd/handler/serverkey"
 )
 
 // handshake gives the gateway the socket, and finds out who is on it.
@@ -15,7 +16,7 @@ func (c *connection) handshake() error {
 	c.offered = time.Now()
 	c.limitHandshake()
 	interop := c.cfg.TLS.Algorithms == conf.Interop
-	witness := proof.New(c.cfg.TLS.Chain[0].Raw, c.cfg.TLS.Key, interop)
+	witness := proof.New(c.cfg.TLS.Chain[0].Raw, serverkey.Signer(c.cfg), interop)
 	c.cfg.TLS.Key = nil
 
 	accept := &link.Accept{
