@@ -12,6 +12,7 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/trust"
 )
 
@@ -31,9 +32,14 @@ func configError(inv *invocation, err error) error {
 	return withHint(err, "%s lists every problem", inv.suggest("check"))
 }
 
-// readCertificates returns at least one certificate, or an error.
+// readArgument reads a small file that the command line names.
+func readArgument(path string) ([]byte, error) {
+	return safepath.Read(path, safepath.Argument, pemfile.MaxSize)
+}
+
+// readCertificates returns at least one certificate from a file that the configuration names, or an error.
 func readCertificates(path string) ([]*x509.Certificate, error) {
-	data, err := pemfile.ReadFile(path)
+	data, err := safepath.Read(path, safepath.Public, pemfile.MaxSize)
 	if err != nil {
 		return nil, err
 	}

@@ -8,16 +8,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"software.sslmate.com/src/go-pkcs12"
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
-	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/safepath"
 	"telnetsd/conf/text"
 )
 
@@ -60,16 +58,15 @@ func (id identity) extension() string {
 	}
 }
 
-func (id identity) write(path string, leaf, issuer *x509.Certificate) error {
-	uid, gid := sudoCaller(filepath.Dir(path))
+func (id identity) write(folder *safepath.Folder, name string, leaf, issuer *x509.Certificate) error {
 	if id.private == nil {
-		return safefile.CreateFor(uid, gid, path, ca.CertificatePEM(leaf, issuer), 0o644)
+		return folder.CreateFor(sudoCaller(folder), name, ca.CertificatePEM(leaf, issuer), 0o644)
 	}
 	data, err := id.encode(leaf, issuer)
 	if err != nil {
 		return err
 	}
-	return safefile.CreateFor(uid, gid, path, data, 0o600)
+	return folder.CreateFor(sudoCaller(folder), name, data, 0o600)
 }
 
 func (id identity) encode(leaf, issuer *x509.Certificate) ([]byte, error) {
@@ -80,25 +77,20 @@ func (id identity) encode(leaf, issuer *x509.Certificate) ([]byte, error) {
 	return append(key, ca.CertificatePEM(leaf, issuer)...), err
 }
 
-// sudoCaller returns the ids of whoever ran sudo, if dir is theirs: they could
-// not read a file of root's. Otherwise it returns -1, -1.
-func sudoCaller(dir string) (uid, gid int) {
+// sudoCaller returns whoever ran sudo, if the folder is theirs: they could not read a file of root's.
+func sudoCaller(folder *safepath.Folder) safepath.Owner {
 	uid, errUID := strconv.Atoi(os.Getenv("SUDO_UID"))
 	gid, errGID := strconv.Atoi(os.Getenv("SUDO_GID"))
-	info, errDir := os.Stat(dir)
-	if os.Geteuid() != 0 || errors.Join(errUID, errGID, errDir) != nil {
-		return -1, -1
+	if os.Geteuid() != 0 || errors.Join(errUID, errGID) != nil || folder.Owner() != uid {
+		return safepath.Caller
 	}
-	if stat, ok := info.Sys().(*syscall.Stat_t); !ok || int(stat.Uid) != uid {
-		return -1, -1
-	}
-	return uid, gid
+	return safepath.Owner{UID: uid, GID: gid}
 }
 
 // readRequest takes the key from a certificate request and nothing else: the
 // names and extensions that it asks for are the requester's to invent.
 func readRequest(path string) (crypto.PublicKey, error) {
-	data, err := pemfile.ReadFile(path)
+	data, err := readArgument(path)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +116,7 @@ func requestDER(data []byte) []byte {
 }
 
 func readPassword(path string) (string, error) {
-	data, err := pemfile.ReadFile(path)
+	data, err := readArgument(path)
 	if err != nil {
 		return "", err
 	}

@@ -10,10 +10,10 @@ import (
 	"strings"
 
 	"telnetsd/cmd/internal/cli"
-	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/netkit"
+	"telnetsd/conf/safepath"
 )
 
 func importCommand() command {
@@ -83,7 +83,7 @@ func (im *importer) run(inv *invocation, args []string) error {
 
 // readUsers imports all of the file or none, so that nobody is quietly left out.
 func readUsers(inv *invocation, path string) ([]netkit.User, error) {
-	data, err := safefile.Read(path, conf.MaxSize)
+	data, err := safepath.Read(path, safepath.Argument, conf.MaxSize)
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
-	"telnetsd/cmd/telnetsctl/internal/safefile"
+	"telnetsd/conf/safepath"
 )
 
 // Names that init writes beside the configuration, and that init.hcl refers to.
@@ -112,19 +112,26 @@ func refuseToOverwrite(inv *invocation) error {
 
 // populate writes every file of a new installation, or none.
 func (o *initOptions) populate(dir, config string) (server *x509.Certificate, err error) {
-	if err := os.MkdirAll(filepath.Join(dir, rulesFolder), 0o755); err != nil {
+	folder, err := safepath.MakeFolder(dir, safepath.Policy, 0o755)
+	if err != nil {
 		return nil, err
 	}
+	defer folder.Close()
+	rules, err := safepath.MakeFolder(folder.Join(rulesFolder), safepath.Policy, 0o755)
+	if err != nil {
+		return nil, err
+	}
+	rules.Close()
 	now := time.Now()
 	authority, err := ca.Create(dir, o.keyType, now)
 	if err != nil {
 		return nil, err
 	}
 	defer authority.Close()
-	written := []string{filepath.Join(dir, ca.Folder), filepath.Join(dir, ca.CRLFile)}
+	written := []string{ca.Folder, ca.CRLFile}
 	defer func() {
 		for i := 0; err != nil && i < len(written); i++ {
-			_ = os.RemoveAll(written[i])
+			_ = folder.RemoveAll(written[i])
 		}
 	}()
 
@@ -136,19 +143,19 @@ func (o *initOptions) populate(dir, config string) (server *x509.Certificate, er
 		return nil, err
 	}
 	for _, file := range []struct {
-		path string
+		name string
 		data []byte
 		mode fs.FileMode
 	}{
-		{filepath.Join(dir, caCertificateFile), ca.CertificatePEM(authority.Certificate), 0o644},
-		{filepath.Join(dir, serverKeyFile), keyPEM, 0o600},
-		{filepath.Join(dir, serverCertificateFile), ca.CertificatePEM(server), 0o644},
-		{config, o.configuration(), 0o644},
+		{caCertificateFile, ca.CertificatePEM(authority.Certificate), 0o644},
+		{serverKeyFile, keyPEM, 0o600},
+		{serverCertificateFile, ca.CertificatePEM(server), 0o644},
+		{filepath.Base(config), o.configuration(), 0o644},
 	} {
-		if err := safefile.Create(file.path, file.data, file.mode); err != nil {
+		if err := folder.Create(file.name, file.data, file.mode); err != nil {
 			return nil, err
 		}
-		written = append(written, file.path)
+		written = append(written, file.name)
 	}
 	return server, nil
 }

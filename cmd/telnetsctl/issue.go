@@ -7,13 +7,13 @@ import (
 	"flag"
 	"fmt"
 	"net"
-	"os"
 	"time"
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
@@ -82,7 +82,12 @@ func (o *issueOptions) run(inv *invocation, args []string) error {
 		return err
 	}
 	file := cmp.Or(o.out, account+identity.extension())
-	if _, err := os.Lstat(file); err == nil {
+	folder, name, err := safepath.OpenParent(file, safepath.Argument)
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	if _, err := folder.Stat(name); err == nil || name == "" {
 		return withHint(fmt.Errorf("%s exists, and issue overwrites nothing", file), "name another file with --out")
 	}
 	now := time.Now()
@@ -104,11 +109,11 @@ func (o *issueOptions) run(inv *invocation, args []string) error {
 	if err := authority.Record(ca.Client, leaf); err != nil {
 		return err
 	}
-	if err := identity.write(file, leaf, authority.Certificate); err != nil {
+	if err := identity.write(folder, name, leaf, authority.Certificate); err != nil {
 		return err
 	}
 	if err := rule.write(); err != nil {
-		return errors.Join(err, os.Remove(file))
+		return errors.Join(err, folder.Remove(name))
 	}
 	result := issueResult{file, account, summarize(leaf), rule.name, rule.file, identity.madePassword}
 	if inv.json {

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/audit"
 )
 
@@ -103,25 +104,26 @@ func (f *fileSource) find(ids []string, visit func(audit.Record)) error {
 
 // read visits the lines in the last size bytes of the file.
 func (f *fileSource) read(size int64, visit func(line []byte)) error {
+	class := safepath.Argument
+	if f.configured {
+		class = safepath.Log
+	}
 	// The file is read twice, which a pipe or a device cannot be.
-	info, err := os.Stat(f.path)
+	file, err := safepath.Open(f.path, class, safepath.NoLimit)
 	switch {
 	case f.configured && errors.Is(err, fs.ErrNotExist):
 		return nil
+	case errors.Is(err, safepath.ErrNotRegular):
+		return withHint(err, "%s", f.elsewhere())
 	case err != nil:
-		return err
-	case !info.Mode().IsRegular():
-		return withHint(fmt.Errorf("%s is not a regular file", f.path), "%s", f.elsewhere())
-	case strings.HasSuffix(f.path, ".gz"):
-		return withHint(fmt.Errorf("%s is compressed", f.path), "unpack it with gunzip first")
-	}
-	file, err := os.Open(f.path)
-	if err != nil {
 		return err
 	}
 	defer file.Close()
-	size = min(size, info.Size())
-	return eachLine(io.NewSectionReader(file, info.Size()-size, size), visit)
+	if strings.HasSuffix(f.path, ".gz") {
+		return withHint(fmt.Errorf("%s is compressed", f.path), "unpack it with gunzip first")
+	}
+	size = min(size, file.Size)
+	return eachLine(io.NewSectionReader(file, file.Size-size, size), visit)
 }
 
 type journalSource struct{}
@@ -157,6 +159,9 @@ func (j journalSource) query(args []string, visit func(audit.Record)) error {
 	ctx, cancel := context.WithTimeout(context.Background(), journalWait)
 	defer cancel()
 	journalctl := exec.CommandContext(ctx, "journalctl", args...)
+	if journalctl.Err == nil {
+		journalctl.Err = safepath.CheckProgram(journalctl.Path)
+	}
 	journalctl.Stderr = os.Stderr
 	out, err := journalctl.StdoutPipe()
 	if err != nil {

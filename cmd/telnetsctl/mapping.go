@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strconv"
 
-	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/trust"
 )
 
@@ -98,10 +98,12 @@ func (m mapping) write() error {
 	if m.file == "" {
 		return nil
 	}
-	if err := os.MkdirAll(filepath.Dir(m.file), 0o755); err != nil {
+	folder, err := safepath.MakeFolder(filepath.Dir(m.file), safepath.Policy, 0o755)
+	if err != nil {
 		return err
 	}
-	return safefile.Create(m.file, []byte(m.text), 0o644)
+	defer folder.Close()
+	return folder.Create(filepath.Base(m.file), []byte(m.text), 0o644)
 }
 
 // ruleDraft is a rule with one condition on the certificate.

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
-	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/safepath"
 )
 
 func renewCommand() command {
@@ -135,12 +135,12 @@ func isDue(certificate *x509.Certificate, now time.Time) bool {
 
 // replaceCertificate keeps the file's other blocks: the key may be among them.
 func replaceCertificate(path string, old, fresh *x509.Certificate) error {
-	data, err := pemfile.ReadFile(path)
+	data, err := safepath.Read(path, safepath.Public, pemfile.MaxSize)
 	if err != nil {
 		return err
 	}
 	if bytes.Equal(data, old.Raw) {
-		return safefile.Replace(path, fresh.Raw, 0o644)
+		return safepath.Replace(path, fresh.Raw, 0o644)
 	}
 	blocks, err := pemfile.Blocks(data)
 	if err != nil {
@@ -157,7 +157,7 @@ func replaceCertificate(path string, old, fresh *x509.Certificate) error {
 	if !found {
 		return errors.New(path + " changed while it was being renewed")
 	}
-	return safefile.Replace(path, out, 0o644)
+	return safepath.Replace(path, out, 0o644)
 }
 
 // expiringClients warns of each account whose last certificate is about to

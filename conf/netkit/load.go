@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 
 	"telnetsd/conf"
-	"telnetsd/conf/internal/guarded"
+	"telnetsd/conf/safepath"
 )
 
 // caName is the client_ca that -z cacert= becomes.
@@ -105,8 +105,7 @@ func (o *Options) addRules(cfg *conf.Config) error {
 // restrictToUsers passes over a bad line as in.telnetd does, which can only
 // admit fewer clients.
 func (o *Options) restrictToUsers(rule *conf.Rule) error {
-	var files guarded.Reader
-	data, err := files.Read(o.usersFile, guarded.Policy, conf.MaxSize)
+	data, err := safepath.Read(o.usersFile, safepath.Policy, conf.MaxSize)
 	if err != nil {
 		return fmt.Errorf("-z certsok: %w", err)
 	}

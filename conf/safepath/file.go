@@ -21,6 +21,9 @@ type File struct {
 	fd   int
 }
 
+// ErrNotRegular is in the chain of the error about a folder, a pipe or a device where a file belongs.
+var ErrNotRegular = errors.New("not a regular file")
+
 // NoLimit is the limit for a file of which only a part will be read.
 const NoLimit = 1<<63 - 1
 
@@ -102,6 +105,13 @@ func (w *walk) open(limit int64) (*File, error) {
 	if w.missing() {
 		return nil, cannot("open", w.path, unix.ENOENT)
 	}
+	if w.atOwnDescriptor() {
+		opened, err := openNode(w.folder.fd, w.name, w.path, readFlags, 0)
+		if err != nil {
+			return nil, cannot("open", w.path, err)
+		}
+		return w.accept(opened, limit)
+	}
 	// Merely opening a device can have effects, so the kind is checked before as well.
 	if err := checkKind(w.path, &w.entry, limit); err != nil {
 		return nil, err
@@ -134,9 +144,9 @@ func (w *walk) accept(opened node, limit int64) (*File, error) {
 func checkKind(path string, n *node, limit int64) error {
 	switch {
 	case n.is(unix.S_IFDIR):
-		return fmt.Errorf("%s is a folder, not a regular file; name the file in it", path)
+		return fmt.Errorf("%s is a folder, %w; name the file in it", path, ErrNotRegular)
 	case !n.is(unix.S_IFREG):
-		return fmt.Errorf("%s is not a regular file", path)
+		return fmt.Errorf("%s is %w", path, ErrNotRegular)
 	case n.stat.Size > limit:
 		return tooLarge(path, limit)
 	}

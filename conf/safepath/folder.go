@@ -227,6 +227,29 @@ func (f *Folder) Remove(name string) error {
 	return pathError("remove", f.Join(name), err)
 }
 
+// RemoveAll removes a name and all that is below it, following no link. It is
+// for undoing the caller's own work, and gives up at a folder of more than maxRemoved entries.
+func (f *Folder) RemoveAll(name string) error {
+	const maxRemoved = 100_000
+	if sub, err := f.Sub(name); err == nil {
+		defer sub.Close()
+		names, _ := sub.List(maxRemoved) // Whatever stays makes Remove fail.
+		for _, name := range names {
+			_ = sub.RemoveAll(name)
+		}
+	}
+	return f.Remove(name)
+}
+
+// Mkdir makes a folder in this one. If anything has the name, the error is fs.ErrExist.
+func (f *Folder) Mkdir(name string, mode fs.FileMode) error {
+	err := checkName(name)
+	if err == nil {
+		err = unix.Mkdirat(f.fd, name, uint32(mode))
+	}
+	return pathError("mkdir", f.Join(name), err)
+}
+
 // Rename renames within the folder, over whatever has the new name.
 func (f *Folder) Rename(from, to string) error {
 	err := errors.Join(checkName(from), checkName(to))

@@ -50,22 +50,31 @@ func Replace(path string, data []byte, mode fs.FileMode) error {
 	if err := w.fromTop(); err != nil {
 		return cannot("write", path, err)
 	}
-	file := content{data, mode, Caller}
-	if !w.missing() {
-		if err := checkKind(path, &w.entry, NoLimit); err != nil {
-			return err
-		}
-		file.mode = fs.FileMode(w.entry.stat.Mode).Perm()
-		if self == 0 {
-			file.owner = Owner{int(w.entry.stat.Uid), int(w.entry.stat.Gid)}
-		}
-	}
 	folder, err := w.keepFolder(&w.folder, w.folder.path)
 	if err != nil {
 		return err
 	}
 	defer folder.Close()
-	return folder.write(w.name, file, folder.Rename)
+	return folder.Replace(w.name, data, mode)
+}
+
+// Replace is the package's Replace for a name in the folder, which must not be a link.
+func (f *Folder) Replace(name string, data []byte, mode fs.FileMode) error {
+	file := content{data, mode, Caller}
+	old, err := f.Stat(name)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return err
+	case old.Mode&unix.S_IFMT != unix.S_IFREG:
+		return fmt.Errorf("%s is %w", f.Join(name), ErrNotRegular)
+	default:
+		file.mode = fs.FileMode(old.Mode).Perm()
+		if self == 0 {
+			file.owner = Owner{int(old.Uid), int(old.Gid)}
+		}
+	}
+	return f.write(name, file, f.Rename)
 }
 
 type content struct {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 )
 
 const (
@@ -106,7 +107,7 @@ func appendLine(path string, r Record) error {
 	if err != nil {
 		return err
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE|unix.O_NOFOLLOW|unix.O_NONBLOCK, 0o600)
+	file, err := safepath.OpenFile(path, safepath.Log, os.O_WRONLY|os.O_APPEND|os.O_CREATE|unix.O_NONBLOCK, 0o600)
 	if err != nil {
 		return err
 	}

@@ -3,52 +3,13 @@
 package record
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"strconv"
 	"sync"
 	"time"
 	"unicode/utf8"
-
-	"golang.org/x/sys/unix"
 )
-
-// Header describes the recorded terminal.
-type Header struct {
-	Connection    string
-	Term          string
-	Columns, Rows uint16
-}
-
-// Create starts a recording in dir that only our own uid can read.
-func Create(dir string, h Header) (*os.File, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
-	}
-	now := time.Now().UTC()
-	path := filepath.Join(dir, now.Format("20060102T150405Z")+"-"+h.Connection+".cast")
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL|os.O_APPEND|unix.O_NOFOLLOW, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	err = json.NewEncoder(file).Encode(struct {
-		Version   int               `json:"version"`
-		Width     uint16            `json:"width"`
-		Height    uint16            `json:"height"`
-		Timestamp int64             `json:"timestamp"`
-		Title     string            `json:"title"`
-		Env       map[string]string `json:"env"`
-	}{2, h.Columns, h.Rows, now.Unix(), "telnetsd connection " + h.Connection, map[string]string{"TERM": h.Term}})
-	if err != nil {
-		_ = file.Close()
-		_ = os.Remove(path)
-		return nil, err
-	}
-	return file, nil
-}
 
 // Writer appends events. It is safe for concurrent use.
 type Writer struct {

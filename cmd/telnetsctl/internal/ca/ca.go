@@ -10,12 +10,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
-	"telnetsd/cmd/telnetsctl/internal/safefile"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/safepath"
 )
 
 // Names within the configuration folder.
@@ -44,14 +43,18 @@ type Authority struct {
 // Create makes a CA in the configuration folder dir, without a CRL. If the CA's
 // folder exists, the error is fs.ErrExist and nothing is touched.
 func Create(dir string, keyType KeyType, now time.Time) (*Authority, error) {
-	folder := filepath.Join(dir, Folder)
-	if err := os.Mkdir(folder, 0o700); err != nil {
+	parent, err := safepath.OpenFolder(dir, safepath.Policy)
+	if err != nil {
+		return nil, err
+	}
+	defer parent.Close()
+	if err := parent.Mkdir(Folder, 0o700); err != nil {
 		return nil, err
 	}
 	a := &Authority{dir: dir, index: index{Format: format, Certificates: []Entry{}}}
 	if err := a.create(keyType, now); err != nil {
 		a.Close()
-		return nil, errors.Join(err, os.RemoveAll(folder))
+		return nil, errors.Join(err, parent.RemoveAll(Folder))
 	}
 	return a, nil
 }
@@ -70,10 +73,10 @@ func (a *Authority) create(keyType KeyType, now time.Time) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := safefile.Create(a.path(KeyFile), keyPEM, 0o600); err != nil {
+	if err := safepath.Create(a.path(KeyFile), keyPEM, 0o600); err != nil {
 		return err
 	}
-	if err := safefile.Create(a.path(certificateFile), CertificatePEM(a.Certificate), 0o644); err != nil {
+	if err := safepath.Create(a.path(certificateFile), CertificatePEM(a.Certificate), 0o644); err != nil {
 		return err
 	}
 	return a.save()
@@ -115,7 +118,7 @@ func (a *Authority) read() (err error) {
 }
 
 func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err error) {
-	data, err := pemfile.ReadFile(path)
+	data, err := safepath.Read(path, safepath.Policy, pemfile.MaxSize)
 	if err != nil {
 		return parsed, err
 	}
@@ -125,8 +128,13 @@ func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err e
 	return parsed, nil
 }
 
-func (a *Authority) acquire() (err error) {
-	a.lock, err = safefile.LockFolder(a.path(Folder))
+func (a *Authority) acquire() error {
+	folder, err := safepath.OpenFolder(a.path(Folder), safepath.Policy)
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	a.lock, err = folder.Lock()
 	return err
 }
 

@@ -7,7 +7,7 @@ import (
 	"math/big"
 	"time"
 
-	"telnetsd/cmd/telnetsctl/internal/safefile"
+	"telnetsd/conf/safepath"
 )
 
 const crlLifetime = 30 * Day
@@ -45,7 +45,7 @@ func (a *Authority) Publish(now time.Time, revoke ...Entry) (CRL, error) {
 		return CRL{}, err
 	}
 	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(list.RevokedCertificateEntries), list.NextUpdate}
-	return published, safefile.Replace(published.File, pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der}), 0o644)
+	return published, safepath.Replace(published.File, pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der}), 0o644)
 }
 
 // markRevoked dates each entry with its own Revoked, or else with now.
@@ -86,7 +86,7 @@ func (a *Authority) catchUp() {
 }
 
 func (a *Authority) published() (*x509.RevocationList, error) {
-	data, err := safefile.Read(a.path(CRLFile), maxIndexSize)
+	data, err := safepath.Read(a.path(CRLFile), safepath.Public, maxIndexSize)
 	if err != nil {
 		return nil, err
 	}

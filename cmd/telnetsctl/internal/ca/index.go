@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"telnetsd/cmd/telnetsctl/internal/safefile"
+	"telnetsd/conf/safepath"
 )
 
 const (
@@ -49,7 +49,7 @@ type index struct {
 }
 
 func readIndex(path string) (index, error) {
-	data, err := safefile.Read(path, maxIndexSize)
+	data, err := safepath.Read(path, safepath.Policy, maxIndexSize)
 	if err != nil {
 		return index{}, err
 	}
@@ -100,7 +100,7 @@ func (a *Authority) save() error {
 	if len(data) >= maxIndexSize {
 		return fmt.Errorf("%s would grow past %d MiB", a.path(indexFile), maxIndexSize>>20)
 	}
-	return safefile.Replace(a.path(indexFile), append(data, '\n'), 0o600)
+	return safepath.Replace(a.path(indexFile), append(data, '\n'), 0o600)
 }
 
 // Entries lists what the CA has issued, oldest first.
