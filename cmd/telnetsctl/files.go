@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
+	"syscall"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
+	bundle "telnetsd/cmd/internal/identity"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/pemfile"
@@ -35,6 +37,15 @@ func configError(inv *invocation, err error) error {
 // readArgument reads a small file that the command line names.
 func readArgument(path string) ([]byte, error) {
 	return safepath.Read(path, safepath.Argument, pemfile.MaxSize)
+}
+
+// openOutput opens the folder in which the command line wants something written, and returns its name there.
+func openOutput(path string) (*safepath.Folder, string, error) {
+	folder, name, err := safepath.OpenParent(path, safepath.Argument)
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		err = &fs.PathError{Op: "write", Path: path, Err: errno}
+	}
+	return folder, name, err
 }
 
 // readCertificates returns at least one certificate from a file that the configuration names, or an error.
@@ -84,14 +95,29 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
-// readChain returns the certificates of a client's file, leaf first.
-func readChain(path string) ([]*x509.Certificate, error) {
+// readChain is readClientFile for a command without --password-file.
+func readChain(path string) ([]*x509.Certificate, error) { return readClientFile(path, "") }
+
+// readClientFile returns the certificates of a client's file that the command
+// line names, leaf first. Without a passwordFile, a PKCS#12 file's password is asked for.
+func readClientFile(path, passwordFile string) ([]*x509.Certificate, error) {
+	data, err := readArgument(path)
+	if err != nil {
+		return nil, err
+	}
+	return bundle.DecodeChain(path, data, func() (string, error) {
+		if passwordFile != "" {
+			return readPassword(passwordFile)
+		}
+		return cli.Secret("", "Password for "+path+": ", "--password-file")
+	})
+}
+
+// readTestChain returns the certificates that a test block names, leaf first.
+func readTestChain(path string) ([]*x509.Certificate, error) {
 	chain, err := readCertificates(path)
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(chain, func(c *x509.Certificate) bool { return !c.IsCA }); i > 0 {
-		chain[0], chain[i] = chain[i], chain[0]
-	}
-	return chain, nil
+	return pemfile.LeafFirst(chain), nil
 }

@@ -13,7 +13,6 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/conf/safepath"
 	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
@@ -82,7 +81,7 @@ func (o *issueOptions) run(inv *invocation, args []string) error {
 		return err
 	}
 	file := cmp.Or(o.out, account+identity.extension())
-	folder, name, err := safepath.OpenParent(file, safepath.Argument)
+	folder, name, err := openOutput(file)
 	if err != nil {
 		return err
 	}

@@ -63,7 +63,8 @@ func (w *walk) keepFolder(n *node, named string) (*Folder, error) {
 }
 
 func refuseLink(path string) error {
-	return refuse(path, fault{path, path + " is a symbolic link, where none belongs", []string{"rm " + quote(path)}})
+	return &Error{path, path, path + " is a symbolic link, where none belongs",
+		"name what it leads to instead, or run rm " + quote(path)}
 }
 
 // Path returns the path by which the folder was opened.
@@ -142,7 +143,8 @@ func (f *Folder) OpenFile(name string, flags int, mode fs.FileMode) (*os.File, e
 		return nil, pathError("open", path, err)
 	}
 	opened, err := f.openAt(name, flags&^unix.O_TRUNC, uint32(mode))
-	if errors.Is(err, unix.ELOOP) {
+	if errors.Is(err, unix.ELOOP) || opened.is(unix.S_IFLNK) {
+		opened.close()
 		return nil, refuseLink(path)
 	}
 	if err != nil {
@@ -162,6 +164,15 @@ func (f *Folder) OpenFile(name string, flags int, mode fs.FileMode) (*os.File, e
 		}
 	}
 	return os.NewFile(uintptr(opened.fd), path), nil
+}
+
+// CheckEntry returns the refusal that OpenFile would give, and has no effect on the file.
+func (f *Folder) CheckEntry(name string) error {
+	file, err := f.OpenFile(name, unix.O_PATH, 0)
+	if err != nil {
+		return err
+	}
+	return file.Close()
 }
 
 // OpenFile is Folder.OpenFile for a whole path, whose folder has the class.
