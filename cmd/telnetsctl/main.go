@@ -32,6 +32,9 @@ func commands() []command {
 }
 
 func main() {
+	if os.Args[0] == downloaderName {
+		os.Exit(runDownloader())
+	}
 	os.Exit(report(os.Stderr, dispatch(os.Args[1:])))
 }
 
