@@ -55,7 +55,8 @@ type Conn struct {
 	askedEnding, requestedEnding bool
 }
 
-func open(stream net.Conn, opts Options, roundTrip time.Duration) *Conn {
+// newConn returns a Conn whose goroutines have yet to be started.
+func newConn(stream net.Conn, opts Options, roundTrip time.Duration) *Conn {
 	if opts.MaxBytes <= 0 {
 		opts.MaxBytes = defaultMaxBytes
 	}
@@ -72,9 +73,11 @@ func open(stream net.Conn, opts Options, roundTrip time.Duration) *Conn {
 	}
 	c.close = sync.OnceValue(c.shutDown)
 	state := c.TLS()
-	c.beginNegotiation(state != nil && state.NegotiatedProtocol == iac.EarlyAnswers)
-	c.workers.Go(c.receive)
-	c.workers.Go(c.sendReplies)
+	early := state != nil && state.NegotiatedProtocol == iac.EarlyAnswers
+	c.beginNegotiation(early)
+	if early {
+		c.flushReplies()
+	}
 	return c
 }
 

@@ -30,14 +30,18 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(opts.ConnectTimeout, defaultConnectTimeout))
 	defer cancel()
-	stream, roundTrip, err := connect(ctx, address, opts, iac.EarlyAnswers)
+	var c *Conn
+	begin := func(stream net.Conn, roundTrip time.Duration) { c = newConn(stream, opts, roundTrip) }
+	err := connect(ctx, address, opts, []string{iac.EarlyAnswers}, begin)
 	if alert := remoteAlert(err); alert != nil && alert.Error() == noApplicationProtocol.Error() {
-		stream, roundTrip, err = connect(ctx, address, opts)
+		err = connect(ctx, address, opts, nil, begin)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return open(stream, opts, roundTrip), nil
+	c.workers.Go(c.receive)
+	c.workers.Go(c.sendReplies)
+	return c, nil
 }
 
 // DialStream connects as [Dial] does but speaks no Telnet, which suits a
@@ -45,14 +49,21 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 func DialStream(ctx context.Context, address string, opts Options) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(opts.ConnectTimeout, defaultConnectTimeout))
 	defer cancel()
-	stream, _, err := connect(ctx, address, opts)
-	return stream, err
+	var stream net.Conn
+	err := connect(ctx, address, opts, nil, func(opened net.Conn, _ time.Duration) { stream = opened })
+	if err != nil {
+		return nil, err
+	}
+	return stream, nil
 }
 
-// connect also returns how long TCP took, which estimates the round trip.
-func connect(ctx context.Context, address string, opts Options, protocols ...string) (net.Conn, time.Duration, error) {
+// connect gives begin the stream and the time that TCP took, which estimates the
+// round trip. What begin writes inside TLS goes out together with Finished.
+func connect(
+	ctx context.Context, address string, opts Options, protocols []string, begin func(net.Conn, time.Duration),
+) error {
 	if opts.Plain && opts.TLS != nil {
-		return nil, 0, ErrConnect.because(errors.New("the options set both Plain and TLS"))
+		return ErrConnect.because(errors.New("the options set both Plain and TLS"))
 	}
 	dial := opts.DialContext
 	if dial == nil {
@@ -61,19 +72,30 @@ func connect(ctx context.Context, address string, opts Options, protocols ...str
 	began := time.Now()
 	socket, err := dial(ctx, "tcp", address)
 	if err != nil {
-		return nil, 0, connectError(ErrConnect, err)
+		return connectError(ErrConnect, err)
 	}
 	roundTrip := time.Since(began)
 	if opts.Plain {
 		inlineUrgent(socket)
-		return socket, roundTrip, nil
+		begin(socket, roundTrip)
+		return nil
 	}
-	secure := tls.Client(strictEOF{socket}, tlsConfig(opts.TLS, address, protocols))
-	if err := secure.HandshakeContext(ctx); err != nil {
+	corked := &cork{Conn: strictEOF{socket}}
+	secure := tls.Client(corked, tlsConfig(opts.TLS, address, protocols))
+	err = secure.HandshakeContext(ctx)
+	if err == nil {
+		begin(secure, roundTrip)
+	}
+	// After a failure, it is our alert that is held.
+	sendErr := corked.release(ctx)
+	if err == nil && sendErr != nil {
+		err = cmp.Or(ctx.Err(), sendErr)
+	}
+	if err != nil {
 		_ = socket.Close()
-		return nil, 0, connectError(ErrTLS, err)
+		return connectError(ErrTLS, err)
 	}
-	return secure, roundTrip, nil
+	return nil
 }
 
 // inlineUrgent keeps TCP urgent data in the stream. A server marks one byte of a

@@ -110,9 +110,13 @@ func (c *Conn) sendReplies() {
 		case <-c.done:
 			return
 		case <-c.repliesDue:
-			c.writing.Lock()
-			_ = c.send(func() {}) // the next Write or Read reports the failure
-			c.writing.Unlock()
+			c.flushReplies()
 		}
 	}
+}
+
+func (c *Conn) flushReplies() {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	_ = c.send(func() {}) // the next Write or Read reports the failure
 }
