@@ -44,7 +44,7 @@ type Info struct {
 // opts applied. Cleaning twice changes nothing more, so a process that gets an
 // Info from a less trusted one can apply it again.
 //
-// Type is lower-cased. User must look like an account name: not an option, a
+// A Type in capitals is lowered. User must look like an account name: not an option, a
 // path or a number. Env keeps LANG, LC_*, COLORTERM and DISPLAY only, each once
 // and only with a short value that holds no slash, space or control character.
 func (i Info) Clean(opts Options) Info {
@@ -79,13 +79,18 @@ func (s Size) capped(opts Options) Size {
 	return Size{min(s.Columns, limit.Columns), min(s.Rows, limit.Rows)}
 }
 
-// cleanType returns name in lower case, or "" if it is not fit for TERM.
+// cleanType returns name as TERM should have it, or "" if it is not fit for that.
+// Many clients send capitals, as RFC 1091 suggests. Mixed case is deliberate:
+// terminfo knows Eterm, and not eterm.
 func cleanType(name string) string {
 	if !isWord(name, maxTypeLength, "-._+") || !isAlphanumeric(name[len(name)-1]) {
 		return ""
 	}
-	if name = strings.ToLower(name); name == "unknown" {
+	if strings.EqualFold(name, "unknown") {
 		return ""
+	}
+	if name == strings.ToUpper(name) {
+		return strings.ToLower(name)
 	}
 	return name
 }

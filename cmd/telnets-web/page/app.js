@@ -7,7 +7,7 @@ const MAX_PASTE = 8 * 1024 * 1024;
 // Output that may be on its way to the screen. Ctrl-C waits behind no more.
 const WINDOW = 128 * 1024;
 
-const OUTCOMES = { closed: "Closed", refused: "Refused", failed: "Connection failed" };
+const OUTCOMES = { closed: "Closed", refused: "Refused", failed: "Connection failed", cut: "Cut off" };
 
 const byId = (id) => document.getElementById(id);
 const hosts = [...byId("hosts").querySelectorAll("button")];
@@ -15,22 +15,12 @@ const token = new URLSearchParams(location.search).get("token");
 
 let chosen = null; // the button of the current host
 let socket = null;
+let output = null; // the Screen of the current session
+let view = { fontSize: FONT_SIZES.usual, fixedColumns: false };
 
-const terminal = new Terminal({
-  cursorBlink: true,
-  fontFamily: 'ui-monospace, "DejaVu Sans Mono", Menlo, Consolas, monospace',
-  fontSize: 14,
-  scrollback: 10000,
-  linkHandler: { activate() {} }, // a server's text opens no page
-  theme: {
-    background: "#12161c", foreground: "#d9dee7", cursor: "#5fd39a", selectionBackground: "#33496b",
-    black: "#1b212b", red: "#f0717a", green: "#5fd39a", yellow: "#e8c268",
-    blue: "#6cacf5", magenta: "#c997f0", cyan: "#5ccfdc", white: "#c5ccd8",
-    brightBlack: "#6b7687", brightRed: "#ff9098", brightGreen: "#85e8b6", brightYellow: "#f7d98c",
-    brightBlue: "#92c3ff", brightMagenta: "#ddb6fb", brightCyan: "#87e3ed", brightWhite: "#ffffff",
-  },
-});
-const fit = new FitAddon.FitAddon();
+const editor = new LineEditor(sendText, () => sendCommand("interrupt"));
+let serverEchoes = true;
+let editsLines = true; // the user's choice, for when the server does not echo
 
 function show(state, label) {
   document.body.dataset.state = state;
@@ -68,12 +58,49 @@ function showIdentity(tls) {
   byId("certificate").replaceChildren(...Object.entries(facts).flatMap(([name, value]) => [cell("dt", name), cell("dd", value)]));
 }
 
+// The browser keeps each host's view, for as long as the bridge keeps its port.
+function loadView() {
+  const usual = { fontSize: FONT_SIZES.usual, fixedColumns: "dos" in chosen.dataset };
+  try {
+    showView({ ...usual, ...JSON.parse(localStorage.getItem(chosen.textContent)) });
+  } catch {
+    showView(usual); // the browser allows no storage
+  }
+}
+
+function changeView(change) {
+  showView({ ...view, ...change });
+  try {
+    localStorage.setItem(chosen.textContent, JSON.stringify(view));
+  } catch {
+    // The change then lasts until the next connection.
+  }
+}
+
+function showView(wanted) {
+  view = wanted;
+  byId("columns").ariaPressed = view.fixedColumns;
+  layOut(view);
+}
+
+function changeFontSize(step) {
+  changeView({ fontSize: Math.min(Math.max(terminal.options.fontSize + step, FONT_SIZES.least), FONT_SIZES.most) });
+}
+
+function setEditing(echoes, wanted) {
+  [serverEchoes, editsLines] = [echoes, wanted];
+  byId("editing").hidden = serverEchoes;
+  byId("editing").ariaPressed = editsLines;
+  if (serverEchoes || !editsLines) editor.handOver();
+}
+
 // The keyboard stays with the terminal, so that a stray Enter does not
 // reconnect and clear the last words of the server.
 function end(outcome, reason) {
   const ended = socket;
   socket = ended.onmessage = ended.onclose = null;
   ended.close();
+  setEditing(true, true);
   byId("outcome").textContent = `${OUTCOMES[outcome]}:`;
   byId("reason").textContent = reason;
   show(outcome, "Disconnected");
@@ -83,29 +110,39 @@ function connect(button) {
   chosen = button;
   showName(button.textContent);
   show("connecting", "Connecting…");
-  terminal.reset();
-  fit.fit();
+  const { host, port, user, dos } = button.dataset;
+  output = new Screen(dos !== undefined);
+  byId("terminal").classList.toggle("dos", dos !== undefined);
+  loadView();
   terminal.focus();
 
   const query = new URLSearchParams({
-    token, ...button.dataset, mode: "terminal", cols: terminal.cols, rows: terminal.rows, window: WINDOW,
+    token, host, port, user, mode: "terminal", cols: terminal.cols, rows: terminal.rows, window: WINDOW, echo: 1,
   });
   const opened = (socket = new WebSocket(`ws://${location.host}/api/telnet/connect?${query}`));
   opened.binaryType = "arraybuffer";
   opened.onclose = () => end("failed", "lost contact with telnets-web. If it was restarted, open the new URL that it printed");
   opened.onmessage = ({ data }) => {
     if (typeof data === "string") return receiveEvent(JSON.parse(data));
-    terminal.write(new Uint8Array(data), () => {
+    editor.disturb();
+    output.show(new Uint8Array(data));
+    draw(() => {
       if (socket === opened) send(JSON.stringify({ type: "ack", bytes: data.byteLength }));
     });
   };
 }
 
 function receiveEvent(event) {
-  if (event.type === "telnet-closed") return end(event.outcome, event.reason);
+  if (event.type === "telnet-closed") return receiveClose(event);
+  if (event.type === "telnet-echo") return setEditing(event.serverEchoes, editsLines);
   showIdentity(event.tls);
   show("connected", "Connected");
   sendSize();
+}
+
+function receiveClose({ outcome, reason, ending }) {
+  if (ending?.exitStatus !== undefined) reason += ` (exit status ${ending.exitStatus})`;
+  end(ending?.cutOff ? "cut" : outcome, reason);
 }
 
 function send(message) {
@@ -114,6 +151,14 @@ function send(message) {
 
 function sendSize() {
   send(JSON.stringify({ type: "resize", cols: terminal.cols, rows: terminal.rows }));
+}
+
+function sendCommand(type) {
+  send(JSON.stringify({ type }));
+}
+
+function sendText(text) {
+  sendKeys(new TextEncoder().encode(text));
 }
 
 function sendKeys(bytes) {
@@ -131,17 +176,32 @@ function leaveToTerminal(event) {
   return false;
 }
 
-terminal.loadAddon(fit);
 terminal.open(byId("terminal"));
 // With no session, Tab must be able to reach the buttons.
 terminal.attachCustomKeyEventHandler((event) => socket !== null && leaveToTerminal(event));
 // Otherwise the text also lands in xterm's hidden text area, where a large
 // paste makes every later key slow.
 terminal.textarea.addEventListener("paste", (event) => event.preventDefault());
-terminal.onData((text) => sendKeys(new TextEncoder().encode(text)));
+terminal.onData((text) => (serverEchoes || !editsLines || text.length > MAX_PASTE ? sendText(text) : editor.type(text)));
 terminal.onBinary((text) => sendKeys(Uint8Array.from(text, (c) => c.charCodeAt(0))));
 terminal.onResize(sendSize);
-new ResizeObserver(() => fit.fit()).observe(byId("terminal"));
+new ResizeObserver(() => layOut(view)).observe(byId("terminal"));
+// A reload or a closed tab would hang up on the session.
+addEventListener("beforeunload", (event) => socket !== null && event.preventDefault());
+
+const TOOLS = {
+  editing: () => setEditing(serverEchoes, !editsLines),
+  break: () => sendCommand("break"),
+  columns: () => changeView({ fixedColumns: !view.fixedColumns }),
+  smaller: () => changeFontSize(-1),
+  larger: () => changeFontSize(+1),
+};
+for (const [id, use] of Object.entries(TOOLS)) {
+  byId(id).onclick = () => {
+    use();
+    terminal.focus();
+  };
+}
 
 for (const button of hosts) button.onclick = () => connect(button);
 byId("reconnect").onclick = () => connect(chosen);
