@@ -16,7 +16,9 @@ import (
 type command struct {
 	name string
 	// args names the arguments, as in "ACCOUNT" or "[ID]". Their number is checked from it.
-	args    string
+	args string
+	// instead names a flag that takes the place of the arguments.
+	instead string
 	summary string // one line of the overview
 	help    string // the paragraphs of --help
 	json    bool   // it takes --json
@@ -78,6 +80,9 @@ func (c command) execute(args []string) error {
 	args, err := cli.Parse(flags, args)
 	if err != nil {
 		return usageError{err}
+	}
+	if c.instead != "" && flags.Lookup(c.instead).Value.String() != "" {
+		c.args = ""
 	}
 	if err := c.countArguments(args); err != nil {
 		return err

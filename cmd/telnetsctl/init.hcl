@@ -16,9 +16,13 @@ client_ca "builtin" {
   certificate = "ca.crt"
   crls        = ["ca.crl"]
 
-  # `telnetsctl revoke` writes this very file, so it misses no revocation however
-  # old it is. For a CRL that comes from elsewhere, keep the default, "refuse".
+  # "warn" suits the machine that holds the CA: `telnetsctl revoke` writes this
+  # very file there, so it misses no revocation however old it is. For a CRL that
+  # comes from elsewhere, the value must be "refuse", which is the default.
   stale_crl = "warn"
+
+  # A certificate that no CRL covers is refused.
+  missing_crl = "refuse"
 }
 
 # The first rule that matches a certificate decides, and without a rule nobody

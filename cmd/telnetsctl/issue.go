@@ -27,20 +27,27 @@ func issueCommand() command {
 	return command{
 		name:    "issue",
 		args:    "ACCOUNT",
+		instead: "server",
 		summary: "make a client certificate, and a rule that maps it to the account",
 		help: `Writes ACCOUNT.pem (key, certificate and CA, mode 0600) in the current folder.
-If no rule matches the certificate, it adds one in conf.d. It overwrites nothing.`,
+If no rule matches the certificate, it adds one in conf.d. It overwrites nothing.
+
+With --server HOST --out DIR and no ACCOUNT, it writes a folder that serves as
+another machine's /etc/telnetsd: its own key and certificate, the CA's
+certificate, the CRL and the rules.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(issueOptions)
 			flags.BoolVar(&o.allowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")
+			flags.Func("crl-url", "with --server, the `URL` from which that server fetches the CRL", cli.NonEmpty(&o.crlURL))
 			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", cli.NonEmpty(&o.csr))
 			flags.IntVar(&o.days, "days", defaultClientDays, "the certificate is valid for `N` days")
 			flags.Var(&o.keyType, "key-type", "the `TYPE` of the key: ed25519, p256 or rsa (default: that of the CA)")
 			flags.BoolVar(&o.noRule, "no-rule", false, "leave the rules alone")
-			flags.Func("out", "write to `FILE` instead", cli.NonEmpty(&o.out))
+			flags.Func("out", "write to `FILE` instead; with --server, to that folder", cli.NonEmpty(&o.out))
 			flags.BoolVar(&o.p12, "p12", false, "write ACCOUNT.p12 (PKCS#12) instead, and print its password")
 			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", cli.NonEmpty(&o.passwordFile))
+			flags.Var(&o.servers, "server", "issue for another server with this `HOST` name or address; repeat it for more")
 			return o.run
 		},
 	}
@@ -48,6 +55,8 @@ If no rule matches the certificate, it adds one in conf.d. It overwrites nothing
 
 type issueOptions struct {
 	csr, out, passwordFile string
+	crlURL                 string
+	servers                hostList
 	keyType                ca.KeyType
 	days                   int
 	allowRoot, noRule, p12 bool
@@ -63,8 +72,14 @@ type issueResult struct {
 }
 
 func (o *issueOptions) run(inv *invocation, args []string) error {
+	if err := o.validate(); err != nil {
+		return err
+	}
+	if len(o.servers) > 0 {
+		return o.issueServer(inv)
+	}
 	account := args[0]
-	if err := o.validate(account); err != nil {
+	if err := checkAccountName(account); err != nil {
 		return err
 	}
 	authority, err := openCA(inv)
@@ -122,16 +137,18 @@ func (o *issueOptions) run(inv *invocation, args []string) error {
 	return nil
 }
 
-func (o *issueOptions) validate(account string) error {
+func (o *issueOptions) validate() error {
 	switch {
 	case o.days < 1 || o.days > maxClientDays:
 		return usagef("--days must be from 1 to %d", maxClientDays)
 	case o.csr != "" && (o.p12 || o.keyType != ""):
-		return usagef("with --csr the key stays on the client, so --p12 and --key-type do not apply")
+		return usagef("with --csr the key stays where it is, so --p12 and --key-type do not apply")
 	case o.passwordFile != "" && !o.p12:
 		return usagef("--password-file needs --p12")
+	case o.crlURL != "" && len(o.servers) == 0:
+		return usagef("--crl-url needs --server")
 	}
-	return checkAccountName(account)
+	return nil
 }
 
 // vetAccount judges root by uid, as the server does.

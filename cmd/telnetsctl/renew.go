@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/pemfile"
@@ -24,20 +25,25 @@ func renewCommand() command {
 		summary: "renew the server certificate and the CRL of the built-in CA",
 		help: `Signs a fresh CRL, and a new server certificate once the old one is past half
 its life. The key stays, so pins keep working. A server certificate from another
-CA is left alone. telnetsd-renew.timer runs this daily.`,
+CA is left alone. telnetsd-renew.timer runs this daily.
+
+With --server it renews only another server's certificate, due or not.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(renewOptions)
 			flags.BoolVar(&o.force, "force", false, "renew the server certificate even if it is not due")
 			flags.Var(&o.hosts, "host", "replace the certificate's names with this `NAME` or address; repeat it for more")
+			flags.Func("server", "renew the certificate in this `DIR` of issue --server, or in this file",
+				cli.NonEmpty(&o.server))
 			return o.run
 		},
 	}
 }
 
 type renewOptions struct {
-	force bool
-	hosts hostList
+	force  bool
+	hosts  hostList
+	server string
 }
 
 // renewal says what became of the server certificate.
@@ -63,15 +69,25 @@ type renewResult struct {
 
 func (o *renewOptions) run(inv *invocation, _ []string) error {
 	authority, err := openCA(inv)
+	if errors.Is(err, ca.ErrAbsent) && exists(inv.config()) {
+		return withHint(err, "if telnetsctl issue --server wrote this folder, run telnetsctl renew --server FILE "+
+			"where the CA is, on a copy of %s", serverCertificateFile)
+	}
 	if err != nil {
 		return err
 	}
 	defer authority.Close()
+	if o.server != "" {
+		return o.renewOther(inv, authority)
+	}
 	now := time.Now()
 	// Either half is worth having when the other fails.
 	crl, crlErr := authority.Publish(now)
 	server, serverErr := o.renewServer(authority, serverCertificatePath(inv), now)
 	for _, warning := range expiringClients(authority.Entries(), now) {
+		inv.warnf("%s", warning)
+	}
+	for _, warning := range expiringServers(authority.Entries(), now) {
 		inv.warnf("%s", warning)
 	}
 	if err := cmp.Or(crlErr, serverErr); err != nil {
@@ -108,7 +124,7 @@ func (o *renewOptions) renewServer(authority *ca.Authority, path string, now tim
 	old := chain[0]
 	result := serverResult{path, notDue, append([]string{}, hostsOf(old)...), old.NotAfter}
 	switch {
-	case old.IsCA || !authority.Issued(old) || !slices.Contains(old.ExtKeyUsage, x509.ExtKeyUsageServerAuth):
+	case !isOurServer(authority, old):
 		if len(o.hosts) > 0 {
 			return result, fmt.Errorf("the built-in CA did not issue %s, so it cannot change its names", path)
 		}
@@ -133,18 +149,26 @@ func isDue(certificate *x509.Certificate, now time.Time) bool {
 	return now.Before(certificate.NotBefore) || now.After(certificate.NotBefore.Add(half))
 }
 
-// replaceCertificate keeps the file's other blocks: the key may be among them.
 func replaceCertificate(path string, old, fresh *x509.Certificate) error {
 	data, err := safepath.Read(path, safepath.Public, pemfile.MaxSize)
 	if err != nil {
 		return err
 	}
+	data, err = swapCertificate(path, data, old, fresh)
+	if err != nil {
+		return err
+	}
+	return safepath.Replace(path, data, 0o644)
+}
+
+// swapCertificate keeps the other blocks of the file at path: the key may be among them.
+func swapCertificate(path string, data []byte, old, fresh *x509.Certificate) ([]byte, error) {
 	if bytes.Equal(data, old.Raw) {
-		return safepath.Replace(path, fresh.Raw, 0o644)
+		return fresh.Raw, nil
 	}
 	blocks, err := pemfile.Blocks(data)
 	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	var out []byte
 	found := false
@@ -155,24 +179,34 @@ func replaceCertificate(path string, old, fresh *x509.Certificate) error {
 		out = append(out, pem.EncodeToMemory(block)...)
 	}
 	if !found {
-		return errors.New(path + " changed while it was being renewed")
+		return nil, errors.New(path + " is not PEM or DER, or changed while it was being renewed")
 	}
-	return safepath.Replace(path, out, 0o644)
+	return out, nil
 }
 
 // expiringClients warns of each account whose last certificate is about to
 // run out. Renewing those takes a new file on the client, so no timer can.
 func expiringClients(entries []ca.Entry, now time.Time) []string {
+	return expiring(entries, ca.Client, now, "issue another")
+}
+
+// expiringServers does the same for other servers. This one's is renewed long before.
+func expiringServers(entries []ca.Entry, now time.Time) []string {
+	return expiring(entries, ca.Server, now, "if that server is still in use, run telnetsctl renew --server DIR")
+}
+
+func expiring(entries []ca.Entry, kind ca.Kind, now time.Time, cure string) []string {
 	last := map[string]ca.Entry{}
 	for _, entry := range entries {
-		if entry.Kind == ca.Client && entry.Revoked.IsZero() && entry.NotAfter.After(last[entry.Name].NotAfter) {
+		if entry.Kind == kind && entry.Revoked.IsZero() && entry.NotAfter.After(last[entry.Name].NotAfter) {
 			last[entry.Name] = entry
 		}
 	}
 	var warnings []string
 	for name, entry := range last {
 		if now.Before(entry.NotAfter) && nearEnd(entry.NotBefore, entry.NotAfter, now) {
-			warnings = append(warnings, fmt.Sprintf("the last certificate of %s expires on %s; issue another", name, date(entry.NotAfter)))
+			warnings = append(warnings,
+				fmt.Sprintf("the last certificate of %s expires on %s; %s", name, date(entry.NotAfter), cure))
 		}
 	}
 	slices.Sort(warnings)

@@ -48,6 +48,16 @@ func (a *Authority) Publish(now time.Time, revoke ...Entry) (CRL, error) {
 	return published, safepath.Replace(published.File, pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der}), 0o644)
 }
 
+// RefreshCRL publishes a CRL unless the present one is sound and has most of its life before it.
+func (a *Authority) RefreshCRL(now time.Time) error {
+	list, err := a.published()
+	if err == nil && list.NextUpdate.Sub(now) > crlLifetime/2 {
+		return nil
+	}
+	_, err = a.Publish(now)
+	return err
+}
+
 // markRevoked dates each entry with its own Revoked, or else with now.
 func (a *Authority) markRevoked(entries []Entry, now time.Time) {
 	position := make(map[string]int, len(a.index.Certificates))

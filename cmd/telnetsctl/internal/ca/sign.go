@@ -53,6 +53,13 @@ func (a *Authority) SignClient(account string, key crypto.PublicKey, now time.Ti
 // IssueServer signs and records a certificate for host names and addresses.
 // The first is the common name too, because telnet-ssl looks there.
 func (a *Authority) IssueServer(hosts []string, key crypto.PublicKey, now time.Time) (*x509.Certificate, error) {
+	return a.IssueServerFor(hosts, key, now, serverLifetime)
+}
+
+// IssueServerFor is IssueServer with another lifetime than a year.
+func (a *Authority) IssueServerFor(
+	hosts []string, key crypto.PublicKey, now time.Time, lifetime time.Duration,
+) (*x509.Certificate, error) {
 	template := &x509.Certificate{
 		Subject:     pkix.Name{CommonName: "telnetsd server"},
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
@@ -67,7 +74,7 @@ func (a *Authority) IssueServer(hosts []string, key crypto.PublicKey, now time.T
 			template.DNSNames = append(template.DNSNames, host)
 		}
 	}
-	certificate, err := a.sign(template, key, now, serverLifetime)
+	certificate, err := a.sign(template, key, now, lifetime)
 	if err != nil {
 		return nil, err
 	}
