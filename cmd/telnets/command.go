@@ -7,14 +7,14 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"telnetsd/cmd/internal/cli"
-	"telnetsd/cmd/internal/identity"
 	"telnetsd/cmd/internal/remote"
+	"telnetsd/cmd/internal/settings"
 	"telnetsd/iac/client"
 )
 
@@ -25,12 +25,11 @@ const usage = `Usage:
 
 The port is 992. HOST may be an IPv6 address or a telnets:// URL.
 
-` + identity.Usage + `
-Connection:
-  -l, --user USER         the account to ask for
-  --timeout DURATION      to connect (10s); for probe (10s) and script (30s), in all
+` + settings.Usage + `  --timeout DURATION      to connect (10s); for probe (10s) and script (30s), in all
   --eol ENDING            send line ends as auto, cr, crlf, lf or untouched
   -e, --escape KEY        the escape key, as ^X, or none (default ^])
+  --log FILE              append the server's output to a file
+  --exit-status           exit with the status of the server's command
   -v, --verbose           log the negotiation, and a script's --send lines
   --version, --help
 
@@ -38,15 +37,23 @@ probe:
   --json                  print the report as JSON
   --min-validity DURATION fail if the certificate expires sooner, such as 14d
 
-script:
-  --expect REGEX          wait for output that matches
+script, whose steps run in the order given:
+  --expect REGEX          wait for output, after the last typing, that matches
   --send LINE             type a line
-  --login USER            first answer the login and password prompts
-  --password-file FILE    the password for --login; otherwise the terminal is asked
+  --send-secret FILE      type the file's first line, and never show it
+  --press KEY             press a key, such as space, q, ctrl-c, up or break
+  --then-login USER       answer the login and password prompts here
+  --fail-on REGEX         from here on, fail if the output matches
+  --login USER            answer the login and password prompts before all steps
+  --password-file FILE    the password of a login; otherwise the terminal is asked.
+                          Alone, it logs in to a device that asks for no name
+  --pager REGEX           the pager's prompt, or none (default: the usual ones)
+  --clean                 print the output without CR, echo and escape sequences
 
 Exit status: 0 done, 1 I/O error, 2 usage or files, 3 cannot connect,
 4 connect timeout, 5 TLS refusal, 6 access denied, 7 login failed,
-8 time limit, 9 closed too early.
+8 time limit, 9 closed too early, 10 cut off by the server, 11 --fail-on matched,
+255 no status for --exit-status.
 `
 
 type mode string
@@ -57,11 +64,14 @@ const (
 	modeScript  mode = "script"
 )
 
-// flagModes names the flags that only one mode takes.
-var flagModes = map[string]mode{
-	"e": modeSession, "escape": modeSession,
-	"json": modeProbe, "min-validity": modeProbe,
-	"expect": modeScript, "send": modeScript, "login": modeScript, "password-file": modeScript,
+// flagModes names the flags that only some modes take.
+var flagModes = map[string][]mode{
+	"e": {modeSession}, "escape": {modeSession},
+	"log": {modeSession, modeScript}, "exit-status": {modeSession, modeScript},
+	"json": {modeProbe}, "min-validity": {modeProbe},
+	"expect": {modeScript}, "send": {modeScript}, "send-secret": {modeScript}, "press": {modeScript},
+	"login": {modeScript}, "then-login": {modeScript}, "password-file": {modeScript},
+	"fail-on": {modeScript}, "pager": {modeScript}, "clean": {modeScript},
 }
 
 var lineEndings = map[string]client.LineEnding{
@@ -70,24 +80,23 @@ var lineEndings = map[string]client.LineEnding{
 
 // command is a parsed command line.
 type command struct {
+	settings.Connection
 	mode             mode
 	target           remote.Target
-	identity         identity.Flags
-	user             string
 	timeout          time.Duration // zero for the mode's default
 	lineEnding       client.LineEnding
 	verbose, version bool
 
-	escape escapeKey
+	escape     escapeKey
+	log        logFile
+	exitStatus bool
 
 	json        bool
 	minValidity time.Duration
 
-	steps               []step
-	login, passwordFile string
+	plan
 
-	options  client.Options // from loadFiles
-	password string         // from loadFiles
+	options client.Options // from loadFiles
 }
 
 func parseCommand(args []string) (*command, error) {
@@ -100,27 +109,41 @@ func parseCommand(args []string) (*command, error) {
 	if len(operands) > 0 && (mode(operands[0]) == modeProbe || mode(operands[0]) == modeScript) {
 		c.mode, operands = mode(operands[0]), operands[1:]
 	}
-	flags.Visit(func(f *flag.Flag) {
-		if only, limited := flagModes[f.Name]; limited && only != c.mode {
-			err = fmt.Errorf("--%s is only for %s", f.Name, only)
-		}
-	})
-	switch {
-	case err != nil:
+	if err := c.checkMode(flags); err != nil {
 		return nil, err
-	case c.passwordFile != "" && c.login == "":
-		return nil, errors.New("--password-file needs --login")
-	case c.minValidity > 0 && c.identity.Plain:
+	}
+	if err := c.setTarget(flags, operands); err != nil {
+		return nil, err
+	}
+	if c.minValidity > 0 && c.Identity.Plain {
 		return nil, errors.New("--min-validity needs a certificate, and --plain has none")
 	}
-	return c, c.setTarget(operands)
+	c.arrange(c.target.User)
+	return c, nil
+}
+
+// checkMode refuses the flags of other modes, and keeps config.hcl from setting them.
+func (c *command) checkMode(flags *flag.FlagSet) (err error) {
+	for name, modes := range flagModes {
+		if !slices.Contains(modes, c.mode) {
+			c.Unused = append(c.Unused, name)
+		}
+	}
+	flags.Visit(func(f *flag.Flag) {
+		if slices.Contains(c.Unused, f.Name) {
+			var modes []string
+			for _, m := range flagModes[f.Name] {
+				modes = append(modes, string(m))
+			}
+			err = fmt.Errorf("--%s is only for %s", f.Name, strings.Join(modes, " or "))
+		}
+	})
+	return err
 }
 
 func (c *command) flags() *flag.FlagSet {
 	flags := cli.NewFlagSet()
-	c.identity.Register(flags)
-	flags.StringVar(&c.user, "l", "", "")
-	flags.StringVar(&c.user, "user", "", "")
+	c.Register(flags)
 	flags.BoolVar(&c.verbose, "v", false, "")
 	flags.BoolVar(&c.verbose, "verbose", false, "")
 	flags.BoolVar(&c.version, "version", false, "")
@@ -128,21 +151,13 @@ func (c *command) flags() *flag.FlagSet {
 	flags.Func("eol", "", c.setLineEnding)
 	flags.Var(&c.escape, "e", "")
 	flags.Var(&c.escape, "escape", "")
+	flags.Func("log", "", cli.NonEmpty(&c.log.path))
+	flags.BoolVar(&c.exitStatus, "exit-status", false, "")
 
 	flags.BoolVar(&c.json, "json", false, "")
 	flags.Func("min-validity", "", durationInto(&c.minValidity))
 
-	flags.StringVar(&c.login, "login", "", "")
-	flags.StringVar(&c.passwordFile, "password-file", "", "")
-	flags.Func("send", "", func(line string) error {
-		c.steps = append(c.steps, step{send: line})
-		return nil
-	})
-	flags.Func("expect", "", func(text string) error {
-		pattern, err := regexp.Compile(text)
-		c.steps = append(c.steps, step{expect: pattern})
-		return err
-	})
+	c.registerSteps(flags)
 	return flags
 }
 
@@ -165,7 +180,8 @@ func durationInto(into *time.Duration) func(string) error {
 			count, _ := strconv.ParseUint(days, 10, 16)
 			text = strconv.FormatUint(count*24, 10) + "h"
 		}
-		if *into, err = time.ParseDuration(text); err != nil || *into <= 0 {
+		*into, err = time.ParseDuration(text)
+		if err != nil || *into <= 0 {
 			return errors.New("use a positive duration such as 500ms, 10s or 14d")
 		}
 		return nil
@@ -173,14 +189,15 @@ func durationInto(into *time.Duration) func(string) error {
 }
 
 // setTarget also takes the port as a second operand, as telnet(1) does.
-func (c *command) setTarget(operands []string) (err error) {
+func (c *command) setTarget(flags *flag.FlagSet, operands []string) (err error) {
 	switch {
 	case len(operands) == 0:
 		return errors.New("no host given")
 	case len(operands) > 2:
 		return fmt.Errorf("unexpected argument %q", operands[2])
 	}
-	if c.target, err = remote.ParseTarget(operands[0], c.identity.Plain); err != nil {
+	c.Spare = new(command).flags()
+	if c.target, err = c.Resolve(flags, operands[0]); err != nil {
 		return err
 	}
 	if len(operands) == 2 {
@@ -188,12 +205,10 @@ func (c *command) setTarget(operands []string) (err error) {
 			return fmt.Errorf("%w; %s", err, secondOperandHint(operands[0]))
 		}
 	}
-	for _, user := range []string{c.user, c.login} {
-		if user != "" && c.target.User != "" && user != c.target.User {
-			return fmt.Errorf("two users given: %q and %q", c.target.User, user)
-		}
-		c.target.User = cmp.Or(c.target.User, user)
+	if c.login != "" && c.target.User != "" && c.login != c.target.User {
+		return fmt.Errorf("two users given: %q and %q", c.target.User, c.login)
 	}
+	c.target.User = cmp.Or(c.target.User, c.login)
 	return remote.CheckCredential("user name", c.target.User)
 }
 
@@ -207,19 +222,15 @@ func secondOperandHint(first string) string {
 
 // loadFiles does all the asking before a connection, or its deadline, starts.
 func (c *command) loadFiles() (err error) {
-	if c.options, err = c.identity.Options(os.Stderr); err != nil {
+	if c.options, err = c.Options(os.Stderr); err != nil {
 		return err
 	}
 	c.options.LineEnding = c.lineEnding
 	if c.verbose {
 		c.options.Logger = slog.New(slog.NewTextHandler(messageWriter(), &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}
-	if c.login == "" {
-		return nil
-	}
-	prompt := fmt.Sprintf("Password for %s on %s: ", c.login, c.target.Host)
-	if c.password, err = cli.Secret(c.passwordFile, prompt, "--password-file"); err != nil {
+	if err := c.loadSecrets(); err != nil {
 		return err
 	}
-	return remote.CheckCredential("password", c.password)
+	return c.log.open()
 }

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
-	"syscall"
 
 	"telnetsd/cmd/internal/remote"
 	"telnetsd/iac"
@@ -23,6 +21,8 @@ const (
 
 	// maxCommandLine bounds a line at the prompt.
 	maxCommandLine = 64
+
+	ctrlC, ctrlD, backspace, del = 0x03, 0x04, 0x08, 0x7f
 )
 
 func (k *escapeKey) String() string { return "^" + string(rune(*k+'@')) }
@@ -54,7 +54,7 @@ var telnetCommands = map[string]iac.Command{
 
 // readKeyboard forwards keys until the user quits or the terminal goes away.
 func (s *console) readKeyboard() error {
-	keyboard := bufio.NewReader(os.Stdin)
+	keyboard := bufio.NewReader(s.tty.keyboard(s.interrupt))
 	for {
 		if _, err := keyboard.Peek(1); err != nil {
 			return errQuit
@@ -77,7 +77,7 @@ func (s *console) readKeyboard() error {
 
 // sendKeys leaves a broken connection for the reader to report.
 func (s *console) sendKeys(keys []byte) {
-	s.queue <- func() { _, _ = s.conn.WriteSensitive(keys) }
+	s.queue <- func() { _, _ = s.keys.Write(keys) }
 }
 
 // prompt takes commands until one of them returns to the session.
@@ -102,7 +102,6 @@ func (s *console) prompt(keyboard *bufio.Reader) error {
 // readCommand edits a line itself, because keys that were typed right after
 // the escape key have already been read.
 func (s *console) readCommand(keyboard *bufio.Reader, echo io.Writer) string {
-	const ctrlC, backspace, del = 0x03, 0x08, 0x7f
 	var line []byte
 	for {
 		switch key, err := keyboard.ReadByte(); {
@@ -140,8 +139,10 @@ func (s *console) obey(line string, out io.Writer) (done bool, err error) {
 	case "status":
 		s.printStatus(out)
 	case "z":
-		s.tty.hold(false) // before the rest of the job stops, and the shell takes over
-		_ = syscall.Kill(0, syscall.SIGTSTP)
+		if !s.tty.suspend() {
+			fmt.Fprintln(out, "This system cannot suspend a program.")
+			return false, nil
+		}
 	default:
 		fmt.Fprint(out, promptHelp)
 		return false, nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"sync"
@@ -28,6 +29,7 @@ type console struct {
 	target remote.Target
 	tty    *tty
 	escape escapeKey
+	keys   io.Writer   // takes what the user types, in the queue's goroutine
 	queue  chan func() // sends, in order
 	screen sync.Mutex  // held by the command prompt, to pause the server's output
 }
@@ -48,20 +50,22 @@ func interactive(c *command, opts client.Options) error {
 	}
 	defer conn.Close()
 
-	s := &console{conn: conn, target: c.target, tty: terminal, escape: c.escape, queue: make(chan func(), maxQueuedInput)}
-	if err = s.run(opts.Size); err != nil && !errors.Is(err, errQuit) {
+	s := &console{conn: conn, target: c.target, tty: terminal, escape: c.escape}
+	s.keys, s.queue = c.Charset.EncodeTo(writerFunc(conn.WriteSensitive)), make(chan func(), maxQueuedInput)
+	err = s.run(opts.Size, c.display(writerFunc(s.display)))
+	if err != nil && !errors.Is(err, errQuit) {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, "Connection to %s closed.\n", c.target.Host)
-	return nil
+	return c.commandStatus(conn)
 }
 
 // run returns with the terminal restored, however the session ends. Its
 // goroutines may stay blocked on the terminal until the process exits.
-func (s *console) run(size client.Size) error {
+func (s *console) run(size client.Size, display io.Writer) error {
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, cli.FatalSignals...)
-	signal.Notify(signals, syscall.SIGTSTP, syscall.SIGCONT)
+	s.tty.notifyJobControl(signals)
 	signal.Ignore(syscall.SIGPIPE) // a closed standard output becomes an error
 	defer signal.Stop(signals)
 	s.tty.hold(true)
@@ -71,7 +75,7 @@ func (s *console) run(size client.Size) error {
 	defer cancel()
 	ended := make(chan error, 2)
 	go followWindow(ctx, s.conn, size)
-	go func() { ended <- remote.CopyOutput(writerFunc(s.display), s.conn) }()
+	go func() { ended <- remote.CopyOutput(display, s.conn) }()
 	go func() { ended <- s.readKeyboard() }()
 	go func() {
 		for send := range s.queue {
@@ -83,33 +87,26 @@ func (s *console) run(size client.Size) error {
 		case err := <-ended:
 			return err
 		case received := <-signals:
-			if !s.jobControl(received) {
+			if received == os.Interrupt && s.tty.editsLines() {
+				s.interrupt()
+			} else if !s.tty.jobControl(received) {
 				return signalError{received}
 			}
 		}
 	}
 }
 
-// jobControl reports whether the signal was one to stop or to go on.
-func (s *console) jobControl(received os.Signal) bool {
-	switch received {
-	case syscall.SIGTSTP:
-		s.tty.hold(false)
-		_ = syscall.Kill(os.Getpid(), syscall.SIGSTOP)
-	case syscall.SIGCONT:
-		s.tty.hold(true)
+// interrupt passes on a Ctrl-C in line mode. It is dropped rather than waited
+// for if the server has stopped reading, so that other signals still work.
+func (s *console) interrupt() {
+	select {
+	case s.queue <- func() { _ = s.conn.SendCommand(iac.IP) }:
 	default:
-		return false
 	}
-	return true
 }
 
 func (s *console) display(p []byte) (int, error) {
 	s.screen.Lock()
 	defer s.screen.Unlock()
-	n, err := os.Stdout.Write(p)
-	if errors.Is(err, syscall.EPIPE) {
-		err = signalError{syscall.SIGPIPE}
-	}
-	return n, err
+	return standardOutput(p)
 }

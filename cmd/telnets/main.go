@@ -12,6 +12,7 @@ import (
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/internal/remote"
+	"telnetsd/cmd/internal/settings"
 	"telnetsd/iac/client"
 )
 
@@ -29,6 +30,9 @@ const (
 	exitLogin          = 7
 	exitDeadline       = 8
 	exitClosed         = 9
+	exitCutOff         = 10
+	exitFailOn         = 11
+	exitNoStatus       = 255
 )
 
 func main() {
@@ -42,6 +46,9 @@ func run(args []string) int {
 	case errors.Is(err, flag.ErrHelp):
 		fmt.Print(usage)
 		return exitOK
+	case errors.As(err, new(*settings.FileError)):
+		fmt.Fprintln(os.Stderr, "telnets:", err)
+		return exitUsage
 	case err != nil:
 		fmt.Fprintf(os.Stderr, "telnets: %v\nTry 'telnets --help'.\n", err)
 		return exitUsage
@@ -53,7 +60,7 @@ func run(args []string) int {
 		fmt.Fprintln(os.Stderr, "telnets:", err)
 		return exitUsage
 	}
-	return report(cmd.target, cmd.execute())
+	return report(cmd.target, remote.Diagnose(cmd.execute(), cmd.options))
 }
 
 func (c *command) execute() error {
@@ -72,6 +79,28 @@ type signalError struct{ os.Signal }
 
 func (s signalError) Error() string { return s.String() }
 
+// statusError is the remote command's own exit status, when it is not 0.
+type statusError int
+
+func (s statusError) Error() string { return fmt.Sprint("exit status ", int(s)) }
+
+var errNoStatus = errors.New("the server gave no exit status; telnetsd gives one when a profile's command has ended")
+
+// commandStatus is the result of a session that ended in order. Under
+// --exit-status, only a status of 0 from the server is success.
+func (c *command) commandStatus(conn *client.Conn) error {
+	ending, _ := conn.Ending()
+	switch {
+	case !c.exitStatus:
+		return nil
+	case !ending.HasExitStatus:
+		return errNoStatus
+	case ending.ExitStatus != 0:
+		return statusError(ending.ExitStatus)
+	}
+	return nil
+}
+
 // report prints what went wrong, if anything, and returns the exit status.
 func report(target remote.Target, err error) int {
 	if err == nil {
@@ -79,6 +108,9 @@ func report(target remote.Target, err error) int {
 	}
 	if killed, ok := errors.AsType[signalError](err); ok {
 		return cli.SignalStatus(killed.Signal)
+	}
+	if status, ok := errors.AsType[statusError](err); ok {
+		return int(status)
 	}
 	fmt.Fprintf(os.Stderr, "telnets: %s: %s\n", target.Address(), remote.Explain(err))
 	for _, known := range []struct {
@@ -90,6 +122,9 @@ func report(target remote.Target, err error) int {
 		{client.ErrTLS, exitTLS},
 		{errExpiresSoon, exitTLS},
 		{remote.ErrDenied, exitDenied},
+		{remote.ErrCutOff, exitCutOff},
+		{errFailOn, exitFailOn},
+		{errNoStatus, exitNoStatus},
 		{remote.ErrLoginFailed, exitLogin},
 		{context.DeadlineExceeded, exitDeadline},
 		{client.ErrRemoteClosed, exitClosed},

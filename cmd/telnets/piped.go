@@ -1,71 +1,82 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"telnetsd/cmd/internal/remote"
-	"telnetsd/iac"
 	"telnetsd/iac/client"
 )
 
-const (
-	// greetingPatience is how long input waits for the server's first output.
-	// Sent earlier, it could push our answers about the terminal and the
-	// account behind more type-ahead than a server keeps.
-	greetingPatience = 1500 * time.Millisecond
-	// An end of file follows a silence of eofPause and eofRoundTrips, which
-	// outlasts a retransmission. The pause doubles up to maxEOFPause.
-	eofPause      = 250 * time.Millisecond
-	eofRoundTrips = 4
-	maxEOFPause   = 5 * time.Second
+// greetingPatience is how long input waits for the server's first output. Sent
+// earlier, it could push our answers about the terminal and the account behind
+// more type-ahead than a server keeps.
+const greetingPatience = 1500 * time.Millisecond
 
-	ctrlD = 0x04
-)
+var errRespawns = errors.New("the server answers each end of file with a new prompt, so the connection was closed")
 
 // pipe is a session whose input is not a terminal.
 type pipe struct {
 	conn     *client.Conn
+	out      io.Writer
 	heard    chan struct{} // some output has been printed
 	printing atomic.Bool   // the silence is ours: standard output is blocked
 	typedEOF atomic.Bool
+
+	mu   sync.Mutex
+	tail []byte // the end of the output since forget
 }
 
-func piped(target remote.Target, opts client.Options) error {
+func piped(c *command, opts client.Options) error {
 	ctx, stop := context.WithCancelCause(context.Background())
 	defer stop(nil)
-	conn, rtt, err := remote.Dial(ctx, target, opts)
+	conn, rtt, err := remote.Dial(ctx, c.target, opts)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 
-	p := &pipe{conn: conn, heard: make(chan struct{}, 1)}
+	p := &pipe{conn: conn, out: c.display(standardOutput), heard: make(chan struct{}, 1)}
 	go followWindow(ctx, conn, opts.Size)
 	go func() {
-		select {
-		case <-p.heard:
-		case <-time.After(greetingPatience):
-		}
-		if err := sendInput(conn, os.Stdin); err != nil {
+		if err := p.feed(ctx, c, eofPause+eofRoundTrips*time.Duration(rtt)*time.Millisecond); err != nil {
 			stop(err)
 			_ = conn.Close()
-			return
 		}
-		p.signalEOF(ctx, eofPause+eofRoundTrips*time.Duration(rtt)*time.Millisecond)
 	}()
 	err = remote.CopyOutput(p, conn)
 	switch {
+	case errors.Is(context.Cause(ctx), errRespawns):
+		warn(errRespawns.Error())
 	case ctx.Err() != nil:
 		return context.Cause(ctx)
-	case opts.Plain && p.typedEOF.Load() && errors.Is(err, syscall.ECONNRESET):
-		return nil // a server that closes with our end of file unread sends a reset
+	case opts.Plain && p.typedEOF.Load() && remote.IsReset(err) && conn.Stats().BytesReceived > 0:
+		// A server that closes with our end of file unread sends a reset.
+	case err != nil:
+		return err
+	}
+	return c.commandStatus(conn)
+}
+
+// feed types the input and its end. An error is a reason to hang up.
+func (p *pipe) feed(ctx context.Context, c *command, pause time.Duration) error {
+	select {
+	case <-p.heard:
+	case <-time.After(greetingPatience):
+	}
+	if err := p.conn.Settle(ctx); err != nil {
+		return err
+	}
+	lines, err := sendInput(c.Charset.EncodeTo(writerFunc(p.conn.WriteSensitive)), os.Stdin)
+	if err == nil && p.signalEOF(ctx, pause, lines) {
+		return errRespawns
 	}
 	return err
 }
@@ -74,7 +85,10 @@ func piped(target remote.Target, opts client.Options) error {
 func (p *pipe) Write(output []byte) (int, error) {
 	p.printing.Store(true)
 	defer p.printing.Store(false)
-	n, err := os.Stdout.Write(output)
+	n, err := p.out.Write(output)
+	p.mu.Lock()
+	p.tail = append(p.tail[max(0, len(p.tail)-maxHeldBytes):], output[max(0, len(output)-maxHeldBytes):]...)
+	p.mu.Unlock()
 	select {
 	case p.heard <- struct{}{}:
 	default:
@@ -82,56 +96,34 @@ func (p *pipe) Write(output []byte) (int, error) {
 	return n, err
 }
 
+func (p *pipe) recent() []byte {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return bytes.Clone(p.tail)
+}
+
+func (p *pipe) forget() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.tail = nil
+}
+
 // sendInput finishes an unfinished last line, because a line editor takes end
 // of file only on an empty one. It fails only if the input cannot be read: a
 // broken connection is for the reader to report, after the last of the output.
-func sendInput(conn *client.Conn, input io.Reader) error {
-	last := byte('\n')
-	_, err := io.Copy(writerFunc(func(p []byte) (int, error) {
-		last = p[len(p)-1]
-		return conn.WriteSensitive(p)
-	}), input)
+func sendInput(to io.Writer, input io.Reader) (lines int, err error) {
+	var gauge lineGauge
+	typed := writerFunc(func(p []byte) (int, error) {
+		gauge.measure(p)
+		return to.Write(p)
+	})
+	_, err = io.Copy(typed, input)
 	var broken client.Error
 	if err != nil && !errors.As(err, &broken) {
-		return fmt.Errorf("cannot read the input: %w", err)
+		return 0, fmt.Errorf("cannot read the input: %w", err)
 	}
-	if last != '\n' && last != '\r' {
-		_, _ = conn.WriteSensitive([]byte{'\n'})
+	if gauge.length > 0 {
+		_, _ = typed.Write([]byte{'\n'})
 	}
-	return nil
-}
-
-// signalEOF types end of file until the server closes. Closing our side would
-// hang up on a command that is still running. One is not enough: a command may
-// consume it, and a terminal loses it if it switches between canonical and raw
-// mode first, as a shell does around each command. So every pause in the
-// output, which may be a new prompt, gets another.
-//
-// None is typed while output may be on its way. If the server has already
-// closed, its kernel would answer with a reset and discard that output.
-func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration) {
-	for pause, typed := shortest, 0; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-p.heard:
-			pause = shortest
-		case <-time.After(pause):
-			if !p.printing.Load() && len(p.heard) == 0 {
-				typed++
-				p.typeEOF(typed)
-				pause = min(2*pause, maxEOFPause)
-			}
-		}
-	}
-}
-
-// typeEOF sometimes uses the key, because BusyBox ignores the command.
-func (p *pipe) typeEOF(attempt int) {
-	p.typedEOF.Store(true)
-	if attempt%3 == 0 {
-		_, _ = p.conn.WriteRaw([]byte{ctrlD})
-	} else {
-		_ = p.conn.SendCommand(iac.EOF)
-	}
+	return gauge.lines, nil
 }

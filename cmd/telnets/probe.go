@@ -23,6 +23,10 @@ func probe(c *command) error {
 	ctx, cancel := context.WithTimeout(context.Background(), c.options.ConnectTimeout)
 	defer cancel()
 	report, err := remote.Probe(ctx, c.target, c.options)
+	report.Banner = string(c.Charset.Decode([]byte(report.Banner)))
+	if report.Silent && c.options.Plain {
+		warn("a TLS port is silent too; if this is one, drop --plain")
+	}
 	if err == nil && c.minValidity > 0 && time.Until(report.TLS.Certificate.NotAfter) < c.minValidity {
 		err = errExpiresSoon
 		report.Success, report.Error = false, err.Error()
@@ -53,7 +57,8 @@ func printReport(out io.Writer, target remote.Target, r remote.Report) {
 	}
 	var exchanges []string
 	for _, n := range r.Negotiations {
-		exchanges = append(exchanges, fmt.Sprintf("%s %s: %s", n.Direction, n.OptionName, cmp.Or(n.OurResponse, "no answer")))
+		answer := cmp.Or(n.OurResponse, "no answer")
+		exchanges = append(exchanges, fmt.Sprintf("%s %s: %s", n.Direction, n.OptionName, answer))
 	}
 	printField(out, "negotiation", strings.Join(exchanges, "\n"))
 	printField(out, "options", strings.Join(r.NegotiatedOptions, ", "))
@@ -71,7 +76,8 @@ func printSecurity(out io.Writer, s *remote.Security) {
 	printField(out, "subject", certificate.Subject)
 	printField(out, "names", strings.Join(certificate.Names, ", "))
 	printField(out, "issuer", certificate.Issuer)
-	printField(out, "expires", fmt.Sprintf("%s (%d days)", certificate.NotAfter.Format(time.RFC3339), time.Until(certificate.NotAfter)/day))
+	daysLeft := int64(time.Until(certificate.NotAfter) / day)
+	printField(out, "expires", fmt.Sprintf("%s (%d days)", certificate.NotAfter.Format(time.RFC3339), daysLeft))
 	printField(out, "pin", certificate.SPKISHA256)
 }
 

@@ -6,39 +6,37 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"regexp"
+	"slices"
 	"time"
 
 	"telnetsd/cmd/internal/remote"
+	"telnetsd/iac"
 	"telnetsd/iac/client"
 )
 
 const (
 	defaultScriptTimeout = 30 * time.Second
-	// lookBack is how much output before the latest a match can span.
-	lookBack = 16 << 10
-	// finalPause is the silence that ends a script whose last step is a send.
+	// finalPause is the silence that ends a script whose last step types.
 	finalPause = 2 * time.Second
 	// firstPause replaces it until the server has said something, since a login
 	// can be slow to start.
 	firstPause = 10 * time.Second
+	// A step types ahead when no prompt has come after a silence of
+	// greetingPatience, or after output that has gone on for busyPatience.
+	busyPatience = 5 * time.Second
 )
 
-// step is one --expect, or else one --send.
-type step struct {
-	expect *regexp.Regexp
-	send   string
-}
-
-// runner prints all output as it arrives, where [client.Conn.Expect] would
-// hold it back until a match.
+// runner carries out the steps of a script.
 type runner struct {
-	conn      *client.Conn
-	timeout   time.Duration
-	watch     remote.RefusalWatch
-	unmatched []byte
-	heard     bool
+	*device
+	timeout time.Duration
+
+	previous    step            // the latest step that was not --fail-on
+	prompts     map[string]bool // those at which a step has typed
+	latest      remote.Prompt   // the one at which the latest step typed
+	typingAhead bool            // the latest step found none
+	lines       lineGauge
 }
 
 func script(c *command) error {
@@ -53,77 +51,199 @@ func script(c *command) error {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })() // unblocks a send
 
-	r := runner{conn: conn, timeout: opts.ConnectTimeout}
-	if c.login != "" {
-		if err := r.login(ctx, c.login, c.password); err != nil {
+	out := &transcript{out: c.log.beside(standardOutput), clean: c.clean}
+	if c.clean || slices.ContainsFunc(c.steps, func(s step) bool { return s.action == doFailOn }) {
+		out.cleaner = new(cleaner)
+	}
+	r := runner{
+		device:  &device{Conn: conn, charset: c.Charset, transcript: out, pager: c.pager},
+		timeout: opts.ConnectTimeout,
+		prompts: map[string]bool{},
+	}
+	err = r.run(ctx, c)
+	if err = r.watch.Verdict(conn, cmp.Or(r.finish(), err)); err != nil {
+		return err
+	}
+	return c.commandStatus(conn)
+}
+
+func (r *runner) run(ctx context.Context, c *command) error {
+	steps := c.steps
+	if c.first != nil {
+		steps = slices.Concat([]step{*c.first}, steps)
+	}
+	for _, s := range steps {
+		if err := cmp.Or(r.take(ctx, s), r.transcript.err); err != nil {
 			return err
 		}
-	}
-	err = r.run(ctx, c.steps)
-	return cmp.Or(r.watch.Err(), err)
-}
-
-func (r *runner) login(ctx context.Context, user, password string) error {
-	dialogue, err := remote.Login(ctx, r.conn, user, password)
-	r.unmatched, r.heard = []byte(dialogue.After), true
-	_, unprinted := io.WriteString(os.Stdout, dialogue.Before+dialogue.After)
-	return cmp.Or(remote.During("logging in", err), unprinted)
-}
-
-func (r *runner) run(ctx context.Context, steps []step) error {
-	for _, s := range steps {
-		if s.expect != nil {
-			if err := r.expect(ctx, s.expect); err != nil {
-				return remote.During(fmt.Sprintf("waiting for %#q", s.expect), err)
-			}
-		} else if _, err := r.conn.Write([]byte(s.send + "\r")); err != nil {
-			// What the server last said explains the failure better.
-			return remote.During("sending", cmp.Or(r.drain(ctx), err))
+		if s.action != doFailOn {
+			r.previous = s
 		}
 	}
-	if len(steps) > 0 && steps[len(steps)-1].expect != nil {
+	if r.previous.action == doExpect && !c.exitStatus {
 		return nil
 	}
-	return remote.During("reading the last output", r.drain(ctx))
+	return remote.During("reading the last output", r.drain(ctx, c.exitStatus))
+}
+
+func (r *runner) take(ctx context.Context, s step) error {
+	switch s.action {
+	case doExpect:
+		return remote.During(fmt.Sprintf("waiting for %#q", s.pattern), r.expect(ctx, s.pattern))
+	case doFailOn:
+		var since []byte
+		if r.previous.action == doExpect {
+			since = r.shown[r.matched:]
+		}
+		r.transcript.watch(s.pattern, since)
+		return nil
+	case doLogin:
+		return remote.During("logging in", r.logIn(ctx, s))
+	default:
+		return remote.During("sending", r.typeStep(ctx, s))
+	}
 }
 
 func (r *runner) expect(ctx context.Context, pattern *regexp.Regexp) error {
+	r.awaited = pattern
 	for {
-		if at := pattern.FindIndex(r.unmatched); at != nil {
-			r.unmatched = r.unmatched[at[1]:]
+		if at := pattern.FindIndex(r.shown[r.matched:]); at != nil {
+			r.matched += at[1]
 			return nil
 		}
-		if err := r.receive(ctx, r.timeout); err != nil {
+		if _, err := r.Listen(ctx, r.timeout); err != nil {
 			return err
 		}
 	}
 }
 
-// drain prints output until the server closes or pauses.
-func (r *runner) drain(ctx context.Context) error {
-	for {
-		pause := finalPause
-		if !r.heard {
-			pause = firstPause
+func (r *runner) logIn(ctx context.Context, s step) error {
+	if err := r.Settle(ctx); err != nil {
+		return err
+	}
+	matched := r.matched
+	dialogue, err := remote.LoginAt(ctx, r.device, r.shown, s.text, s.secret)
+	if dialogue.Before != "" {
+		r.shown, matched = []byte(dialogue.After[max(0, len(dialogue.After)-lookBack):]), 0
+	}
+	r.matched = min(matched, r.matched)
+	prompt := remote.PromptAtEnd(r.shown)
+	// The command that should have led to another host has failed, and the
+	// steps that follow would run on this one.
+	if err == nil && !dialogue.Asked && r.afterCommand() && prompt == r.latest {
+		return fmt.Errorf("%w: the prompt %q came back, and nothing asked for a name", remote.ErrLoginFailed, prompt.Text)
+	}
+	if prompt.Kind == remote.ShellPrompt {
+		r.prompts[prompt.Text] = true
+	}
+	r.typingAhead = prompt.Text == ""
+	return err
+}
+
+// afterCommand reports whether the latest step typed a command at a shell's prompt.
+func (r *runner) afterCommand() bool {
+	return r.previous.action == doSend && r.previous.text != "" && r.latest.Kind == remote.ShellPrompt
+}
+
+func (r *runner) typeStep(ctx context.Context, s step) error {
+	if err := r.Settle(ctx); err != nil {
+		return err
+	}
+	// A key may be meant to interrupt the very output that was expected.
+	if s.action != doPress || r.previous.action != doExpect {
+		if err := r.awaitTurn(ctx); err != nil {
+			return err
 		}
-		err := r.receive(ctx, pause)
-		closed := errors.Is(err, client.ErrRemoteClosed) && r.conn.Stats().BytesReceived > 0
-		if closed || errors.Is(err, remote.ErrSilence) {
+	}
+	prompt := remote.PromptAtEnd(r.shown)
+	if s.action == doSecret && r.afterCommand() && prompt.Kind == remote.ShellPrompt && r.prompts[prompt.Text] {
+		return fmt.Errorf("%w: the prompt %q came back, so the secret would run as a command and was not sent",
+			remote.ErrLoginFailed, prompt.Text)
+	}
+	r.latest, r.prompts[prompt.Text] = prompt, prompt.Text != ""
+	if err := r.enter(ctx, s); err != nil {
+		// What the server last said explains the failure better.
+		return cmp.Or(r.drain(ctx, false), err)
+	}
+	return nil
+}
+
+func (r *runner) enter(ctx context.Context, s step) error {
+	switch {
+	case s.action == doSend:
+		r.lines.measure([]byte(s.text + "\r"))
+		return r.sendLine(s.text)
+	case s.action == doSecret:
+		r.Type(ctx, s.secret+"\r", true)
+		return nil
+	case s.text == "\r":
+		return r.sendLine("")
+	case s.text == breakKey:
+		r.beginTyping()
+		return r.SendCommand(iac.BRK)
+	default:
+		r.beginTyping()
+		_, err := r.WriteRaw(r.encode(s.text))
+		return err
+	}
+}
+
+// awaitTurn reads until the server waits at a prompt. Typed sooner, a line could
+// go to a pager, and the next --expect could match a prompt that came before it.
+func (r *runner) awaitTurn(ctx context.Context) error {
+	for began, pages := time.Now(), r.pages; time.Since(began) < busyPatience; {
+		prompt := remote.PromptAtEnd(r.shown)
+		if r.previous.action == doExpect && r.matched == len(r.shown) && prompt.Text != "" {
+			break
+		}
+		_, err := r.Listen(ctx, r.pauseAt(prompt))
+		if errors.Is(err, remote.ErrSilence) {
+			r.typingAhead = prompt.Text == ""
 			return nil
 		}
 		if err != nil {
 			return err
 		}
+		if r.pages != pages {
+			began, pages = time.Now(), r.pages
+		}
 	}
+	return nil
 }
 
-func (r *runner) receive(ctx context.Context, patience time.Duration) error {
-	data, err := remote.Listen(ctx, r.conn, patience)
-	if err != nil {
-		return err
+// pauseAt returns the silence after which it is our turn to type.
+func (r *runner) pauseAt(prompt remote.Prompt) time.Duration {
+	switch {
+	case r.erasure.due: // the next page is on its way
+		return busyPatience
+	case r.prompts[prompt.Text], r.typingAhead && prompt.Text == "":
+		return knownPause
+	case prompt.Text != "":
+		return remote.PromptPause
+	case r.previous.action == "" && r.Enabled(iac.Local, iac.TTYPE): // a login is starting
+		return min(busyPatience, r.timeout/4)
 	}
-	r.heard = true
-	r.unmatched = append(r.unmatched[max(0, len(r.unmatched)-lookBack):], data...)
-	_, err = io.MultiWriter(&r.watch, os.Stdout).Write(data)
-	return err
+	return min(greetingPatience, r.timeout/4)
+}
+
+// drain prints output until the server closes or, unless toTheEnd, pauses.
+func (r *runner) drain(ctx context.Context, toTheEnd bool) error {
+	for {
+		pause := finalPause
+		if !r.heard || r.erasure.due {
+			pause = firstPause
+		}
+		_, err := r.Listen(ctx, pause)
+		switch {
+		case errors.Is(err, client.ErrRemoteClosed) && r.Stats().BytesReceived > 0 && !errors.Is(err, io.ErrUnexpectedEOF):
+			return nil
+		case errors.Is(err, remote.ErrSilence) && !toTheEnd:
+			if r.afterCommand() && remote.PromptAtEnd(r.shown).Kind != remote.ShellPrompt {
+				warn("the prompt has not come back, so the last command may not have finished; end with --expect")
+			}
+			return nil
+		case err != nil && !errors.Is(err, remote.ErrSilence):
+			return err
+		}
+	}
 }

@@ -5,9 +5,7 @@ import (
 	"context"
 	"io"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"golang.org/x/term"
 
@@ -17,19 +15,32 @@ import (
 
 // session connects standard input and output to the server until it closes.
 func session(c *command) error {
-	opts := remote.Attended(c.options, cmp.Or(os.Getenv("TERM"), "dumb"), windowSize())
+	opts := remote.Attended(c.options, cmp.Or(os.Getenv("TERM"), defaultTerminalType()), windowSize())
 	opts.ConnectTimeout = c.timeout
-	opts.Environment = localeEnvironment()
-	if term.IsTerminal(syscall.Stdin) {
+	opts.Environment = localeEnvironment(c.Charset.IsUTF8())
+	if isTerminal(os.Stdin) {
 		return interactive(c, opts)
 	}
-	return piped(c.target, opts)
+	return piped(c, opts)
+}
+
+// display returns a writer that takes the server's bytes, and shows them on out
+// and in the log.
+func (c *command) display(out io.Writer) io.Writer {
+	if isTerminal(os.Stdout) {
+		return c.Charset.DisplayOn(c.log.beside(out))
+	}
+	return c.Charset.DecodeTo(c.log.beside(out))
 }
 
 // windowSize is that of the first standard stream that is a terminal.
 func windowSize() client.Size {
-	for _, fd := range []int{syscall.Stdout, syscall.Stdin} {
-		if columns, rows, err := term.GetSize(fd); err == nil && columns > 0 && rows > 0 {
+	files := []*os.File{os.Stdout, os.Stdin}
+	if isTerminal(os.Stdin) {
+		files = append(files, os.Stderr) // on Windows, only an output has a size
+	}
+	for _, file := range files {
+		if columns, rows, err := term.GetSize(int(file.Fd())); err == nil && columns > 0 && rows > 0 {
 			return client.Size{Columns: uint16(columns), Rows: uint16(rows)}
 		}
 	}
@@ -38,9 +49,7 @@ func windowSize() client.Size {
 
 // followWindow reports every change of size until the context ends.
 func followWindow(ctx context.Context, conn *client.Conn, known client.Size) {
-	changes := make(chan os.Signal, 1)
-	signal.Notify(changes, syscall.SIGWINCH, syscall.SIGCONT)
-	defer signal.Stop(changes)
+	changes := windowChanges(ctx)
 	for ctx.Err() == nil {
 		if size := windowSize(); size != known {
 			known = size
@@ -53,30 +62,15 @@ func followWindow(ctx context.Context, conn *client.Conn, known client.Size) {
 	}
 }
 
-// localeEnvironment is all that a server learns of the environment.
-func localeEnvironment() map[string]string {
+// localeEnvironment is all that a server learns of the environment. The locale
+// names the user's own character set, so it stays here when text is converted.
+func localeEnvironment(withLocale bool) map[string]string {
 	shared := map[string]string{}
 	for _, entry := range os.Environ() {
 		name, value, _ := strings.Cut(entry, "=")
-		if value != "" && (name == "LANG" || name == "COLORTERM" || strings.HasPrefix(name, "LC_")) {
+		if value != "" && (name == "COLORTERM" || withLocale && (name == "LANG" || strings.HasPrefix(name, "LC_"))) {
 			shared[name] = value
 		}
 	}
 	return shared
-}
-
-// writerFunc makes a function an [io.Writer].
-type writerFunc func([]byte) (int, error)
-
-func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
-
-// messageWriter is standard error, with line ends that suit a raw terminal.
-func messageWriter() io.Writer {
-	if !term.IsTerminal(syscall.Stderr) {
-		return os.Stderr
-	}
-	return writerFunc(func(p []byte) (int, error) {
-		_, err := os.Stderr.WriteString(strings.ReplaceAll(string(p), "\n", "\r\n"))
-		return len(p), err
-	})
 }

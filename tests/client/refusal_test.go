@@ -179,7 +179,7 @@ func TestUsageErrors(t *testing.T) {
 		"--eol dos HOST":                       "crlf",
 		"script --expect ( HOST":               "missing closing )",
 		"script --password x HOST":             "unknown flag --password",
-		"script --password-file p HOST":        "needs --login",
+		"script --password-file p HOST":        "p: no such file",
 		"script --login ann --plain HOST":      "use --password-file",
 		"probe --plain --min-validity 1d HOST": "needs a certificate",
 	} {

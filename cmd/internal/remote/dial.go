@@ -37,6 +37,7 @@ func Dial(ctx context.Context, target Target, opts client.Options) (conn *client
 		maps.Copy(environment, opts.Environment)
 		opts.Environment = environment
 	}
+	opts.AskEnding = true
 	dial := opts.DialContext
 	if dial == nil {
 		dial = new(net.Dialer).DialContext

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"telnetsd/conf/dn"
 	"telnetsd/iac/client"
 )
 
@@ -54,19 +55,28 @@ func Explain(err error) string {
 	var (
 		dns    *net.DNSError
 		during duringError
+		hinted hintedError
+		dated  datedError
+		family *net.AddrError
 	)
 	switch {
+	case errors.As(err, &dated):
+		return dated.Error()
+	case errors.As(err, &hinted):
+		return Explain(hinted.err) + "; " + hinted.hint
 	case errors.As(err, &during):
 		return Explain(during.err) + " while " + during.doing
 	case errors.Is(err, client.ErrTLS):
 		return oneLine(explainTLS(err))
 	case errors.As(err, &dns):
 		return oneLine(fmt.Sprintf("cannot find the host %s: %s", dns.Name, dns.Err))
+	case errors.As(err, &family):
+		return oneLine(fmt.Sprintf("%s has no address of that kind; drop -4 or -6", family.Addr))
 	case errors.Is(err, client.ErrConnectTimeout):
 		return "the server did not answer in time"
-	case errors.Is(err, syscall.ECONNREFUSED):
+	case isRefused(err):
 		return "connection refused: nothing listens on that port"
-	case errors.Is(err, client.ErrRemoteClosed) && errors.Is(err, syscall.ECONNRESET):
+	case errors.Is(err, client.ErrRemoteClosed) && IsReset(err):
 		return "the server reset the connection"
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return "the connection ended without TLS close_notify, so the output may be incomplete"
@@ -93,8 +103,9 @@ func explainTLS(err error) string {
 				return fmt.Sprintf("%s (%v)", meaning, alert)
 			}
 		}
-	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
-		return "the server hung up during the TLS handshake: it may be refusing this address, busy or misconfigured, and its log says which"
+	case errors.Is(err, io.ErrUnexpectedEOF), IsReset(err), errors.Is(err, syscall.EPIPE):
+		return "the server hung up during the TLS handshake: " +
+			"it may be refusing this address, busy or misconfigured, and its log says which"
 	}
 	return err.Error()
 }
@@ -106,9 +117,12 @@ func explainServerCertificate(err error) string {
 	)
 	switch {
 	case errors.As(err, &authority):
-		return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s): give the file from its operator with --identity, or name the CA with --ca or the server's key with --pin", authority.Cert.Issuer)
+		return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s): give the file from its "+
+			"operator with --identity, or name the CA with --ca or the server's key with --pin; "+
+			"if that CA is an intermediate, the server must send it too", dn.Describe(authority.Cert.RawIssuer))
 	case errors.As(err, &name):
-		return fmt.Sprintf("the server's certificate is not for this host (%s): connect by a name in it, or use --server-name or --pin", namesIn(name.Certificate))
+		return fmt.Sprintf("the server's certificate is not for this host (%s): "+
+			"connect by a name in it, or use --server-name or --pin", namesIn(name.Certificate))
 	}
 	return "the server's certificate is not acceptable: " + err.Error()
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"telnetsd/cmd/internal/identity"
+	"telnetsd/conf/dn"
 	"telnetsd/iac"
 	"telnetsd/iac/client"
 )
@@ -85,8 +86,8 @@ func Describe(state *tls.ConnectionState) *Security {
 		Version:     tls.VersionName(state.Version),
 		CipherSuite: tls.CipherSuiteName(state.CipherSuite),
 		Certificate: Certificate{
-			Subject:    oneLine(leaf.Subject.String()),
-			Issuer:     oneLine(leaf.Issuer.String()),
+			Subject:    dn.Describe(leaf.RawSubject),
+			Issuer:     dn.Describe(leaf.RawIssuer),
 			Names:      hostNames(leaf),
 			NotBefore:  leaf.NotBefore,
 			NotAfter:   leaf.NotAfter,
@@ -103,6 +104,7 @@ func Probe(ctx context.Context, target Target, opts client.Options) (Report, err
 	err := report.fill(ctx, target, Unattended(opts))
 	report.Success = err == nil
 	if err != nil {
+		err = Diagnose(err, opts)
 		report.Error = Explain(err)
 	}
 	return report, err
@@ -129,9 +131,10 @@ func (r *Report) fill(ctx context.Context, target Target, opts client.Options) e
 		r.addNegotiation(conn, n)
 	}
 	if errors.Is(err, client.ErrRemoteClosed) && len(banner) > 0 {
-		return refusal(banner) // a server may say its piece and leave
+		err = nil // a server may say its piece and leave
 	}
-	return err
+	watch := RefusalWatch{seen: banner}
+	return watch.Verdict(conn, err)
 }
 
 func (r *Report) addNegotiation(conn *client.Conn, n client.Negotiation) {

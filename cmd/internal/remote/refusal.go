@@ -1,13 +1,9 @@
 package remote
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
-
-	"telnetsd/iac/client"
 )
 
 // ErrDenied is a refusal by telnetsd's policy, after a good handshake.
@@ -20,9 +16,13 @@ const maxRefusalBytes = 16 << 10
 // refusalLine matches telnetsd's refusal as the first or the last line. One
 // that a session merely displays has a prompt before it and after it. The
 // first line may begin with the cursor movements of a profile's size_probe.
-var refusalLine = regexp.MustCompile(`\A(?:\s|` + escapeText + `)*` + refusalText + `\r?\n|\n` + refusalText + `\s*\z`)
+var refusalLine = regexp.MustCompile(
+	`\A(?:\s|` + escapeText + `)*` + refusalText + `\r?\n|\n` + refusalText + `\s*\z`)
 
-const refusalText = `telnetsd: access denied \(connection ([0-9a-f]{16})\)`
+// refusalText leaves room for advice, such as the accounts that may be asked
+// for, in the rest of the line and in further lines from telnetsd.
+const refusalText = `telnetsd: access denied \(connection ([0-9a-f]{16})\)(?:[;:.,] [^\r\n]*)?` +
+	`(?:\r?\ntelnetsd: [^\r\n]*)*`
 
 // RefusalWatch is a Writer that is given everything a server sends, and tells
 // a refusal from a session once the server has closed.
@@ -46,15 +46,4 @@ func refusal(conversation []byte) error {
 		return nil
 	}
 	return fmt.Errorf("%w; the server's operator can see why with: telnetsctl log %s%s", ErrDenied, found[1], found[2])
-}
-
-// CopyOutput copies the server's output to its end, and returns nil only if
-// that was the orderly end of a session.
-func CopyOutput(to io.Writer, conn *client.Conn) error {
-	var watch RefusalWatch
-	_, err := io.Copy(io.MultiWriter(&watch, to), conn)
-	if err == nil && conn.Stats().BytesReceived == 0 {
-		return fmt.Errorf("%w, which sent nothing", client.ErrRemoteClosed)
-	}
-	return cmp.Or(watch.Err(), err)
 }

@@ -26,3 +26,18 @@ func PlainText(text string) string {
 func oneLine(text string) string {
 	return strings.Join(strings.Fields(PlainText(text)), " ")
 }
+
+// Visible returns the characters of a line, without escape sequences and
+// control characters, and for each of their bytes the offset after it in line.
+func Visible(line []byte) (text string, ends []int) {
+	var visible []byte
+	escapes := escapeSequence.FindAllIndex(line, -1)
+	for i := 0; i < len(line); i++ {
+		if len(escapes) > 0 && escapes[0][0] == i {
+			i, escapes = escapes[0][1]-1, escapes[1:]
+		} else if line[i] >= ' ' {
+			visible, ends = append(visible, line[i]), append(ends, i+1)
+		}
+	}
+	return string(visible), ends
+}
