@@ -49,6 +49,10 @@
 //   - policy: the prompt measure with 1,000 rules, of which the last matches, and
 //     100,000 revoked serials; the same with a file for each rule; and with ten
 //     times both. The first login after the files were written is shown on its own.
+//   - flood: the prompt measure with the large policy, while eight penalised
+//     loopback sources connect 0, 20 and 100 times a second. The flood begins
+//     300 ms before each login and ends with it. It has at most 32 connections
+//     open, so the table also gives the rate that it reached.
 //   - scale: echo on one session alone and among 1,000, each with its own
 //     certificate and each checked for life. Then a new CRL revokes one session:
 //     the time until it closes, the CPU time of telnetsd's systemd slice until

@@ -39,14 +39,15 @@ var measures = map[string]func(*bench) error{
 	"memory": (*bench).memory,
 	"idle":   (*bench).idle,
 	"policy": (*bench).policy,
+	"flood":  (*bench).flood,
 	"scale":  (*bench).scale,
 }
 
 func main() {
 	var s settings
-	flag.StringVar(&s.measures, "measure", "prompt,echo,bulk,memory,idle,policy,scale", "what to measure, in order")
+	flag.StringVar(&s.measures, "measure", "prompt,echo,bulk,memory,idle,policy,flood,scale", "what to measure, in order")
 	flag.StringVar(&s.release, "release", string(host.Debian13), "the test host: bookworm or trixie")
-	flag.IntVar(&s.rounds, "rounds", 40, "rounds of prompt, echo, policy and scale")
+	flag.IntVar(&s.rounds, "rounds", 40, "rounds of prompt, echo, policy, flood and scale")
 	flag.IntVar(&s.bulkRounds, "bulk-rounds", 9, "rounds of bulk")
 	flag.DurationVar(&s.keyGap, "key-gap", time.Millisecond, "pause between keys")
 	flag.IntVar(&s.idleSessions, "idle-sessions", 50, "sessions for each server in memory and idle")
