@@ -112,6 +112,7 @@ func (c *connection) endSession(why *reason.Error) {
 		return
 	}
 	defer c.pty.Close()
+	defer c.cast.Close()
 	// A stranger's attempts at the helper's prompt are no session.
 	if c.recording != nil && !c.listed.Launched && c.grant.Password != conf.PasswordLogin {
 		_ = os.Remove(c.recording.Name())

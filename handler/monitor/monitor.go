@@ -20,6 +20,7 @@ import (
 	"telnetsd/handler/audit"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/link"
+	"telnetsd/handler/record"
 	"telnetsd/handler/registry"
 	"telnetsd/handler/trust"
 	"telnetsd/handler/watch"
@@ -75,6 +76,8 @@ type connection struct {
 	relayed   bool // the gateway has the pty
 	// recording is closed once the gateway has it.
 	recording *os.File
+	// cast is the session's recording, which has no name until the login. It may be nil.
+	cast *record.Recording
 
 	// offered is when the client's turn began. It is zero before that.
 	offered time.Time

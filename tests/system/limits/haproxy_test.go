@@ -9,6 +9,7 @@ import (
 	"telnetsd/tests/kit"
 )
 
+// Without linger, haproxy resets a check so early that systemd may start nothing for it.
 const haproxyConfig = `
 defaults
     mode tcp
@@ -16,16 +17,22 @@ defaults
     timeout client 10m
     timeout server 10m
     timeout check 1m
-    default-server inter 1s fall 1000
+    default-server inter 2s fall 1000
+    option tcp-check
 listen one
     bind 127.0.0.1:2001
     server s 127.0.0.1:992 source 127.0.2.1 send-proxy check
+    tcp-check connect default linger
 listen two
     bind 127.0.0.1:2002
     bind [::1]:2002
     server s 127.0.0.1:992 source 127.0.2.2 send-proxy-v2 proxy-v2-options crc32c check
-backend checks
+    tcp-check connect default linger
+backend lingering
+    tcp-check connect default linger
     server bare 127.0.0.1:992 source 127.0.2.3 check
+backend others
+    server reset 127.0.0.1:992 source 127.0.2.6 send-proxy-v2 check
     server tls1 127.0.0.1:992 source 127.0.2.4 send-proxy check check-ssl verify none
     server tls2 127.0.0.1:992 source 127.0.2.5 send-proxy-v2 check check-ssl verify none
 `
@@ -63,5 +70,5 @@ func behindHAProxy(t *testing.T, h *hosttest.Host) {
 			kit.Equal(t, record.Proxy, c.balancer)
 		}
 	}
-	kit.Equal(t, h.Succeeds(`journalctl -t telnetsd | grep -E 'charged .* peer=127.0.2.[1-5] '`), false)
+	kit.Equal(t, h.Succeeds(`journalctl -t telnetsd | grep -E 'charged .* peer=127.0.2.[1-6] '`), false)
 }
