@@ -27,7 +27,8 @@
 // The client offers AES-128-GCM first. Its key exchange is X25519 with ML-KEM
 // where the server has that, and X25519 elsewhere. It speaks Telnet with package
 // iac/client and SSH with golang.org/x/crypto/ssh. It runs on one processor,
-// and the figures include its work.
+// and the figures include its work. It answers telnetsd's negotiation together
+// with its Finished, and that of the other servers when they ask.
 //
 // # Measures
 //
@@ -37,6 +38,9 @@
 //
 //   - prompt: from before the TCP connect until bash's prompt has arrived. The
 //     host is left to fall quiet between logins.
+//   - trips: the prompt measure for the programs telnets, ssh, and inetutils telnet
+//     behind a local stunnel, through a proxy with no delay and with a round trip of
+//     200 ms. The difference gives the round trips, TCP's included. 7 rounds at most.
 //   - echo: one byte to cat on a raw pty and back, 100 times a round, with a
 //     pause between keys so that no thread is still spinning from the last.
 //   - bulk: cat of 50 MB of text in lines of 76 characters, until the next

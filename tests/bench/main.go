@@ -34,6 +34,7 @@ type settings struct {
 
 var measures = map[string]func(*bench) error{
 	"prompt": (*bench).prompt,
+	"trips":  (*bench).roundTrips,
 	"echo":   (*bench).echo,
 	"bulk":   (*bench).bulk,
 	"memory": (*bench).memory,
@@ -45,7 +46,8 @@ var measures = map[string]func(*bench) error{
 
 func main() {
 	var s settings
-	flag.StringVar(&s.measures, "measure", "prompt,echo,bulk,memory,idle,policy,flood,scale", "what to measure, in order")
+	flag.StringVar(&s.measures, "measure", "prompt,trips,echo,bulk,memory,idle,policy,flood,scale",
+		"what to measure, in order")
 	flag.StringVar(&s.release, "release", string(host.Debian13), "the test host: bookworm or trixie")
 	flag.IntVar(&s.rounds, "rounds", 40, "rounds of prompt, echo, policy, flood and scale")
 	flag.IntVar(&s.bulkRounds, "bulk-rounds", 9, "rounds of bulk")
