@@ -87,3 +87,38 @@ func TestOnlyWantOfRoomSuspendsTheLimits(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestItTakes32SourcesToFillEverySlot(t *testing.T) {
+	for count, want := range map[int]reason.Code{31: reason.OK, 32: reason.TooManyUnauthenticated} {
+		dir, limits := t.TempDir(), conf.Default().Limits
+		take := func(source int) *Source {
+			s := For(dir, limits, netip.AddrFrom4([4]byte{127, 0, 1, byte(source)}))
+			t.Cleanup(s.Release)
+			if s.Admit() != nil {
+				s.Release()
+			}
+			return s
+		}
+		// The best plan is to fill the common slots with later connections, so that
+		// each source's first two are free for the slots that are kept back.
+		for source := range count {
+			first := []*Source{take(source), take(source)}
+			for range limits.UnauthenticatedSource - fewPending {
+				take(source)
+			}
+			for _, s := range first {
+				s.Release()
+			}
+		}
+		for source := range count {
+			take(source)
+			take(source)
+			for range 2 * fewPending {
+				take(source)
+			}
+		}
+		if got := admit(t, dir, limits, "127.0.0.1"); got != want {
+			t.Errorf("with %d sources a newcomer got %s, want %s", count, got, want)
+		}
+	}
+}

@@ -43,19 +43,23 @@ func (c *connection) chargeEnding(why *reason.Error) {
 	case len(c.guessed) > 0:
 		c.charge(reason.PasswordFailed, held)
 	case c.balancersOwn && why.Code != reason.PasswordFailed: // A health check may try TLS.
-	case c.clientAtFault(why.Code, held):
+	case c.clientAtFault(why.Code, waited):
 		c.charge(why.Code, held)
 	}
 }
 
-func (c *connection) clientAtFault(code reason.Code, held bool) bool {
+func (c *connection) clientAtFault(code reason.Code, waited time.Duration) bool {
+	held := c.source.Held(waited)
+	// A certificate of the server's that is out of date excuses a failure, but not a stall.
+	stalled := waited >= c.cfg.Limits.HandshakeTimeout/2
 	switch code {
 	case reason.HandshakeFailed:
-		// A health check sends nothing, and clients do right to refuse a server whose
-		// certificate is out of date.
-		return held || c.heard && !slices.ContainsFunc(c.cfg.TLS.Chain, outOfDate)
+		if !c.heard {
+			return held // A health check sends nothing either, but leaves at once.
+		}
+		return stalled || !slices.ContainsFunc(c.cfg.TLS.Chain, outOfDate)
 	case reason.CertExpired, reason.CertNotYetValid:
-		return held || !c.trustsOutOfDateCA()
+		return stalled || !c.trustsOutOfDateCA()
 	case reason.ClientClosed, reason.ClientLost:
 		return held || c.stage == reason.Password
 	case reason.GatewayFailed:

@@ -49,7 +49,7 @@ func (c *connection) farewell(why *reason.Error) string {
 // account outside the rule, as many do with the local user's name. It repeats the
 // rule alone, so it tells nobody which accounts exist.
 func (c *connection) accountHint() string {
-	grant, asked := c.grant, c.info.User
+	grant, asked := c.grant, c.verdict.Asked
 	outside := asked != "" && !grant.AnyAccount && !slices.Contains(grant.Accounts, asked)
 	if !outside || c.stage != reason.Authorize || grant.Anonymous || len(grant.Accounts) == 0 {
 		return ""
@@ -60,7 +60,8 @@ func (c *connection) accountHint() string {
 
 // ending is the farewell as a program reads it, for a client that has asked.
 func (c *connection) ending(why *reason.Error) iac.Ending {
-	if !c.authenticated && why.Code.Stage() != reason.Close {
+	stage := why.Code.Stage()
+	if !c.authenticated && stage != reason.Launch && stage != reason.Close {
 		return iac.Ending{Reason: accessDenied}
 	}
 	ending := iac.Ending{Reason: string(why.Code)}

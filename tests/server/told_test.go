@@ -157,6 +157,7 @@ func TestOnlyAMappedCertificateLearnsItsAccounts(t *testing.T) {
 		}`+"\n"+kit.RuleFor("eve", "no-such-one", "deny = true"))
 	for _, c := range []struct{ name, user, hint string }{
 		{"ann", "laptop-user", "ask for no-such-one or no-such-two\r\n"},
+		{"ann", "Ann Lee", "ask for no-such-one or no-such-two\r\n"},
 		{"daemon", "laptop-user", "ask for daemon\r\n"},
 		{"ann", "no-such-two", ""},
 		{"daemon", "", ""},
