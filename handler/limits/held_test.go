@@ -99,23 +99,23 @@ func TestItTakes32SourcesToFillEverySlot(t *testing.T) {
 			}
 			return s
 		}
-		// The best plan is to fill the common slots with later connections, so that
-		// each source's first two are free for the slots that are kept back.
-		for source := range count {
-			first := []*Source{take(source), take(source)}
-			for range limits.UnauthenticatedSource - fewPending {
-				take(source)
-			}
-			for _, s := range first {
-				s.Release()
-			}
+		// Two sources fill the common slots. Each then has the other take over those of
+		// its first two connections, which frees them for the slots that are kept back.
+		first := [][]*Source{{take(0), take(0)}, {take(1), take(1)}}
+		for i := range limits.Unauthenticated*3/4 - 2*fewPending {
+			take(i % 2)
 		}
-		for source := range count {
-			take(source)
-			take(source)
-			for range 2 * fewPending {
-				take(source)
+		for source, connections := range first {
+			for _, s := range connections {
+				s.Release()
+				take(1 - source)
 			}
+			take(source)
+			take(source)
+		}
+		for source := 2; source < count; source++ {
+			take(source)
+			take(source)
 		}
 		if got := admit(t, dir, limits, "127.0.0.1"); got != want {
 			t.Errorf("with %d sources a newcomer got %s, want %s", count, got, want)
