@@ -102,8 +102,10 @@ func localAccounts() []Account {
 	return accounts
 }
 
-// IsLocal reports whether /etc/passwd holds the account.
-func (a Account) IsLocal() bool { return slices.Contains(localAccounts(), a) }
+// IsLocal reports whether /etc/passwd holds an account of this name.
+func IsLocal(name string) bool {
+	return slices.ContainsFunc(localAccounts(), func(a Account) bool { return a.Name == name })
+}
 
 // filesComeFirst reports whether an entry in /etc/passwd is NSS's final answer.
 func filesComeFirst(nsswitch string) bool {

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/reason"
@@ -34,6 +35,7 @@ maps it prints one to paste. The exit status is 1 for a refusal.`,
 			flags.BoolVar(&o.anonymous, "anonymous", false, "explain a client without a certificate, instead of CERT")
 			flags.Func("from", "the client's IP `ADDRESS`; without it, no rule with a from condition matches", o.setFrom)
 			flags.StringVar(&o.profile, "profile", conf.DefaultProfile, "the profile `NAME` of the listener")
+			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file", cli.NonEmpty(&o.passwordFile))
 			return o.run
 		},
 	}
@@ -41,6 +43,7 @@ maps it prints one to paste. The exit status is 1 for a refusal.`,
 
 type explainOptions struct {
 	account, profile string
+	passwordFile     string
 	from             netip.Addr
 	anonymous        bool
 }
@@ -72,7 +75,7 @@ func (o *explainOptions) run(inv *invocation, args []string) (err error) {
 	}
 	a := attempt{request: conf.Request{From: o.from, Profile: o.profile, Now: time.Now()}, account: o.account}
 	if !o.anonymous {
-		if a.chain, err = readChain(args[0]); errors.Is(err, fs.ErrNotExist) {
+		if a.chain, err = readClientFile(args[0], o.passwordFile); errors.Is(err, fs.ErrNotExist) {
 			return withHint(err, "CERT is the client's file, such as the ACCOUNT.pem that issue wrote")
 		} else if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 )
@@ -20,38 +22,63 @@ func revokeCommand() command {
 		args:    "ACCOUNT|SERIAL|FILE",
 		summary: "revoke client certificates of the built-in CA",
 		help: `Revokes every certificate issued for an account, the one with a serial number,
-or the one in a file, and replaces the CRL. Their open sessions end within
-seconds. It cannot be undone. "telnetsctl list" shows what was issued.`,
-		json:  true,
-		setup: func(*flag.FlagSet) action { return revoke },
+or the one in a file, and replaces the CRL. It then ends their sessions on this
+machine, says how many there were, and fails if one is left. It cannot be undone.
+"telnetsctl list" shows what was issued.`,
+		json: true,
+		setup: func(flags *flag.FlagSet) action {
+			o := new(revokeOptions)
+			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file", cli.NonEmpty(&o.passwordFile))
+			return o.run
+		},
 	}
 }
 
+type revokeOptions struct{ passwordFile string }
+
 type revokeResult struct {
-	Revoked []ca.Entry `json:"revoked"`
-	CRL     ca.CRL     `json:"crl"`
+	Revoked       []ca.Entry `json:"revoked"`
+	CRL           ca.CRL     `json:"crl"`
+	SessionsEnded int        `json:"sessions_ended"`
+	SessionsLeft  int        `json:"sessions_left"`
 }
 
-func revoke(inv *invocation, args []string) error {
+func (o *revokeOptions) run(inv *invocation, args []string) error {
 	authority, err := openCA(inv)
 	if err != nil {
 		return err
 	}
 	defer authority.Close()
-	chosen, err := chooseCertificates(inv, authority, args[0])
+	chosen, err := o.chooseCertificates(inv, authority, args[0])
 	if err != nil {
 		return err
 	}
+	// The server's own watcher may end a session before we look, so it is counted first.
+	cfg, loadErr := loadPolicy(inv)
+	holders := newHolders(cfg.StateDir, authority, chosen)
 	crl, err := authority.Publish(time.Now(), chosen...)
 	if err != nil {
 		return err
 	}
-	if inv.json {
-		revoked := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool {
-			return !slices.ContainsFunc(chosen, func(c ca.Entry) bool { return c.Serial == e.Serial })
-		})
-		return errors.Join(inv.printJSON(revokeResult{revoked, crl}), checkEnforced(inv, authority))
+	if !inv.json {
+		printRevoked(inv, chosen)
+		printCRL(inv, crl)
 	}
+	ended, left, endErr := holders.end()
+	if inv.json {
+		revoked := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool { return !hasSerial(chosen, e.Serial) })
+		err = inv.printJSON(revokeResult{revoked, crl, ended, left})
+	} else if ended > 0 || endErr == nil {
+		inv.printf("Ended %s.\n", count(ended, "open session"))
+	}
+	return cmp.Or(endErr, checkEnforced(inv, cfg, loadErr, authority), err)
+}
+
+func hasSerial(entries []ca.Entry, serial string) bool {
+	return slices.ContainsFunc(entries, func(e ca.Entry) bool { return e.Serial == serial })
+}
+
+func printRevoked(inv *invocation, chosen []ca.Entry) {
 	for _, entry := range chosen {
 		verb := "Revoked"
 		if !entry.Revoked.IsZero() {
@@ -59,8 +86,6 @@ func revoke(inv *invocation, args []string) error {
 		}
 		inv.printf("%s %s, serial %s.\n", verb, printable(entry.Name), entry.Serial)
 	}
-	printCRL(inv, crl)
-	return checkEnforced(inv, authority)
 }
 
 func printCRL(inv *invocation, crl ca.CRL) {
@@ -68,13 +93,13 @@ func printCRL(inv *invocation, crl ca.CRL) {
 }
 
 // chooseCertificates reads what as an account or a serial, and failing that as a file.
-func chooseCertificates(inv *invocation, authority *ca.Authority, what string) ([]ca.Entry, error) {
+func (o *revokeOptions) chooseCertificates(inv *invocation, authority *ca.Authority, what string) ([]ca.Entry, error) {
 	serial := strings.TrimLeft(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(what, ":", "")), "0x"), "0")
 	chosen := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool {
 		return e.Serial != serial && (e.Kind != ca.Client || e.Name != what || what == "")
 	})
 	if len(chosen) == 0 {
-		entry, err := entryOfFile(authority, what)
+		entry, err := o.entryOfFile(authority, what)
 		if errors.Is(err, fs.ErrNotExist) {
 			return nil, withHint(fmt.Errorf("%q is no file, and no account or serial that the CA has issued", what), "%s shows what it has", inv.suggest("list"))
 		} else if err != nil {
@@ -90,8 +115,8 @@ func chooseCertificates(inv *invocation, authority *ca.Authority, what string) (
 }
 
 // entryOfFile also serves for a certificate that a restored index has never seen.
-func entryOfFile(authority *ca.Authority, path string) (ca.Entry, error) {
-	chain, err := readChain(path)
+func (o *revokeOptions) entryOfFile(authority *ca.Authority, path string) (ca.Entry, error) {
+	chain, err := readClientFile(path, o.passwordFile)
 	if err != nil {
 		return ca.Entry{}, err
 	}
@@ -108,15 +133,21 @@ func entryOfFile(authority *ca.Authority, path string) (ca.Entry, error) {
 	return ca.NewEntry(ca.Client, leaf), nil
 }
 
-// checkEnforced fails a revocation that would keep nobody out, or end no session.
-func checkEnforced(inv *invocation, authority *ca.Authority) error {
-	cfg, err := loadPolicy(inv)
-	if err != nil {
-		return configError(inv, fmt.Errorf("the CRL is written, but open sessions go on until the configuration loads: %w", err))
-	}
+// checkEnforced fails a revocation that would keep nobody out.
+func checkEnforced(inv *invocation, cfg *conf.Config, loadErr error, authority *ca.Authority) error {
 	if trusted := withoutCRL(cfg, authority, inv.dir()); trusted != nil {
 		return withHint(fmt.Errorf("the CRL is written, but client_ca %q (%s) does not read it", trusted.Name, trusted.Position), addCRL)
 	}
+	if loadErr == nil {
+		return nil
+	}
+	trusts := func(trusted conf.CA) bool {
+		return slices.ContainsFunc(trusted.Certificates, authority.Certificate.Equal)
+	}
+	if !slices.ContainsFunc(cfg.CAs, trusts) {
+		return configError(inv, fmt.Errorf("the CRL is written, but whether the server reads it cannot be told: %w", loadErr))
+	}
+	inv.warnf("nobody can log in until the configuration is mended: %v", loadErr)
 	return nil
 }
 

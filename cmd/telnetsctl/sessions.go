@@ -20,7 +20,7 @@ import (
 const (
 	// killWait is well past the grace that a monitor gives a session to hang up.
 	killWait = 30 * time.Second
-	killPoll = 20 * time.Millisecond
+	killPoll = 50 * time.Millisecond
 	// idLength is that of a connection id, in hex digits.
 	idLength = 16
 )
@@ -80,7 +80,7 @@ func sessions(inv *invocation, _ []string) error {
 	table := newTable(inv.stdout)
 	fmt.Fprintln(table, "ID\tACCOUNT\tFROM\tSINCE\tTTY\tPROFILE\tCERTIFICATE\tSERIAL")
 	for _, s := range open {
-		cells := []string{s.Connection, s.Account, endpoint(s.Peer, s.PeerPort), timestamp(s.Started), s.TTY, s.Profile, s.Subject, s.Serial}
+		cells := []string{s.Connection, s.Account, endpoint(s.Peer, s.PeerPort), timestamp(s.Started), s.TTY, s.Profile, cmp.Or(s.Subject, s.UPN), s.Serial}
 		for i, cell := range cells {
 			cells[i] = printable(cmp.Or(cell, "-"))
 		}
@@ -135,7 +135,7 @@ func operator() string {
 
 func awaitEnd(dir, id string) error {
 	for deadline := time.Now().Add(killWait); ; time.Sleep(killPoll) {
-		open, err := registry.Entries(dir)
+		open, err := registry.All(dir)
 		if err != nil {
 			return err
 		}

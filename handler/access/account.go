@@ -86,7 +86,7 @@ func (v *Verdict) checkDenied(cfg *conf.Config) error {
 	}
 	// A name that did not resolve may be this very account's, unless that is in
 	// /etc/passwd: an outage must not lock out the operator who comes to mend it.
-	if len(denied) >= len(cfg.DenyAccounts) || v.Account.IsLocal() {
+	if len(denied) >= len(cfg.DenyAccounts) || pam.IsLocal(v.Account.Name) {
 		return nil
 	}
 	if err == nil {

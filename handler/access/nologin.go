@@ -3,7 +3,10 @@ package access
 import (
 	"errors"
 	"io"
+	"io/fs"
 	"os"
+
+	"telnetsd/conf/safepath"
 )
 
 // maxNotice bounds the text of a nologin file.
@@ -13,15 +16,16 @@ const maxNotice = 4 << 10
 // login skips this check when it is told that the user is authenticated.
 func Nologin() (path, text string) {
 	for _, path := range []string{"/run/nologin", "/etc/nologin"} {
-		file, err := os.Open(path)
-		if errors.Is(err, os.ErrNotExist) {
+		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
+		// The file counts even without its text.
+		file, err := safepath.Open(path, safepath.Shown, safepath.NoLimit)
 		if err != nil {
 			return path, ""
 		}
-		notice, _ := io.ReadAll(io.LimitReader(file, maxNotice)) // the file counts even without its text
-		_ = file.Close()
+		notice, _ := io.ReadAll(io.NewSectionReader(file, 0, maxNotice))
+		file.Close()
 		return path, string(notice)
 	}
 	return "", ""

@@ -7,6 +7,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/trust"
+	"telnetsd/pam"
 )
 
 // groupReview is how often the groups of an open session are looked up again.
@@ -69,4 +70,36 @@ func (v *Verdict) Review() time.Time {
 		return time.Time{}
 	}
 	return slices.MinFunc(times, time.Time.Compare)
+}
+
+// Revoked is all that can be decided of an open session while the configuration
+// is broken: whether one of the lists that could be read names its chain.
+func Revoked(lists *conf.Config, chain [][]byte) *reason.Error {
+	if err := trust.Revoked(lists, chain); err != nil {
+		return &reason.Error{Code: reason.Revoked, Detail: err.Error()}
+	}
+	return nil
+}
+
+// FinishAll takes the last step for open sessions, which have passed the others.
+// It asks NSS once for each account under each rule. Once the directory has
+// failed it asks about no more accounts from there, as each may take seconds.
+func FinishAll(cfg *conf.Config, verdicts map[string]*Verdict) {
+	type question struct{ rule, name string }
+	answers := map[question]*Verdict{}
+	var outage *Verdict
+	for _, v := range verdicts {
+		answer := answers[question{v.Grant.Rule, v.Name}]
+		if answer == nil && outage != nil && !pam.IsLocal(v.Name) {
+			answer = outage
+		}
+		if answer != nil {
+			v.Reached, v.Account, v.Refusal, v.unsure = answer.Reached, answer.Account, answer.Refusal, answer.unsure
+			continue
+		}
+		if refusedAs(v.Advance(cfg, Account), reason.DirectoryFailed) {
+			outage = v
+		}
+		answers[question{v.Grant.Rule, v.Name}] = v
+	}
 }

@@ -99,8 +99,15 @@ func (g *gateway) awaitEnd(idleTimeout time.Duration) error {
 			return errEnded
 		case err := <-r.failures:
 			return err
-		case <-g.orders: // Authenticated
-			r.gate.perLine.Store(false)
+		case next := <-g.orders:
+			switch m := next.message.(type) {
+			case *link.Authenticated:
+				r.gate.perLine.Store(false)
+			case *link.Notice:
+				// A client that does not read must not hold up the end, and copyOutput
+				// meets any error too.
+				go func() { _, _ = r.term.Write([]byte(m.Text)) }()
+			}
 		case <-idle:
 		}
 	}

@@ -28,7 +28,7 @@ func samples() []Message {
 		&Chain{Certificates: chain}, &Trusted{}, &Proof{Transcript: []byte("t")},
 		&Negotiate{DefaultType: "ansi", SizeProbe: true, Max: size, Trace: true},
 		&Terminal{Info: terminal.Info{Type: "x", Size: size, OutputSpeed: 9600, User: "u", Env: []string{"A=b"}}, Trace: "t"},
-		&Relay{Greeting: "hi", IdleTimeout: time.Hour, AwaitPrompt: true, Password: true}, &Authenticated{},
+		&Relay{Greeting: "hi", IdleTimeout: time.Hour, AwaitPrompt: true, Password: true}, &Authenticated{}, &Notice{Text: "n"},
 		&End{Farewell: "bye", Ending: iac.Ending{Reason: "r", ExitStatus: 7, HasExitStatus: true}, Patient: true},
 		&Closed{Why: reason.Error{Code: reason.NotTLS, Detail: "d"}, BytesIn: 1, BytesOut: 2, Silence: 3,
 			Subject: "a", Serial: "b", SPKISHA256: "c"},

@@ -27,6 +27,7 @@ import (
 //	                    <-  Terminal
 //	Relay + pty master  ->
 //	Authenticated       ->  (after a password only)
+//	Notice              ->  (before a certificate expires only)
 //
 // At any point the monitor may send End, and the gateway Closed, as their last.
 type Message interface {
@@ -52,6 +53,7 @@ const (
 	kindTerminal
 	kindRelay
 	kindAuthenticated
+	kindNotice
 	kindEnd
 	kindClosed
 )
@@ -60,7 +62,7 @@ func newMessage(k kind) Message {
 	for _, m := range [...]Message{
 		&Confine{}, &Confined{}, &Socket{}, &Proxied{}, &Heard{},
 		&Accept{}, &Sign{}, &Signature{}, &Chain{}, &Trusted{},
-		&Proof{}, &Negotiate{}, &Terminal{}, &Relay{}, &Authenticated{}, &End{}, &Closed{},
+		&Proof{}, &Negotiate{}, &Terminal{}, &Relay{}, &Authenticated{}, &Notice{}, &End{}, &Closed{},
 	} {
 		if m.kind() == k {
 			return m
@@ -205,6 +207,12 @@ type Authenticated struct{}
 
 func (*Authenticated) kind() kind    { return kindAuthenticated }
 func (*Authenticated) fields(*codec) {}
+
+// Notice is text to show in a running session.
+type Notice struct{ Text string }
+
+func (*Notice) kind() kind        { return kindNotice }
+func (m *Notice) fields(c *codec) { text(c, &m.Text) }
 
 // End closes the connection.
 type End struct {

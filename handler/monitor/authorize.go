@@ -1,8 +1,6 @@
 package monitor
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"os"
 
 	"telnetsd/conf"
@@ -10,7 +8,6 @@ import (
 	"telnetsd/handler/access"
 	"telnetsd/handler/link"
 	"telnetsd/handler/trust"
-	"telnetsd/handler/watch"
 )
 
 // admitSource takes the first step of the decision.
@@ -92,21 +89,6 @@ func (c *connection) adopt(refusal error) error {
 	if !privileged() && c.grant.Password != conf.PasswordLogin && int(c.account.UID) != os.Geteuid() {
 		return reason.AccountDenied.Errorf("telnetsd runs without root, so it cannot give the account %q", c.account.Name)
 	}
-	c.known.Account, c.listed.Granted, c.listed.Root = c.account.Name, c.verdict.Name, c.account.UID == 0
+	c.known.Account, c.listed.Granted = c.account.Name, c.verdict.Name
 	return nil
-}
-
-// watch makes the connection subject to later changes of the policy.
-func (c *connection) watch() (err error) {
-	group := sha256.Sum256([]byte(c.Identity))
-	c.listed.Group, c.listed.Password = hex.EncodeToString(group[:8]), c.grant.Password != conf.PasswordNone
-	if err := c.list(); err != nil {
-		return err
-	}
-	stateDir := c.cfg.StateDir
-	c.watched, err = watch.Join(watch.Policy{
-		Group: c.listed.Group, StateDir: stateDir, Sources: c.cfg.Sources, Stamp: c.listed.Stamp, Load: c.LoadPolicy,
-		Note: c.log.Note, Sweep: func() { c.sweep(stateDir) },
-	})
-	return stateError(err)
 }

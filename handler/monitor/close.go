@@ -46,7 +46,7 @@ func (c *connection) close(cause error) {
 
 func (c *connection) explain(cause error) *reason.Error {
 	if errors.Is(cause, errEndRequested) {
-		return c.handle.EndRequest()
+		return c.endRequest()
 	}
 	return reason.Of(cause, reason.GatewayFailed)
 }

@@ -34,6 +34,8 @@ func (c *connection) farewell(why *reason.Error) string {
 		return c.accountHint() + line("access denied")
 	case reason.Revoked:
 		return line("session closed: access has been revoked")
+	case reason.CertExpired:
+		return line("session closed: your certificate has expired")
 	case reason.Killed:
 		return line("session closed by the administrator")
 	case reason.Shutdown:

@@ -48,9 +48,6 @@ func (c *connection) launch() error {
 	if err := c.list(); err != nil {
 		return err
 	}
-	if c.listed.Password {
-		c.watched.Updated() // it has an account now
-	}
 	detail := ""
 	if c.recording != nil {
 		detail = "recorded in " + c.recording.Name()
@@ -137,7 +134,8 @@ func (c *connection) supervise() error {
 	c.limit(longest, reason.MaxDuration.Errorf("session closed after its time limit of %s", longest))
 	// The rules, CAs and CRLs can be large, and a session can be long.
 	c.cfg = &conf.Config{Limits: c.cfg.Limits, LoginProgram: c.cfg.LoginProgram}
-	c.listed.Chain, c.client.Leaf = nil, nil
+	c.client.Leaf, c.verdict.Client.Leaf = nil, nil
+	go c.watched.AwaitExpiry(c.grant.Profile.OnExpiry, func(text string) { c.warnings <- text })
 	memory.Rest()
 
 	if _, _, err := receive(c, c.session.Exited); err != nil {

@@ -61,6 +61,8 @@ type connection struct {
 	// stop brings what ends a connection from outside: a signal or a time limit.
 	stop     chan error
 	deadline *time.Timer
+	// warnings brings a line for the user of a running session.
+	warnings chan string
 
 	cfg       *conf.Config
 	source    *limits.Source
@@ -138,10 +140,11 @@ func newConnection(socket *Socket, options Options) *connection {
 	id := make([]byte, 8)
 	rand.Read(id)
 	c := &connection{
-		Options: options,
-		socket:  socket,
-		log:     audit.Log{Echo: options.Echo},
-		stop:    make(chan error, 1),
+		Options:  options,
+		socket:   socket,
+		log:      audit.Log{Echo: options.Echo},
+		stop:     make(chan error, 1),
+		warnings: make(chan string),
 		known: audit.Record{
 			Connection: hex.EncodeToString(id),
 			Peer:       socket.Peer.Addr().String(),
@@ -192,13 +195,17 @@ func expect[T link.Message](c *connection) (message T, _ error) {
 
 // receive waits on a channel while the gateway has nothing to say.
 func receive[T any](c *connection, from <-chan T) (value T, open bool, _ error) {
-	select {
-	case value, open = <-from:
-		return value, open, nil
-	case m := <-c.gateway.messages:
-		return value, false, c.interruptedBy(m)
-	case err := <-c.stop:
-		return value, false, err
+	for {
+		select {
+		case value, open = <-from:
+			return value, open, nil
+		case m := <-c.gateway.messages:
+			return value, false, c.interruptedBy(m)
+		case err := <-c.stop:
+			return value, false, err
+		case text := <-c.warnings:
+			c.gateway.send(&link.Notice{Text: "\r\ntelnetsd: " + text + "\r\n"})
+		}
 	}
 }
 
@@ -217,20 +224,6 @@ func (c *connection) requireAudit() error {
 		return reason.AuditFailed.Errorf("audit.required is set and a record was not written: %v", c.unrecorded)
 	}
 	return nil
-}
-
-// list tells the registry what is known by now.
-func (c *connection) list() (err error) {
-	s, k := &c.listed.Session, c.known
-	s.Connection, s.Peer, s.PeerPort = k.Connection, k.Peer, k.PeerPort
-	s.Subject, s.Serial, s.SPKISHA256 = k.Subject, k.Serial, k.SPKISHA256
-	s.Rule, s.Account, s.Profile, s.TTY = k.Rule, k.Account, k.Profile, k.TTY
-	if c.handle == nil {
-		c.handle, err = registry.Register(c.cfg.StateDir, c.listed)
-	} else {
-		err = c.handle.Update(c.listed)
-	}
-	return stateError(err)
 }
 
 // stateError reports trouble with the state folder, without which neither the

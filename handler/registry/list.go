@@ -2,28 +2,32 @@ package registry
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"telnetsd/conf/safepath"
 )
 
 const (
 	// maxFileSize holds a few entries with the largest chain a client may send.
 	maxFileSize = 1 << 20
+	// maxEntries bounds the files of the folder, far above any limit on processes.
+	maxEntries = 1 << 20
 	// strayAge is when a file with no entry can no longer be one in the making.
 	strayAge = time.Minute
 )
 
 // List returns the sessions that have been launched, oldest first.
 func List(stateDir string) ([]Session, error) {
-	entries, err := Entries(stateDir)
+	entries, err := All(stateDir)
 	sessions := []Session{}
 	for _, entry := range entries {
 		if entry.Launched {
@@ -34,36 +38,63 @@ func List(stateDir string) ([]Session, error) {
 	return sessions, err
 }
 
-// Entries returns every open connection.
-func Entries(stateDir string) ([]Entry, error) {
-	paths, err := files(stateDir)
-	var entries []Entry
-	for _, path := range paths {
-		if !isID(filepath.Base(path)) {
-			continue
-		}
-		switch entry, readErr := readLive(path); {
-		case readErr == nil:
+// All is Entries with the connections for which the folder had no room.
+func All(stateDir string) ([]Entry, error) {
+	entries, err := Entries(stateDir)
+	for _, entry := range inMemory(stateDir) {
+		if !slices.ContainsFunc(entries, func(e Entry) bool { return e.Connection == entry.Connection }) {
 			entries = append(entries, entry)
-		case !errors.Is(readErr, ErrNoSession):
-			err = readErr
 		}
 	}
 	return entries, err
 }
 
+// Entries returns every open connection that has a file in the folder.
+func Entries(stateDir string) ([]Entry, error) {
+	var entries []Entry
+	err := eachFile(stateDir, func(folder *safepath.Folder, name string) error {
+		if !isID(name) {
+			return nil
+		}
+		entry, err := readLive(folder.OpenFile(name, unix.O_RDONLY, 0))
+		if err == nil {
+			entries = append(entries, entry)
+		} else if !errors.Is(err, ErrNoSession) {
+			return err
+		}
+		return nil
+	})
+	return entries, err
+}
+
+// find returns one open connection. folder is nil if it does not exist.
+func find(folder *safepath.Folder, stateDir, id string) (Entry, error) {
+	if folder != nil {
+		if entry, err := readLive(folder.OpenFile(id, unix.O_RDONLY, 0)); !errors.Is(err, ErrNoSession) {
+			return entry, err
+		}
+	}
+	for _, entry := range inMemory(stateDir) {
+		if entry.Connection == id {
+			return entry, nil
+		}
+	}
+	return Entry{}, ErrNoSession
+}
+
 // Sweep removes what killed monitors left, and calls found once for each of
 // their connections, however many processes sweep at the same time.
 func Sweep(stateDir string, found func(Entry)) error {
-	paths, err := files(stateDir)
-	for _, path := range paths {
-		sweepFile(path, found)
-	}
-	return err
+	return eachFile(stateDir, func(folder *safepath.Folder, name string) error {
+		if isID(strings.TrimSuffix(name, endSuffix)) {
+			sweepFile(folder, name, found)
+		}
+		return nil
+	})
 }
 
-func sweepFile(path string, found func(Entry)) {
-	file, err := os.OpenFile(path, os.O_RDWR, 0)
+func sweepFile(folder *safepath.Folder, name string, found func(Entry)) {
+	file, err := folder.OpenFile(name, unix.O_RDWR, 0)
 	if err != nil {
 		return
 	}
@@ -76,26 +107,31 @@ func sweepFile(path string, found func(Entry)) {
 		return
 	}
 	// Only one remover succeeds, be it the monitor itself or a sweeper.
-	if os.Remove(path) == nil && ok {
+	if folder.Remove(name) == nil && ok {
 		found(entry)
 	}
 }
 
-func files(stateDir string) ([]string, error) {
-	dir := filepath.Join(stateDir, folder)
-	names, err := os.ReadDir(dir)
+// eachFile visits every file of the folder, and returns the last error.
+func eachFile(stateDir string, visit func(folder *safepath.Folder, name string) error) error {
+	folder, err := openFolder(stateDir, 0)
 	if errors.Is(err, os.ErrNotExist) {
-		return nil, nil
+		return nil
 	}
-	paths := make([]string, len(names))
-	for i, name := range names {
-		paths[i] = filepath.Join(dir, name.Name())
+	if err != nil {
+		return err
 	}
-	return paths, err
+	defer folder.Close()
+	names, err := folder.List(maxEntries)
+	slices.Sort(names)
+	for _, name := range names {
+		err = cmp.Or(visit(folder, name), err)
+	}
+	return err
 }
 
-func readLive(path string) (Entry, error) {
-	file, err := os.Open(path)
+// readLive takes the results of opening a file, and closes it.
+func readLive(file *os.File, err error) (Entry, error) {
 	if errors.Is(err, os.ErrNotExist) {
 		return Entry{}, ErrNoSession
 	}

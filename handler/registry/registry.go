@@ -1,28 +1,30 @@
-// Package registry lists the open connections in the state folder.
+// Package registry lists the open connections in the state folder. It is not a
+// public API.
 //
 // Each has a file, named by its id, that its monitor keeps locked; so a file
 // without a lock belongs to a monitor that was killed. The monitor appends a
-// line of JSON whenever it knows more, and the last whole line counts.
+// line of JSON whenever it knows more, and the last whole line counts. Where the
+// folder has no room, the file is kept in memory instead.
 package registry
 
 import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
+	"io/fs"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 )
 
 // EndSignal tells a monitor that End has left a request for it.
 const EndSignal = unix.SIGUSR1
 
 const (
-	folder    = "connections"
+	subfolder = "connections"
 	endSuffix = ".end"
 )
 
@@ -34,6 +36,7 @@ type Session struct {
 	Peer       string    `json:"peer"`
 	PeerPort   int       `json:"peer_port"`
 	Subject    string    `json:"subject,omitempty"`
+	UPN        string    `json:"upn,omitempty"`
 	Serial     string    `json:"serial,omitempty"`
 	SPKISHA256 string    `json:"spki_sha256,omitempty"`
 	Rule       string    `json:"rule,omitempty"`
@@ -45,76 +48,61 @@ type Session struct {
 // Entry is a session with what it takes to judge it again.
 type Entry struct {
 	Session
-	Launched bool     `json:"launched,omitempty"`
-	Granted  string   `json:"granted,omitempty"`  // the account as the rule spells it
-	Root     bool     `json:"root,omitempty"`     // admitted under allow_root
-	Password bool     `json:"password,omitempty"` // the rule asked for one
-	Chain    [][]byte `json:"chain,omitempty"`
+	Launched bool      `json:"launched,omitempty"`
+	Granted  string    `json:"granted,omitempty"`  // the account as the rule spells it
+	Password bool      `json:"password,omitempty"` // the rule asked for one
+	Chain    [][]byte  `json:"chain,omitempty"`
+	Expires  time.Time `json:"expires,omitzero"` // when the chain does
+	Review   time.Time `json:"review,omitzero"`  // when to judge it though no file has changed
 	// Group names the sessions that share a configuration, and Stamp the state
 	// of its files that admitted this one.
-	Group     string `json:"group,omitempty"`
-	Stamp     string `json:"stamp,omitempty"`
-	AuditFile string `json:"audit_file,omitempty"`
+	Group       string      `json:"group,omitempty"`
+	Stamp       string      `json:"stamp,omitempty"`
+	Authorities []Authority `json:"authorities,omitempty"`
+	AuditFile   string      `json:"audit_file,omitempty"`
 }
 
-// Handle is a monitor's hold on its own file.
-type Handle struct{ file *os.File }
+// Authority names the files of a client_ca, so that its lists can be found while
+// the configuration cannot be read.
+type Authority struct {
+	Certificate string   `json:"certificate"`
+	CRLs        []string `json:"crls"`
+}
 
 // Prepare creates the state folder, and refuses one that others control:
-// whoever can write there can end sessions and lift penalties.
+// whoever can write there can end sessions and lift penalties. A lack of room is
+// no error, since the operator needs a login to make some.
 func Prepare(stateDir string) error {
-	if err := os.MkdirAll(stateDir, 0o700); err != nil {
-		return fmt.Errorf("state_dir: %w", err)
+	folder, err := openFolder(stateDir, 0o700)
+	folder.Close()
+	if noRoom(err) {
+		return nil
 	}
-	for _, stat := range []func(string, *unix.Stat_t) error{unix.Lstat, unix.Stat} {
-		var st unix.Stat_t
-		if err := stat(stateDir, &st); err != nil {
-			return fmt.Errorf("state_dir %s: %w", stateDir, err)
-		}
-		if int(st.Uid) != os.Geteuid() || (st.Mode&unix.S_IFMT == unix.S_IFDIR && st.Mode&0o022 != 0) {
-			return fmt.Errorf("state_dir %s must belong to uid %d and be writable by nobody else", stateDir, os.Geteuid())
-		}
-	}
-	return os.MkdirAll(filepath.Join(stateDir, folder), 0o700)
+	return err
 }
 
-// Register adds a connection.
-func Register(stateDir string, entry Entry) (*Handle, error) {
-	file, err := os.OpenFile(filepath.Join(stateDir, folder, entry.Connection), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+// openFolder opens the folder of the entries. With a mode it makes what is missing.
+func openFolder(stateDir string, mode fs.FileMode) (*safepath.Folder, error) {
+	state, err := safepath.MakeFolder(stateDir, safepath.State, mode)
 	if err != nil {
-		return nil, err
+		return nil, stateFault(err)
 	}
-	h := &Handle{file}
-	if err = lock(file); err == nil {
-		err = h.Update(entry)
-	}
-	if err != nil {
-		h.Remove()
-		return nil, err
-	}
-	return h, nil
+	defer state.Close()
+	folder, err := state.MakeSub(subfolder, mode)
+	return folder, stateFault(err)
 }
 
-// Update replaces what the registry says of the connection.
-func (h *Handle) Update(entry Entry) error {
-	return json.NewEncoder(h.file).Encode(entry)
-}
-
-// EndRequest returns the reason that was given to End, or else "killed".
-func (h *Handle) EndRequest() *reason.Error {
-	why := &reason.Error{Code: reason.Killed}
-	if data, err := os.ReadFile(h.file.Name() + endSuffix); err == nil {
-		_ = json.Unmarshal(data, why) // a request that was cut short changes nothing
+func stateFault(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, safepath.ErrUnsafe):
+		return fmt.Errorf("state_dir must be writable by nobody else: %w", err)
 	}
-	return why
+	return fmt.Errorf("state_dir: %w", err)
 }
 
-// Remove takes the connection off the list.
-func (h *Handle) Remove() {
-	_ = os.Remove(h.file.Name()) // what stays is swept up later
-	_ = os.Remove(h.file.Name() + endSuffix)
-	_ = h.file.Close()
-}
+func noRoom(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }
 
 // ErrNoSession means that no open connection has that id.
 var ErrNoSession = errors.New("no such session")
@@ -124,8 +112,12 @@ func End(stateDir, id string, why *reason.Error) error {
 	if !isID(id) {
 		return ErrNoSession
 	}
-	path := filepath.Join(stateDir, folder, id)
-	entry, err := readLive(path)
+	folder, err := openFolder(stateDir, 0)
+	if err != nil && !errors.Is(err, unix.ENOENT) {
+		return err
+	}
+	defer folder.Close()
+	entry, err := find(folder, stateDir, id)
 	if err != nil {
 		return err
 	}
@@ -133,12 +125,21 @@ func End(stateDir, id string, why *reason.Error) error {
 	if err != nil {
 		return err
 	}
-	// A full state folder must not keep a session open: without a request, the
-	// monitor takes the signal for "killed".
-	_ = os.WriteFile(path+endSuffix, request, 0o600)
-	return unix.Kill(entry.PID, EndSignal)
+	// A full state folder must not keep a session open, so the signal goes in any case.
+	if folder != nil {
+		leaveRequest(folder, id, request)
+	}
+	if err := unix.Kill(entry.PID, EndSignal); !errors.Is(err, unix.ESRCH) {
+		return err
+	}
+	return ErrNoSession
 }
 
-func lock(file *os.File) error {
-	return unix.FcntlFlock(file.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK})
+// leaveRequest lets the first request stand, which the monitor may be reading.
+func leaveRequest(folder *safepath.Folder, id string, request []byte) {
+	file, err := folder.OpenFile(id+endSuffix, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600)
+	if err == nil {
+		_, _ = file.Write(request)
+		_ = file.Close()
+	}
 }

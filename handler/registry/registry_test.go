@@ -49,7 +49,7 @@ func TestListAndSweep(t *testing.T) {
 	}
 	handles["0a"].Remove()
 	handles["0b"].Remove()
-	if left, _ := files(dir); len(left) > 0 {
-		t.Errorf("left: %q", left)
+	if left, _ := os.ReadDir(dir + "/connections"); len(left) > 0 {
+		t.Errorf("left: %v", left)
 	}
 }

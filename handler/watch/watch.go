@@ -1,39 +1,52 @@
-// Package watch ends open sessions whose access has been withdrawn.
+// Package watch ends open sessions whose access has been withdrawn. It is not a
+// public API.
 //
 // Of all the monitors that share a configuration, one holds a lock and watches
 // the files. After a change it loads them once and judges every session. The
 // others sleep on the lock, and one of them takes over when the holder exits.
-// So a thousand sessions cost one inotify instance and one load.
+// So a thousand sessions cost one inotify instance, one load and one wake-up a
+// minute. A monitor that cannot list itself in the state folder watches alone.
 package watch
 
 import (
 	"errors"
-	"net/netip"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
-	"telnetsd/handler/memory"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/registry"
 )
 
-// breather comes before every round. It gathers bursts of events, and spares a
-// monitor that is about to exit anyway.
+// breather comes before every round. It gathers bursts of events, lets a login
+// finish first, and spares a monitor that is about to exit anyway.
 const breather = 200 * time.Millisecond
+
+// Clock is all that this package knows of time.
+type Clock interface {
+	Now() time.Time
+	After(time.Duration) <-chan time.Time
+}
+
+// SystemClock is the real Clock.
+type SystemClock struct{}
+
+// Now is time.Now.
+func (SystemClock) Now() time.Time { return time.Now() }
+
+// After is time.After.
+func (SystemClock) After(d time.Duration) <-chan time.Time { return time.After(d) }
 
 // Policy is the configuration that a group of sessions was admitted under.
 type Policy struct {
-	Group    string
 	StateDir string
-	Sources  []conf.Source
-	Stamp    string // of the Sources as they were loaded
+	Sources  []conf.Source // as they were loaded
 	Load     func() (*conf.Config, error)
+	Clock    Clock
 	// Note reports a problem to the operator.
 	Note func(string)
 	// Sweep clears up after killed monitors, which falls to the watcher too.
@@ -42,140 +55,108 @@ type Policy struct {
 
 // Member is a monitor's place in its group.
 type Member struct {
-	policy Policy
-	lock   *os.File
+	Policy
+	own *registry.Handle
+	end func(*reason.Error) // of the own session
+	// unlisted interrupts the wait for the lock: the holder cannot see this session.
+	unlisted chan struct{}
 }
 
-// Join has a registered session watched until this process exits.
-func Join(policy Policy) (*Member, error) {
-	lock, err := os.OpenFile(filepath.Join(policy.StateDir, "watch-"+policy.Group), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
-	if err != nil {
-		return nil, err
+// Join has a registered session watched until this process exits or end is called.
+func Join(policy Policy, own *registry.Handle, end func(*reason.Error)) *Member {
+	m := &Member{Policy: policy, own: own, end: end, unlisted: make(chan struct{}, 1)}
+	go m.watch()
+	return m
+}
+
+func (m *Member) watch() {
+	w := &watcher{Member: m, sources: m.Sources}
+	for !w.ended {
+		lock := m.awaitTurn()
+		w.keepWatch(lock)
+		if lock != nil {
+			m.release(lock)
+		}
 	}
-	m := &Member{policy, lock}
-	m.Updated()
-	go (&watcher{Policy: policy, lock: lock}).run()
-	return m, nil
+}
+
+// awaitTurn returns the group's lock, or nil if this monitor must watch alone.
+func (m *Member) awaitTurn() *os.File {
+	for m.own.Relist() {
+		lock, err := m.openLock()
+		if err != nil {
+			return nil
+		}
+		m.Updated()
+		if !m.take(lock) {
+			return nil
+		}
+		if m.stands(lock) {
+			return lock
+		}
+		m.release(lock)
+	}
+	return nil
+}
+
+// take waits for the lock. If it gives up, it sees to the closing of the file.
+func (m *Member) take(lock *os.File) bool {
+	taken := make(chan struct{})
+	go func() {
+		defer close(taken)
+		for errors.Is(unix.Flock(int(lock.Fd()), unix.LOCK_EX), unix.EINTR) {
+			continue
+		}
+	}()
+	select {
+	case <-taken:
+		return true
+	case <-m.unlisted:
+		go func() { <-taken; _ = lock.Close() }()
+		return false
+	}
+}
+
+// stands reports whether the lock and this session's entry are still in the state folder.
+func (m *Member) stands(lock *os.File) bool { return registry.InPlace(lock) && m.own.Listed() }
+
+// release gives the lock up. Whoever has deleted this session's entry has
+// probably deleted the others too, so the lock then goes as well: each monitor
+// that waits for it wakes in turn, and lists itself again.
+func (m *Member) release(lock *os.File) {
+	defer lock.Close()
+	if m.own.Listed() || !registry.InPlace(lock) {
+		return
+	}
+	if folder, name, err := safepath.OpenParent(lock.Name(), safepath.State); err == nil {
+		_ = folder.Remove(name)
+		folder.Close()
+	}
+}
+
+func (m *Member) openLock() (*os.File, error) {
+	path := filepath.Join(m.StateDir, "watch-"+m.own.Entry().Group)
+	return safepath.OpenFile(path, safepath.State, unix.O_RDWR|unix.O_CREAT, 0o600)
 }
 
 // Updated wakes the watcher if it may have dealt with a change of the files
 // before this session's entry said what it says now.
 func (m *Member) Updated() {
-	time.AfterFunc(breather, func() { // the login comes first
-		if m.policy.Stamp == "" || m.policy.Stamp != presentStamp(m.policy.Sources) {
-			_ = m.lock.Chmod(0o600) // unlike a write, this works in a full folder
+	go func() {
+		<-m.Clock.After(breather)
+		if !m.own.Listed() {
+			select {
+			case m.unlisted <- struct{}{}:
+			default:
+			}
+			return
 		}
-	})
-}
-
-type watcher struct {
-	Policy
-	lock *os.File
-	// judged has the sessions that were found in order, and under which stamp.
-	judged map[verdict]bool
-	noted  string // the last failure to load
-}
-
-type verdict struct{ connection, account, stamp string }
-
-func (w *watcher) run() {
-	for errors.Is(unix.Flock(int(w.lock.Fd()), unix.LOCK_EX), unix.EINTR) {
-		continue
-	}
-	for {
-		time.Sleep(breather)
-		memory.Wake()
-		go w.Sweep() // it may wait for processes to end
-		watched := pathsOf(w.Sources)
-		changes := notifyOn(append([]string{w.lock.Name()}, watched...))
-		if w.due() && !w.judgeAll() {
-			changes.complete = false // the cure may lie outside the files
+		if stamp := m.own.Entry().Stamp; stamp != "" && stamp == presentStamp(m.Sources, m.Clock) {
+			return
 		}
-		// A load can name other files, which must be watched before we sleep.
-		if slices.Equal(watched, pathsOf(w.Sources)) {
-			memory.Rest()
-			changes.wait()
+		if lock, err := m.openLock(); err == nil {
+			_ = lock.Chmod(0o600) // unlike a write, this works in a full folder
+			_ = lock.Close()
 		}
-		changes.close()
-	}
-}
-
-func (w *watcher) sessions() []registry.Entry {
-	entries, err := registry.Entries(w.StateDir)
-	if err != nil {
-		w.Note("not every open session could be checked: " + err.Error())
-	}
-	return slices.DeleteFunc(entries, func(e registry.Entry) bool { return e.Group != w.Group })
-}
-
-// due reports whether a session has not been judged by the files as they are.
-func (w *watcher) due() bool {
-	stamp := presentStamp(w.Sources)
-	return stamp == "" || slices.ContainsFunc(w.sessions(), func(e registry.Entry) bool {
-		return e.Stamp != stamp && !w.judged[verdict{e.Connection, e.Granted, stamp}]
-	})
-}
-
-// judgeAll reports whether it has dealt with every session.
-func (w *watcher) judgeAll() bool {
-	settle(w.Sources)
-	sessions, started := w.sessions(), time.Now()
-	cfg, err := w.Load()
-	// No rule at all is what a file that was cut short looks like, too. It counts
-	// only where the last rule went with its whole file.
-	read := pathsOf(cfg.Sources)
-	if errors.Is(err, conf.ErrNoRules) && slices.ContainsFunc(w.Sources, func(s conf.Source) bool {
-		return filepath.Ext(s.Path) == ".hcl" && !slices.Contains(read, s.Path)
-	}) {
-		err = nil
-	}
-	stamp := Stamp(cfg.Sources, started)
-	if stamp == "" || !slices.Equal(cfg.Sources, present(cfg.Sources)) {
-		return false // it changed under the load
-	}
-	if err != nil {
-		if w.noted != err.Error() {
-			w.noted = err.Error()
-			w.Note("open sessions stay open and unchecked until the configuration is mended: " + w.noted)
-		}
-		return false
-	}
-	w.Sources, w.judged, w.noted = cfg.Sources, map[verdict]bool{}, ""
-	for i := range cfg.CAs {
-		cfg.CAs[i].WarnStale = true // a stale CRL ends nobody's session
-	}
-	// Our own goes last: this process will exit, and take the watcher with it.
-	if own := slices.IndexFunc(sessions, func(e registry.Entry) bool { return e.PID == os.Getpid() }); own >= 0 {
-		sessions[own], sessions[len(sessions)-1] = sessions[len(sessions)-1], sessions[own]
-	}
-	for _, session := range sessions {
-		if w.enforce(cfg, session) {
-			w.judged[verdict{session.Connection, session.Granted, stamp}] = true
-		}
-	}
-	return len(w.judged) == len(sessions)
-}
-
-// enforce is false if the session should have been ended and was not.
-func (w *watcher) enforce(cfg *conf.Config, session registry.Entry) bool {
-	refusal := judge(cfg, session)
-	if refusal == nil {
-		return true
-	}
-	err := registry.End(w.StateDir, session.Connection, &reason.Error{Code: reason.Revoked, Detail: refusal.Error()})
-	if err != nil && !errors.Is(err, registry.ErrNoSession) {
-		w.Note("session " + session.Connection + " could not be ended: " + err.Error())
-		return false
-	}
-	return true
-}
-
-// judge returns why the session's client would now be refused.
-func judge(cfg *conf.Config, session registry.Entry) error {
-	peer, err := netip.ParseAddr(session.Peer)
-	if err != nil {
-		return err
-	}
-	open := &access.Open{Password: session.Password, Changed: true}
-	return access.Decide(cfg, access.Attempt{From: peer, Profile: session.Profile, Chain: session.Chain, Asked: session.Granted, Open: open}).Refusal
+	}()
 }
