@@ -65,7 +65,7 @@ func (c *checker) checkServerChain(at conf.Position, chain []*x509.Certificate) 
 		return
 	}
 	// The built-in CA may issue the server's certificate without being a client_ca.
-	known, _ := readCertificates(filepath.Join(c.inv.dir(), ca.Folder, "ca.crt"))
+	known, _ := readCertificates(filepath.Join(c.inv.dir(), caCertificateFile))
 	for _, authority := range c.cfg.CAs {
 		known = append(known, authority.Certificates...)
 	}
