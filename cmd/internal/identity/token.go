@@ -155,7 +155,12 @@ func (h *pinHolder) ask(ctx context.Context, request token.Request) (token.Reply
 		return token.Reply{}, err
 	}
 	request.PIN, request.Caution = []byte(h.pin), h.caution
-	reply, err := h.helper.Ask(ctx, request)
+	helper := h.helper
+	// Giving up before the handshake does keeps the server from getting the blame.
+	if deadline, bounded := ctx.Deadline(); bounded {
+		helper.Limit = min(helper.Limit, (time.Until(deadline) * 9 / 10).Round(time.Millisecond))
+	}
+	reply, err := helper.Ask(ctx, request)
 	switch {
 	case h.pin == "":
 	case reply.Verdict == token.PINRefused:
