@@ -9,7 +9,7 @@ import (
 func TestTheCodesThatBlameNobody(t *testing.T) {
 	want := []Code{
 		ConfigError, SourceDenied, SourcePenalized, TooManyUnauthenticated, SandboxFailed, ProxyFailed,
-		CRLStale, CRLMissing, KeyFailed, DirectoryFailed, Nologin, LaunchFailed, AuditFailed,
+		CRLStale, CRLMissing, KeyFailed, AccountUnknown, DirectoryFailed, Nologin, LaunchFailed, AuditFailed,
 		ShellExit, ClientClosed, ClientLost, MaxDuration, Revoked, Killed, Shutdown,
 	}
 	var got []Code
