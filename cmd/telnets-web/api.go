@@ -1,13 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"strings"
 
 	"telnetsd/cmd/internal/remote"
-	"telnetsd/iac/client"
 )
 
 // outcome is how the answers of connect and login begin.
@@ -25,19 +25,15 @@ type loginOutcome struct {
 	PostAuthResponse string   `json:"postAuthResponse"`
 	Messages         []string `json:"messages"`
 	RTT              float64  `json:"rtt"`
-}
-
-// optionsFor lets the request's time limit govern the connecting too.
-func (b *bridge) optionsFor(r request) client.Options {
-	opts := b.options
-	opts.ConnectTimeout = r.timeout
-	return opts
+	Ending           *ending  `json:"ending,omitempty"`
 }
 
 func (b *bridge) probe(r request) (remote.Report, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), r.timeout)
 	defer cancel()
-	return remote.Probe(ctx, r.target, b.optionsFor(r))
+	report, err := remote.Probe(ctx, r.target.Target, r.options())
+	report.Banner = r.target.decode(report.Banner)
+	return report, err
 }
 
 func (b *bridge) connect(w http.ResponseWriter, r request) error {
@@ -63,26 +59,31 @@ func (b *bridge) negotiate(w http.ResponseWriter, r request) error {
 
 // login answers 200 to a wrong password: the call worked, and says so.
 func (b *bridge) login(w http.ResponseWriter, r request) error {
-	user, password, err := r.credentials()
-	if err != nil {
+	user, badUser := r.credential("username")
+	password, badPassword := r.credential("password")
+	if err := cmp.Or(badUser, badPassword); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), r.timeout)
 	defer cancel()
-	r.target.User = user
-	conn, rtt, err := remote.Dial(ctx, r.target, remote.Unattended(b.optionsFor(r)))
+	target := r.target.Target
+	target.User = r.parameters.Get("username")
+	conn, rtt, err := remote.Dial(ctx, target, remote.Unattended(r.options()))
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 
 	dialogue, err := remote.Login(ctx, conn, user, password)
+	err = remote.Diagnose(err, r.options())
+	banner := r.target.decode(dialogue.Banner)
 	result := loginOutcome{
-		outcome:          outcome{Success: true, Host: r.target.Host, Port: r.target.Port, Banner: dialogue.Banner},
+		outcome:          outcome{Success: true, Host: target.Host, Port: target.Port, Banner: banner},
 		Authenticated:    err == nil,
-		PostAuthResponse: dialogue.After,
-		Messages:         append([]string{"connected to " + r.target.Address()}, dialogue.Steps...),
+		PostAuthResponse: r.target.decode(dialogue.After),
+		Messages:         append([]string{"connected to " + target.Address()}, dialogue.Steps...),
 		RTT:              rtt,
+		Ending:           endingOf(conn),
 	}
 	status := http.StatusOK
 	switch {
@@ -97,16 +98,18 @@ func (b *bridge) login(w http.ResponseWriter, r request) error {
 	return nil
 }
 
-func (r request) credentials() (user, password string, err error) {
-	user, password = r.parameters.Get("username"), r.parameters.Get("password")
-	switch {
-	case user == "":
-		return "", "", badRequest("missing parameter: username")
-	case !r.parameters.Has("password"):
-		return "", "", badRequest("missing parameter: password")
+// credential returns a parameter as it is to be typed, in the server's character set.
+func (r request) credential(name string) (string, error) {
+	value := r.parameters.Get(name)
+	if !r.parameters.Has(name) || value == "" && name != "password" {
+		return "", badRequest("missing parameter: " + name)
 	}
-	if err := errors.Join(remote.CheckCredential("username", user), remote.CheckCredential("password", password)); err != nil {
-		return "", "", badRequest(err.Error())
+	if err := remote.CheckCredential(name, value); err != nil {
+		return "", badRequest(err.Error())
 	}
-	return user, password, nil
+	typed, exact := r.target.Charset.Encode([]byte(value))
+	if !exact {
+		return "", badRequest("the " + name + " holds a character that " + r.target.Charset.String() + " lacks")
+	}
+	return string(typed), nil
 }

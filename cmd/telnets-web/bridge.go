@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"telnetsd/cmd/internal/remote"
-	"telnetsd/iac/client"
 )
 
 // maxConnections bounds the connections to servers that are open at once.
@@ -21,8 +20,7 @@ const maxConnections = 64
 type bridge struct {
 	address      string // where it listens
 	token        string
-	targets      []remote.Target
-	options      client.Options
+	hosts        []host
 	slots        chan struct{} // holds a value for each open connection
 	pingInterval time.Duration
 }

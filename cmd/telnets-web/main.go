@@ -17,8 +17,7 @@ import (
 	"time"
 
 	"telnetsd/cmd/internal/cli"
-	"telnetsd/cmd/internal/identity"
-	"telnetsd/cmd/internal/remote"
+	"telnetsd/cmd/internal/settings"
 )
 
 var version = "dev"
@@ -26,12 +25,13 @@ var version = "dev"
 const usage = `Usage: telnets-web [FLAGS] [USER@]HOST[:PORT]...
 
 Serves a terminal for these hosts to a browser on this machine, and prints
-its URL. Whoever has the URL can use your identity.
+its URL. Whoever has the URL can use your identity. The flags apply to every
+host, and win over its blocks in config.hcl.
 
   --listen ADDRESS        a loopback address and port (default 127.0.0.1:0, any port)
   --version, --help
 
-` + identity.Usage
+` + settings.Usage
 
 const (
 	// requestTimeout bounds the reading of a request, and the idle time between two.
@@ -61,49 +61,54 @@ func main() {
 	}
 }
 
-// configure returns no bridge when it has answered --help or --version.
-func configure(args []string) (*bridge, netip.AddrPort, error) {
-	var (
-		who     identity.Flags
-		address = netip.MustParseAddrPort("127.0.0.1:0")
-		flags   = cli.NewFlagSet()
-	)
-	who.Register(flags)
-	showVersion := flags.Bool("version", false, "")
-	flags.Func("listen", "", func(text string) (err error) {
-		address, err = parseLoopback(text)
+// commandLine is what the arguments say.
+type commandLine struct {
+	settings.Connection
+	flags       *flag.FlagSet
+	listen      netip.AddrPort
+	showVersion bool
+	addresses   []string
+}
+
+func parse(args []string) (*commandLine, error) {
+	c := &commandLine{flags: cli.NewFlagSet(), listen: netip.MustParseAddrPort("127.0.0.1:0")}
+	c.Register(c.flags)
+	c.flags.BoolVar(&c.showVersion, "version", false, "")
+	c.flags.Func("listen", "", func(text string) (err error) {
+		c.listen, err = parseLoopback(text)
 		return err
 	})
-	hosts, err := cli.Parse(flags, args)
+	var err error
+	c.addresses, err = cli.Parse(c.flags, args)
+	return c, err
+}
+
+// configure returns no bridge when it has answered --help or --version.
+func configure(args []string) (*bridge, netip.AddrPort, error) {
+	c, err := parse(args)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
 		fmt.Print(usage)
-		return nil, address, nil
+		return nil, c.listen, nil
 	case err != nil:
-		return nil, address, err
-	case *showVersion:
+		return nil, c.listen, err
+	case c.showVersion:
 		fmt.Println("telnets-web", version)
-		return nil, address, nil
-	}
-	b, err := newBridge(&who, hosts)
-	return b, address, err
-}
-
-func newBridge(who *identity.Flags, hosts []string) (*bridge, error) {
-	if len(hosts) == 0 {
-		return nil, errors.New("no host given; try 'telnets-web --help'")
+		return nil, c.listen, nil
+	case len(c.addresses) == 0:
+		return nil, c.listen, errors.New("no host given; try 'telnets-web --help'")
 	}
 	b := &bridge{token: rand.Text(), slots: make(chan struct{}, maxConnections), pingInterval: pingInterval}
-	for _, host := range hosts {
-		target, err := remote.ParseTarget(host, who.Plain)
+	for _, address := range c.addresses {
+		// A host's blocks fill in the flags, so each host starts from a fresh set.
+		fresh, _ := parse(args)
+		h, err := loadHost(&fresh.Connection, fresh.flags, address, b.hosts)
 		if err != nil {
-			return nil, err
+			return nil, c.listen, err
 		}
-		b.targets = append(b.targets, target)
+		b.hosts = append(b.hosts, h)
 	}
-	var err error
-	b.options, err = who.Options(os.Stderr)
-	return b, err
+	return b, c.listen, nil
 }
 
 func parseLoopback(text string) (netip.AddrPort, error) {

@@ -11,8 +11,6 @@ import (
 	"io/fs"
 	"net/http"
 	"path"
-
-	"telnetsd/cmd/internal/remote"
 )
 
 // page includes xterm.js only after go generate, so Go alone can build the rest.
@@ -53,7 +51,7 @@ func (b *bridge) servePage(w http.ResponseWriter, _ *http.Request) error {
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	_ = pageTemplate.Execute(w, struct { // fails only if the browser has gone
 		Token, Nonce string
-		Targets      []remote.Target
-	}{b.token, nonce, b.targets})
+		Hosts        []host
+	}{b.token, nonce, b.hosts})
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"telnetsd/cmd/internal/remote"
+	"telnetsd/iac/client"
 )
 
 const (
@@ -25,7 +25,7 @@ const (
 type request struct {
 	*http.Request
 	parameters url.Values
-	target     remote.Target
+	target     host
 	timeout    time.Duration
 }
 
@@ -35,7 +35,8 @@ func badRequest(message string) error { return refusalError{http.StatusBadReques
 func (b *bridge) call(route func(http.ResponseWriter, request) error) func(http.ResponseWriter, *http.Request) error {
 	return func(w http.ResponseWriter, r *http.Request) (err error) {
 		req := request{Request: r}
-		if req.parameters, err = readParameters(w, r); err != nil {
+		req.parameters, err = readParameters(w, r)
+		if err != nil {
 			return err
 		}
 		milliseconds, err := req.number("timeout", int(defaultTimeout.Milliseconds()), int(maxTimeout.Milliseconds()))
@@ -43,7 +44,8 @@ func (b *bridge) call(route func(http.ResponseWriter, request) error) func(http.
 			return err
 		}
 		req.timeout = time.Duration(milliseconds) * time.Millisecond
-		if req.target, err = b.findTarget(req); err != nil {
+		req.target, err = b.findHost(req)
+		if err != nil {
 			return err
 		}
 		select {
@@ -51,29 +53,43 @@ func (b *bridge) call(route func(http.ResponseWriter, request) error) func(http.
 			defer func() { <-b.slots }()
 			return route(w, req)
 		default:
-			return refusalError{http.StatusServiceUnavailable, fmt.Sprintf("%d connections are already open", maxConnections)}
+			message := fmt.Sprintf("%d connections are already open", maxConnections)
+			return refusalError{http.StatusServiceUnavailable, message}
 		}
 	}
 }
 
-// findTarget returns an entry of the command line, so what is dialed is never
-// the request's own text. The first entry that fits supplies what is left out.
-func (b *bridge) findTarget(r request) (remote.Target, error) {
-	host, user := strings.Trim(r.parameters.Get("host"), "[]"), r.parameters.Get("user")
-	if host == "" {
-		return remote.Target{}, badRequest("missing parameter: host")
+// findHost returns an entry of the command line, so what is dialed is never the
+// request's own text. The first entry that fits supplies what is left out, and
+// a name on the command line counts before the one that config.hcl puts for it.
+func (b *bridge) findHost(r request) (host, error) {
+	name, user := strings.Trim(r.parameters.Get("host"), "[]"), r.parameters.Get("user")
+	if name == "" {
+		return host{}, badRequest("missing parameter: host")
 	}
 	port, err := r.number("port", 0, 1<<16-1)
 	if err != nil {
-		return remote.Target{}, err
+		return host{}, err
 	}
-	for _, target := range b.targets {
-		if strings.EqualFold(host, target.Host) && (port == 0 || port == int(target.Port)) &&
-			(!r.parameters.Has("user") || user == target.User) {
-			return target, nil
+	for _, nameOf := range []func(host) string{
+		func(h host) string { return h.Name },
+		func(h host) string { return h.Host },
+	} {
+		for _, h := range b.hosts {
+			if strings.EqualFold(name, nameOf(h)) && (port == 0 || port == int(h.Port)) &&
+				(!r.parameters.Has("user") || user == h.User) {
+				return h, nil
+			}
 		}
 	}
-	return remote.Target{}, refusalError{http.StatusForbidden, "that host is not on the command line of telnets-web"}
+	return host{}, refusalError{http.StatusForbidden, "that host is not on the command line of telnets-web"}
+}
+
+// options lets the request's time limit govern the connecting too.
+func (r request) options() client.Options {
+	opts := r.target.options
+	opts.ConnectTimeout = r.timeout
+	return opts
 }
 
 func (r request) number(name string, absent, limit int) (int, error) {
@@ -112,7 +128,8 @@ func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	_ = control.SetReadDeadline(time.Now().Add(requestTimeout))
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, refusalError{http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than %d bytes", maxBodyBytes)}
+		message := fmt.Sprintf("the body is larger than %d bytes", maxBodyBytes)
+		return nil, refusalError{http.StatusRequestEntityTooLarge, message}
 	}
 	if err != nil {
 		return nil, badRequest("the body did not arrive whole")

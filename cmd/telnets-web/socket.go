@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -33,12 +34,15 @@ type socket struct {
 
 // event is a JSON message to the browser.
 type event struct {
-	Type    string           `json:"type"`
-	Host    string           `json:"host"`
-	Port    uint16           `json:"port"`
-	TLS     *remote.Security `json:"tls,omitempty"`
-	Outcome string           `json:"outcome,omitempty"`
-	Reason  string           `json:"reason,omitempty"`
+	Type         string           `json:"type"`
+	Host         string           `json:"host"`
+	Port         uint16           `json:"port"`
+	TLS          *remote.Security `json:"tls,omitempty"`
+	Outcome      string           `json:"outcome,omitempty"`
+	Reason       string           `json:"reason,omitempty"`
+	CutOff       bool             `json:"cutOff,omitempty"`
+	Ending       *ending          `json:"ending,omitempty"`
+	ServerEchoes *bool            `json:"serverEchoes,omitempty"`
 }
 
 // accept has answered the request itself when it returns false.
@@ -91,14 +95,17 @@ func (s *socket) finish(err error) {
 		_ = s.Close(websocket.StatusNormalClosure, "closed by the server")
 		return
 	}
-	reason := remote.Explain(err)
-	_ = s.Close(websocket.StatusInternalError, strings.ToValidUTF8(reason[:min(len(reason), maxCloseReason)], ""))
+	status, reason := websocket.StatusInternalError, remote.Explain(err)
+	if errors.Is(err, remote.ErrCutOff) { // the connection itself ended in order
+		status = websocket.StatusNormalClosure
+	}
+	_ = s.Close(status, strings.ToValidUTF8(reason[:min(len(reason), maxCloseReason)], ""))
 }
 
 // tunnel carries bytes unchanged, Telnet's own included. It connects first, so
 // that a failure is an HTTP error.
 func (b *bridge) tunnel(w http.ResponseWriter, r request) error {
-	stream, err := client.DialStream(r.Context(), r.target.Address(), b.optionsFor(r))
+	stream, err := client.DialStream(r.Context(), r.target.Address(), r.options())
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/coder/websocket"
 
-	"telnetsd/cmd/internal/identity"
 	"telnetsd/tests/client/scripted"
 	"telnetsd/tests/kit"
 )
@@ -17,7 +16,7 @@ import (
 // This test is here, not in tests/web, to shorten the interval.
 func TestPingsKeepASocketAliveAndFindADeadOne(t *testing.T) {
 	server := scripted.Listen(t, nil)
-	b, err := newBridge(&identity.Flags{Plain: true}, []string{server.Address})
+	b, _, err := configure([]string{"--plain", "--config", "none", server.Address})
 	kit.Check(t, err)
 	web := httptest.NewUnstartedServer(b)
 	b.address, b.pingInterval = web.Listener.Addr().String(), 500*time.Millisecond

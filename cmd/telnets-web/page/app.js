@@ -7,7 +7,7 @@ const MAX_PASTE = 8 * 1024 * 1024;
 // Output that may be on its way to the screen. Ctrl-C waits behind no more.
 const WINDOW = 128 * 1024;
 
-const OUTCOMES = { closed: "Closed", refused: "Refused", failed: "Connection failed", cut: "Cut off" };
+const OUTCOMES = { closed: "Closed", refused: "Refused", failed: "Connection failed", cut: "Closed" };
 
 const byId = (id) => document.getElementById(id);
 const hosts = [...byId("hosts").querySelectorAll("button")];
@@ -140,9 +140,9 @@ function receiveEvent(event) {
   sendSize();
 }
 
-function receiveClose({ outcome, reason, ending }) {
+function receiveClose({ outcome, reason, cutOff, ending }) {
   if (ending?.exitStatus !== undefined) reason += ` (exit status ${ending.exitStatus})`;
-  end(ending?.cutOff ? "cut" : outcome, reason);
+  end(cutOff ? "cut" : outcome, reason);
 }
 
 function send(message) {
