@@ -3,7 +3,7 @@ package iac
 import "bytes"
 
 // MaxSubnegotiation is the longest payload that a [Decoder] keeps. A longer
-// subnegotiation is skipped to its end and yields no event.
+// subnegotiation is skipped to its end and yields no event; see [Decoder.Skipped].
 const MaxSubnegotiation = 4096
 
 // A Kind says what an [Event] holds.
@@ -54,6 +54,17 @@ type Decoder struct {
 	option   Option
 	payload  []byte
 	overlong bool
+
+	skipped    Option
+	hasSkipped bool
+}
+
+// Skipped returns the option of the latest subnegotiation that was skipped for its
+// length, if one has ended since the last call.
+func (d *Decoder) Skipped() (Option, bool) {
+	has := d.hasSkipped
+	d.hasSkipped = false
+	return d.skipped, has
 }
 
 // Next returns the first event of in and the bytes after it. If in ends first,
@@ -131,6 +142,7 @@ func (d *Decoder) payloadCommand(b byte) Event {
 		if !d.overlong {
 			return Event{Kind: KindSubnegotiation, Option: d.option, Data: d.payload}
 		}
+		d.skipped, d.hasSkipped = d.option, true
 	case IAC:
 		d.keep(escape)
 	default:

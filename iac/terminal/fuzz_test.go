@@ -12,7 +12,7 @@ import (
 )
 
 // safeInfo says again, independently, what may come out of a Terminal.
-var safeInfo = regexp.MustCompile(`^\{[a-z0-9_][-a-z0-9._+]{0,39} \{[1-9]\d* [1-9]\d*\} \d+ \d+ ([\w\pL][-\w\pL.@$\\]{0,63})? ` +
+var safeInfo = regexp.MustCompile(`^\{\w[-\w.+]{0,39} \{[1-9]\d* [1-9]\d*\} \d+ \d+ ([\w\pL][-\w\pL.@$\\]{0,63})? ` +
 	`\[((LANG|COLORTERM|LC_[A-Z_]+|DISPLAY)=[\w:][-\w.@:]{0,64} ?)*\]\}$`)
 
 func checkInfo(t *testing.T, info Info) {

@@ -44,9 +44,10 @@ type Info struct {
 // opts applied. Cleaning twice changes nothing more, so a process that gets an
 // Info from a less trusted one can apply it again.
 //
-// A Type in capitals is lowered. User must look like an account name: not an option, a
-// path or a number. Env keeps LANG, LC_*, COLORTERM and DISPLAY only, each once
-// and only with a short value that holds no slash, space or control character.
+// A Type in capitals is lowered. User must look like an account name: not an
+// option, a path or a number. Env keeps LANG, LC_*, COLORTERM and DISPLAY only,
+// each once and only with a short value that holds no slash, space or control
+// character.
 func (i Info) Clean(opts Options) Info {
 	clean := Info{
 		Type:        cmp.Or(cleanType(i.Type), opts.DefaultType, defaultType),

@@ -52,6 +52,8 @@ func (t *Terminal) clientEnabled(option iac.Option) {
 	case option == iac.LFLOW:
 		t.flow.told = false
 		t.tellFlowControl()
+	case option == iac.NewEnviron && t.awaitsLateUser():
+		t.saySubnegotiation(option, iac.Send)
 	case o == nil || o.asked[option] > 0:
 		// Too late to be of use, or asked for already.
 	case option == iac.NAWS: // the size comes unasked

@@ -23,6 +23,7 @@ type input struct {
 
 	speaksTelnet bool
 	answeredEcho bool
+	gaveEnviron  bool // the client has sent a list of variables
 	lineEndedCR  bool // the latest line ended in a CR, whose LF or NUL may follow
 }
 
@@ -103,6 +104,12 @@ func (t *Terminal) decode(dst, raw []byte) (data, rest []byte) {
 	for len(raw) > 0 && !t.in.ended && (len(dst) == 0 || startsWithData(raw)) {
 		var event iac.Event
 		event, raw = t.in.decoder.Next(raw)
+		if option, ok := t.in.decoder.Skipped(); ok {
+			t.overlong(option)
+		}
+		if t.in.ended {
+			break
+		}
 		switch event.Kind {
 		case iac.KindData:
 			dst = append(dst, t.in.newlines.Decode(event.Data)...)

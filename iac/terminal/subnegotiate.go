@@ -16,6 +16,8 @@ const maxTypeRequests = 4
 func (t *Terminal) subnegotiation(option iac.Option, payload []byte) {
 	before := t.size()
 	t.mu.Lock()
+	isList := option == iac.NewEnviron && t.options.Enabled(iac.Remote, option) &&
+		len(payload) > 0 && (payload[0] == iac.Is || payload[0] == iac.Info)
 	switch {
 	case option == iac.Status:
 		t.answerStatus(payload)
@@ -30,6 +32,10 @@ func (t *Terminal) subnegotiation(option iac.Option, payload []byte) {
 		t.takeSize(payload)
 	}
 	t.mu.Unlock()
+	if isList && t.awaitsLateUser() {
+		t.lateEnviron(payload[1:])
+	}
+	t.in.gaveEnviron = t.in.gaveEnviron || isList
 	if after := t.size(); after != before && t.in.opening == nil && t.opts.OnResize != nil {
 		t.opts.OnResize(after)
 	}

@@ -54,6 +54,11 @@ type Options struct {
 	// sent be thrown away (AO).
 	OnAbortOutput func()
 
+	// OnLateUser is called by Read, once at most, when a client that was too slow
+	// for Open asks for an account after all. The name is as unchecked as that of
+	// [Terminal.RequestedUser]. An error ends the input there, and Read returns it.
+	OnLateUser func(name string) error
+
 	// Trace is called for each WILL, WONT, DO and DONT in either direction, by
 	// Open and the reading methods. It never sees content, and must not call
 	// the Terminal.
@@ -99,7 +104,8 @@ func Open(stream io.ReadWriter, opts Options) (*Terminal, error) {
 // RequestedUser returns the account that the client asked for exactly as it was
 // sent, which [Terminal.Info] drops if it looks odd. A server that has a default
 // account needs it to tell a name that it must refuse from none. The text is
-// unchecked, and may hold any byte.
+// unchecked, and may hold any byte. See also [UnreadableUser] and
+// [Options.OnLateUser].
 func (t *Terminal) RequestedUser() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
