@@ -56,7 +56,7 @@ NFPM          = $(GO) tool -modfile=.tools/nfpm/go.mod nfpm
 .PHONY: build $(PROGRAMS) telnets-pam telnets-pkcs11 have-cc have-pam web run install uninstall
 .PHONY: test test-system test-arm lint bench clean help
 
-build: $(PROGRAMS) telnets-pam $(notdir $(wildcard cmd/telnets-pkcs11)) ## put the programs in bin/
+build: $(PROGRAMS) telnets-pam telnets-pkcs11 ## put the programs in bin/
 
 $(PROGRAMS):
 	CGO_ENABLED=$(CGO_ENABLED) $(BUILD) -o $(BIN)/$@ ./cmd/$@
