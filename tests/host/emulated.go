@@ -64,7 +64,7 @@ func (m Machine) BuildEnv() ([]string, error) {
 	return []string{
 		"GOARCH=" + m.GOARCH,
 		fmt.Sprintf("CGO_CFLAGS=-O2 -idirafter %s/usr/include", root),
-		fmt.Sprintf("CGO_LDFLAGS=-L%s/usr/lib/%s -Wl,-rpath-link,%[1]s/lib/%[2]s", root, m.triplet),
+		fmt.Sprintf("CGO_LDFLAGS=-L%s/lib/%s -Wl,-rpath-link,%[1]s/lib/%[2]s", root, m.triplet),
 	}, err
 }
 

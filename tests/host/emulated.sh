@@ -12,8 +12,9 @@ mmdebstrap --variant=extract --arch="$2" --include="busybox-static,login,libpam-
 	bookworm "$root" "deb $4 bookworm main"
 cd "$root"
 mv boot/vmlinuz-* "$folder/vmlinuz"
-rm -rf boot lib/modules usr/lib/linux-image-* usr/share var usr/lib/*/gconv usr/lib/*/perl*
-ln -sf "../../../$(echo lib/*/libpam.so.0)" "$(echo usr/lib/*/libpam.so)"
+rm -rf boot lib/modules usr/lib/linux-image-* usr/share var usr/lib/*/gconv usr/lib/*/perl* usr/lib/*/*.a
+# The links in usr/lib are absolute, and would lead the linker out of this folder.
+ln -s libpam.so.0 "$(dirname lib/*/libpam.so.0)/libpam.so"
 
 # This is the little that the packages' scripts would have done.
 mkdir -p proc run root home/alice var/log

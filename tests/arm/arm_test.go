@@ -1,0 +1,144 @@
+//go:build system
+
+// Package arm_test builds the packages for 64-bit and 32-bit ARM, and runs what
+// they hold on those machines' own kernels.
+package arm_test
+
+import (
+	"debug/elf"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"telnetsd/tests/host"
+	"telnetsd/tests/kit"
+	"telnetsd/tests/standin/lies"
+)
+
+// gatewayUID is that of _telnetsd in the machines.
+const gatewayUID = 999
+
+func TestARM(t *testing.T) {
+	for _, machine := range host.Machines() {
+		t.Run(machine.DebianArch, func(t *testing.T) {
+			if err := machine.Check(); err != nil && os.Getenv("CI") == "" {
+				t.Skip(err)
+			}
+			t.Parallel()
+			emulator, err := machine.Command(build(t, machine))
+			kit.Check(t, err)
+			console := kit.Spawn(t, emulator)
+			console.Expect("The machine is up.")
+			succeed(t, console, "telnetsctl init --host localhost && telnetsctl issue alice")
+			succeed(t, console, "cp /usr/share/telnetsd/remote.pam /etc/pam.d/remote")
+			// The console belongs to this test, so there are no subtests.
+			for _, server := range []string{"/usr/sbin/telnetsd", "/cgo/telnetsd"} {
+				logIn(t, console, server)
+			}
+			runCommandInAPAMSession(t, console)
+			for _, folder := range []string{"/static", "/cgo"} {
+				trySandbox(t, console, folder)
+			}
+		})
+	}
+}
+
+// build returns a folder with the unpacked package, and with the probes of the
+// sandbox in static/ and cgo/. The latter also has a server built with cgo.
+func build(t *testing.T, machine host.Machine) string {
+	env, err := machine.BuildEnv()
+	kit.Check(t, err)
+	run := func(args ...string) string {
+		cmd := exec.Command("env", slices.Concat(env, args)...)
+		cmd.Dir = kit.Root(t)
+		output, err := cmd.CombinedOutput()
+		if err != nil {
+			t.Fatalf("%q: %v\n%s", args, err, output)
+		}
+		return string(output)
+	}
+	bin := t.TempDir()
+	overlay, deb := filepath.Join(bin, "overlay"), filepath.Join(bin, "telnetsd_1.0.0_"+machine.DebianArch+".deb")
+	run("MAKEFLAGS=", "make", "deb", "VERSION=1.0.0", "PACKAGE_WEB=", "BIN="+bin)
+	kit.Equal(t, run("dpkg-deb", "--field", deb, "Architecture"), machine.DebianArch+"\n")
+	run("dpkg-deb", "--extract", deb, overlay)
+	helpers, _ := filepath.Glob(overlay + "/usr/libexec/telnetsd/telnets-*")
+	for _, helper := range helpers {
+		program, err := elf.Open(helper)
+		kit.Check(t, err)
+		kit.Equal(t, program.Machine, map[string]elf.Machine{"arm64": elf.EM_AARCH64, "arm": elf.EM_ARM}[machine.GOARCH])
+		program.Close()
+	}
+
+	goBuild := []string{"CC=" + machine.CC(), "go", "build", "-trimpath", "-ldflags=-s -w", "-o"}
+	probes := []string{"./tests/standin", "./tests/threads"}
+	run(slices.Concat([]string{"CGO_ENABLED=0"}, goBuild, []string{overlay + "/static/"}, probes)...)
+	run(slices.Concat([]string{"CGO_ENABLED=1"}, goBuild, []string{overlay + "/cgo/", "./cmd/telnetsd"}, probes)...)
+	return overlay
+}
+
+func succeed(t *testing.T, console *kit.Program, command string) {
+	t.Helper()
+	if output := console.Run(command + "; echo status $?"); !strings.HasSuffix(output, "status 0") {
+		t.Fatalf("%s:\n%s\nthe server said:\n%s", command, output, console.Run("cat server.log"))
+	}
+}
+
+// await waits in the machine, for less time than the console waits for it.
+func await(t *testing.T, console *kit.Program, condition string) {
+	t.Helper()
+	succeed(t, console, fmt.Sprintf("timeout 45 sh -c 'until %s; do sleep 0.1; done'", condition))
+}
+
+// serve starts a server, with signals ignored as by a careless parent, and returns how to stop it.
+func serve(t *testing.T, console *kit.Program, command string) (stop func()) {
+	console.Run(": >server.log; (trap '' USR1 QUIT; exec " + command + " --listen 127.0.0.1:992 2>server.log) & server=$!")
+	await(t, console, "grep -q listening server.log")
+	return func() { succeed(t, console, "kill $server; wait $server") }
+}
+
+func logIn(t *testing.T, console *kit.Program, server string) {
+	defer serve(t, console, server)()
+	console.Run("rm -f keys; mkfifo keys; telnets --identity alice.pem localhost <keys >screen 2>&1 & client=$!; exec 3>keys")
+	console.Run(`echo 'seq 20000; grep SigIgn /proc/self/status; echo "$(id -un) on $(tty)"' >&3`)
+	await(t, console, `grep -q "alice on /dev/pts/" screen`)
+	kit.Contains(t, console.Run("tail -n 5 screen"), "19999\n20000\n", "SigIgn:\t0000000000000000")
+	kit.Contains(t, console.Run("who"), "alice")
+
+	gateway := "$(grep -la '^telnetsd-gateway' /proc/[0-9]*/cmdline | cut -d/ -f3)"
+	kit.ExpectConfined(t, console.Run, gateway, gatewayUID)
+	kit.Equal(t, console.Run("readlink /proc/"+gateway+"/root"), "/run/telnetsd/empty")
+
+	succeed(t, console, "echo exit >&3; wait $client")
+	await(t, console, "grep -q shell_exit server.log")
+	// The C library of the machine reads the entry that the monitor has cleared.
+	kit.Equal(t, console.Run("exec 3>&-; who"), "")
+	kit.Contains(t, console.Run("who --dead"), "pts/", console.Run("date '+%b %e'"))
+}
+
+func runCommandInAPAMSession(t *testing.T, console *kit.Program) {
+	console.Run(`printf 'profile "shell" {\n command = ["/bin/sh", "-c", "echo $(id -un) $(ulimit -n)"]\n}\n'` +
+		" >/etc/telnetsd/conf.d/command.hcl; echo 'alice - nofile 555' >/etc/security/limits.conf")
+	defer serve(t, console, "telnetsd")()
+	kit.Contains(t, console.Run("telnets --identity alice.pem localhost </dev/null"), "alice 555")
+}
+
+func trySandbox(t *testing.T, console *kit.Program, folder string) {
+	console.Run("mkdir -p /mnt; : >screen; " + folder + "/threads /mnt <keys >screen 2>&1 & threads=$!; exec 3>keys")
+	await(t, console, "grep -q ready screen")
+	kit.ExpectConfined(t, console.Run, "$threads", 65534)
+	succeed(t, console, "exec 3>&-; wait $threads")
+
+	probe := func(args string) string {
+		return args + ": " + console.Run("sh -c '"+folder+"/standin "+args+"; echo $?' 2>/dev/null | cat")
+	}
+	kit.Equal(t, probe("probe nothing"), "probe nothing: ready\ndone\n0")
+	for _, call := range lies.Forbidden() {
+		kit.Equal(t, probe("free "+call), "free "+call+": ready\ndone\n0")
+		kit.Equal(t, probe("probe "+call), "probe "+call+": ready\n159") // SIGSYS
+	}
+}
