@@ -5,13 +5,17 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 
 	"golang.org/x/sys/unix"
 )
 
 const (
-	helperName = "telnets-pam"
+	// HelperName is the name of the program that links libpam.
+	HelperName = "telnets-pam"
+	// HelperService is its PAM service.
+	HelperService = "telnets"
+	// HelperRefused is its exit status when it has asked and admitted nobody.
+	HelperRefused = 1
 	// HelperFD is the helper's socket to the monitor: one Request comes in, and
 	// Reports go out, each a line of JSON.
 	HelperFD = 3
@@ -37,49 +41,40 @@ type Request struct {
 // Report is the outcome of one password attempt, or of starting the command.
 type Report struct {
 	OK bool
-	// Account is set only when it exists and the rule allows it, so it never
-	// holds a password that was typed at the wrong prompt.
+	// Pending means that PAM has been given an answer, and the outcome follows.
+	Pending bool
+	// Trouble is set for a failure that says nothing about the password.
+	Trouble Trouble
+	// Account is set only when it exists, so it never holds a password that was
+	// typed at the wrong prompt.
 	Account string
 	Detail  string
 }
 
-// FindHelper returns the path of telnets-pam: beside this program, or in the
-// libexec folder of its prefix.
-func FindHelper() (string, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return "", fmt.Errorf("find %s: %w", helperName, err)
-	}
-	dir := filepath.Dir(self)
-	libexec := filepath.Join(dir, "..", "libexec", "telnetsd")
-	for _, folder := range []string{dir, libexec} {
-		if path := filepath.Join(folder, helperName); unix.Access(path, unix.X_OK) == nil {
-			return path, nil
-		}
-	}
-	return "", fmt.Errorf("%s is in neither %s nor %s; install libpam's headers (libpam0g-dev or pam-devel), then build and install again",
-		helperName, dir, libexec)
-}
+// Trouble is a fault of the server's that kept PAM from judging a password.
+type Trouble string
 
-// StartHelper runs telnets-pam on the pty. The channel closes when the helper
-// has no more to report.
-func (p *PTY) StartHelper(request Request) (*Process, <-chan Report, error) {
-	path, err := FindHelper()
-	if err != nil {
-		return nil, nil, err
-	}
+// The kinds of Trouble.
+const (
+	DirectoryTrouble Trouble = "directory" // The accounts or passwords are out of reach.
+	StackTrouble     Trouble = "stack"     // The PAM service or one of its modules is broken.
+)
+
+// StartHelper runs telnets-pam, which is at path, on the pty. The channel closes
+// when the helper has no more to report.
+func (p *PTY) StartHelper(path string, request Request) (*Process, <-chan Report, error) {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
-		return nil, nil, fmt.Errorf("start %s: %w", helperName, err)
+		return nil, nil, fmt.Errorf("start %s: %w", HelperName, err)
 	}
 	defer unix.Close(pair[1])
-	socket := os.NewFile(uintptr(pair[0]), helperName)
+	socket := os.NewFile(uintptr(pair[0]), HelperName)
 
 	// The client's variables are for its session, not for a root process.
 	attr := p.attributes("/", []string{DefaultPath})
 	attr.Files = append(attr.Files[:2], 2, uintptr(pair[1])) // its errors are for the log
 	attr.Sys.Setctty = len(request.Command) == 0             // a command takes the terminal itself
-	process, err := Spawn(path, []string{helperName}, attr)
+	process, err := Spawn(path, []string{HelperName}, attr)
 	if err != nil {
 		_ = socket.Close()
 		return nil, nil, err

@@ -2,18 +2,20 @@ package pam
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
-// DefaultPath is the PATH of a program that login does not start.
+// DefaultPath is the helper's PATH, and a session's where login.defs names none.
 const DefaultPath = "PATH=/usr/local/bin:/usr/bin:/bin"
+
+const rootPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
 // Origin is what a session learns of its connection.
 type Origin struct {
@@ -32,31 +34,19 @@ func (p *PTY) StartLogin(program, account string, from Origin) (*Process, error)
 	return Spawn(program, argv, p.attributes("/", from.Env))
 }
 
-// Admitted returns the uid that login has let in, once it has. login reports
-// nothing, but PAM gives it a new audit session, which shows even when it has
-// exited. Without pam_loginuid there is the terminal's new owner or, for root,
-// the shell with a dash before its name.
-func (p *PTY) Admitted(login *Process) (uid uint32, ok bool) {
-	read := func(pid int, name string) string {
-		text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, name)) // absent: no evidence
-		return string(text)
-	}
-	if session := read(login.PID, "sessionid"); session != "" && session != read(os.Getpid(), "sessionid") {
-		uid, err := strconv.ParseUint(read(login.PID, "loginuid"), 10, 32)
-		return uint32(uid), err == nil
-	}
-	shell := slices.ContainsFunc(login.children(), func(pid int) bool { return strings.HasPrefix(read(pid, "cmdline"), "-") })
-	owner, err := p.Owner()
-	return owner, err == nil && (shell || (owner != 0 && int(owner) != os.Geteuid()))
-}
-
 // StartDirect runs a command, or else the shell, with our own ids and no PAM.
 // It is how a server that was started without root gives a session.
 func (p *PTY) StartDirect(self Account, command []string, from Origin) (*Process, error) {
-	self.Shell = cmp.Or(os.Getenv("SHELL"), self.Shell, "/bin/sh")
+	self.Shell = cmp.Or(os.Getenv("SHELL"), self.LoginShell())
 	attr := p.attributes(self.StartFolder(), slices.Concat(from.Env, self.Env()))
 	if len(command) > 0 {
 		return Spawn(command[0], command, attr)
+	}
+	if filepath.Base(self.Shell) == "nologin" {
+		return nil, &Obstacle{
+			Cause: "the shell is " + self.Shell + ", which admits nobody",
+			Cure:  "start the server with SHELL=/bin/sh, or give the profile a command",
+		}
 	}
 	return Spawn(self.Shell, []string{"-" + filepath.Base(self.Shell)}, attr)
 }
@@ -74,13 +64,32 @@ func (p *PTY) attributes(dir string, env []string) *syscall.ProcAttr {
 
 // Env returns the variables that login would set for the account.
 func (a Account) Env() []string {
-	return []string{"HOME=" + a.Home, "USER=" + a.Name, "LOGNAME=" + a.Name, "SHELL=" + a.Shell, DefaultPath}
+	defs := ReadLoginDefs()
+	path := defs.Get("ENV_PATH", DefaultPath)
+	if a.UID == 0 {
+		path = defs.Get("ENV_ROOTPATH", defs.Get("ENV_SUPATH", rootPath))
+	}
+	return []string{
+		"HOME=" + cmp.Or(a.Home, "/"), "USER=" + a.Name, "LOGNAME=" + a.Name, "SHELL=" + a.LoginShell(),
+		"PATH=" + strings.TrimPrefix(path, "PATH="),
+	}
 }
 
-// StartFolder returns the home folder, or the root where there is none.
+// StartFolder returns the home folder if this process may enter it, and
+// otherwise the root.
 func (a Account) StartFolder() string {
-	if info, err := os.Stat(a.Home); err == nil && info.IsDir() {
+	if filepath.IsAbs(a.Home) && unix.Access(a.Home+"/.", unix.X_OK) == nil {
 		return a.Home
 	}
 	return "/"
 }
+
+// LoginShell returns the program that login starts for the account.
+func (a Account) LoginShell() string { return cmp.Or(a.Shell, "/bin/sh") }
+
+// Obstacle is something on this machine that keeps a session from starting.
+type Obstacle struct {
+	Cause, Cure string
+}
+
+func (o *Obstacle) Error() string { return o.Cause + "; " + o.Cure }

@@ -8,11 +8,13 @@ import (
 	"os/signal"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
 	libpam "github.com/msteinert/pam/v2"
 
+	"telnetsd/conf"
 	"telnetsd/pam"
 )
 
@@ -45,7 +47,8 @@ func (h *helper) authenticate() (status int) {
 		if !report.OK && h.tty.ended {
 			break
 		}
-		if h.report(report); report.OK {
+		h.report(report)
+		if report.OK {
 			return 0
 		}
 		due := h.tty.lastAnswer.Add(firstDelay + time.Duration(attempt)*backOff)
@@ -55,7 +58,7 @@ func (h *helper) authenticate() (status int) {
 		time.Sleep(time.Until(due))
 		fmt.Println("Login incorrect")
 	}
-	return 1
+	return pam.HelperRefused
 }
 
 // name takes the client's or the rule's word at first, and asks where there is
@@ -69,7 +72,8 @@ func (h *helper) name(attempt int) (string, error) {
 	}
 	for {
 		name, err := h.tty.ask("login: ", true)
-		if name = strings.TrimSpace(name); name != "" || err != nil {
+		name = strings.TrimSpace(name)
+		if name != "" || err != nil {
 			return name, err
 		}
 		if len(h.Accounts) > 0 {
@@ -78,21 +82,35 @@ func (h *helper) name(attempt int) (string, error) {
 	}
 }
 
+// attempt gives PAM the name and the client's answers. A name that may not log
+// in gets the same prompts.
 func (h *helper) attempt(name string) pam.Report {
 	refusal := h.check(name)
 	if h.AskName {
 		time.Sleep(time.Until(h.tty.lastAnswer.Add(lookupCover)))
 	}
+	// This lookup comes behind the answer, where the delay hides how long it takes.
+	target := sync.OnceValue(func() pam.Account {
+		account, _ := lookup(name) // An account that does not exist has no name.
+		return account
+	})
+	answered := false
+	h.tty.answered = func() {
+		if !answered {
+			answered = true
+			h.report(pam.Report{Pending: true, Account: target().Name})
+		}
+	}
 	if refusal != nil {
 		_, _ = h.converse(nobody) // only for the look of it
-		return pam.Report{Detail: refusal.Error()}
+		return failure(refusal, target(), answered)
 	}
 	final, err := h.converse(name)
 	if err == nil {
 		err = h.check(final) // a module may have changed the name
 	}
 	if err != nil {
-		return pam.Report{Account: name, Detail: err.Error()}
+		return failure(err, target(), answered)
 	}
 	return pam.Report{OK: true, Account: final}
 }
@@ -102,11 +120,19 @@ func (h *helper) check(name string) error {
 	if !h.AnyAccount && !slices.Contains(h.Accounts, name) {
 		return errors.New("the account is not among the rule's")
 	}
-	account, err := pam.Lookup(name)
+	account, err := lookup(name)
 	if err == nil && account.UID == 0 && !h.AllowRoot {
 		return errors.New("the account has uid 0, and the rule lacks allow_root = true")
 	}
 	return err
+}
+
+// lookup resolves a name that the client may have typed.
+func lookup(name string) (pam.Account, error) {
+	if conf.CheckAccountName(name) != nil {
+		return pam.Account{}, errors.New("no account can have the name")
+	}
+	return pam.Lookup(name)
 }
 
 // converse runs PAM and returns the account that it has admitted.

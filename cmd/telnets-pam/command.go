@@ -14,12 +14,13 @@ import (
 	"syscall"
 
 	libpam "github.com/msteinert/pam/v2"
+	"golang.org/x/sys/unix"
 
 	"telnetsd/pam"
 )
 
 // runCommand runs the command as the account, inside a PAM session that lasts
-// as long as it does, and returns its exit status.
+// as long as it does, and returns its exit status: 128 plus the signal for a kill.
 func (h *helper) runCommand() (status int) {
 	h.tty.silent = true
 	// The hang-up is for the command. We stay to close the session.
@@ -35,18 +36,19 @@ func (h *helper) runCommand() (status int) {
 func (h *helper) inSession() (status int, _ error) {
 	account, err := pam.Lookup(h.Account)
 	if err != nil {
-		return 0, err
+		return 0, fmt.Errorf("look up %s: %w", h.Account, err)
 	}
+	holdLimits()
 	t, err := h.begin(account.Name)
 	if err != nil {
 		return 0, err
 	}
 	defer t.End() //nolint:errcheck // the process exits next
 	if err := t.AcctMgmt(0); err != nil {
-		return 0, fmt.Errorf("PAM's account check refuses %s: %w", account.Name, err)
+		return 0, accountRefusal(account, err)
 	}
 	if err := joinGroups(account); err != nil {
-		return 0, fmt.Errorf("the groups of %s: %w", account.Name, err)
+		return 0, err
 	}
 	// No auth module has run, and some of them fail here for that reason alone.
 	// Credentials only ever add rights, so going on without them is safe.
@@ -58,35 +60,52 @@ func (h *helper) inSession() (status int, _ error) {
 	}
 	defer t.CloseSession(0) //nolint:errcheck // as above
 
-	command, err := h.spawn(t, account)
+	fromPAM, err := t.GetEnvList()
+	if err != nil {
+		return 0, err
+	}
+	if err := giveTerminal(account); err != nil {
+		return 0, err
+	}
+	pid, err := start(account, h.Command, merge(slices.Concat(h.Env, account.Env()), fromPAM))
 	if err != nil {
 		return 0, err
 	}
 	_ = h.monitor.Encode(pam.Report{OK: true}) // without a monitor, the hang-up follows
-	<-command.Exited
-	result, _ := command.Reap()
-	return pam.ExitCode(result), nil
+	return awaitExit(pid), nil
 }
 
-// joinGroups sets our own groups, so that pam_group can add to them.
-func joinGroups(account pam.Account) error {
-	names, err := (&user.User{Username: account.Name, Gid: strconv.Itoa(int(account.GID))}).GroupIds()
-	groups := make([]int, len(names))
-	for i := 0; i < len(names) && err == nil; i++ {
-		groups[i], err = strconv.Atoi(names[i])
+// accountRefusal adds what PAM's code leaves out: whether it is the account or
+// its password that has expired.
+func accountRefusal(account pam.Account, err error) error {
+	if expiry := pam.ReadShadow().Expiry(account.Name); expiry != nil {
+		err = expiry
+	} else if errors.Is(err, libpam.ErrNewAuthtokReqd) {
+		err = errors.New("its password has expired; change it where the account is kept")
 	}
+	return fmt.Errorf("PAM's account check refuses %s: %w", account.Name, err)
+}
+
+// giveTerminal sets the terminal's owner and mode as login does.
+func giveTerminal(account pam.Account) error {
+	defs := pam.ReadLoginDefs()
+	gid, err := strconv.Atoi(defs.Get("TTYGROUP", "tty"))
 	if err != nil {
-		return err
+		gid = int(account.GID)
+		if group, err := user.LookupGroup(defs.Get("TTYGROUP", "tty")); err == nil {
+			gid, _ = strconv.Atoi(group.Gid) // It is a number on Linux.
+		}
 	}
-	return syscall.Setgroups(groups)
+	mode, err := strconv.ParseUint(defs.Get("TTYPERM", "0600"), 8, 9)
+	if err != nil {
+		mode = 0o600
+	}
+	return errors.Join(os.Stdin.Chown(int(account.UID), gid), os.Stdin.Chmod(os.FileMode(mode)))
 }
 
-func (h *helper) spawn(t *libpam.Transaction, account pam.Account) (*pam.Process, error) {
-	fromPAM, err := t.GetEnvList()
-	if err = errors.Join(err, os.Stdin.Chown(int(account.UID), -1), os.Stdin.Chmod(0o600)); err != nil {
-		return nil, err
-	}
-	env := slices.DeleteFunc(slices.Concat(h.Env, account.Env()), func(variable string) bool {
+// merge lets PAM's variables replace those of the same names.
+func merge(env []string, fromPAM map[string]string) []string {
+	env = slices.DeleteFunc(env, func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
 		_, replaced := fromPAM[name]
 		return replaced
@@ -94,15 +113,18 @@ func (h *helper) spawn(t *libpam.Transaction, account pam.Account) (*pam.Process
 	for name, value := range fromPAM {
 		env = append(env, name+"="+value)
 	}
-	// As the leader of its own session the command cannot be suspended by ^Z,
-	// which nobody could undo.
-	return pam.Spawn(h.Command[0], h.Command, &syscall.ProcAttr{
-		Dir:   account.StartFolder(),
-		Env:   env,
-		Files: []uintptr{0, 1, 1},
-		Sys: &syscall.SysProcAttr{
-			Setsid: true, Setctty: true,
-			Credential: &syscall.Credential{Uid: account.UID, Gid: account.GID, NoSetGroups: true},
-		},
-	})
+	return env
+}
+
+func awaitExit(pid int) int {
+	for {
+		var status unix.WaitStatus
+		_, err := unix.Wait4(pid, &status, 0, nil)
+		if err == nil {
+			return pam.ExitCode(status)
+		}
+		if !errors.Is(err, unix.EINTR) {
+			return 1
+		}
+	}
 }

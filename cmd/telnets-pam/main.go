@@ -18,8 +18,6 @@ import (
 	"telnetsd/pam"
 )
 
-const service = "telnets"
-
 var version = "dev"
 
 // Modules such as pam_loginuid and pam_keyinit act on the calling thread, which
@@ -68,9 +66,9 @@ func (h *helper) report(r pam.Report) {
 
 // begin starts a PAM transaction for the account on this connection.
 func (h *helper) begin(account string) (*libpam.Transaction, error) {
-	t, err := libpam.Start(service, account, h.tty)
+	t, err := libpam.Start(pam.HelperService, account, h.tty)
 	if err != nil {
-		return nil, fmt.Errorf("PAM service %s: %w", service, err)
+		return nil, fmt.Errorf("PAM service %s: %w", pam.HelperService, err)
 	}
 	if err := errors.Join(t.SetItem(libpam.Rhost, h.Peer.String()), t.SetItem(libpam.Tty, "/dev/"+h.Line)); err != nil {
 		return nil, errors.Join(err, t.End())

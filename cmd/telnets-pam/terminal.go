@@ -24,13 +24,19 @@ type terminal struct {
 	silent     bool
 	ended      bool
 	lastAnswer time.Time
+	// answered, if set, is called before PAM gets an answer.
+	answered func()
 }
 
 // RespondPAM implements libpam.ConversationHandler.
 func (t *terminal) RespondPAM(style libpam.Style, text string) (string, error) {
 	switch style {
 	case libpam.PromptEchoOff, libpam.PromptEchoOn:
-		return t.ask(text, style == libpam.PromptEchoOn)
+		answer, err := t.ask(text, style == libpam.PromptEchoOn)
+		if err == nil && t.answered != nil {
+			t.answered()
+		}
+		return answer, err
 	case libpam.ErrorMsg, libpam.TextInfo:
 		_, err := fmt.Println(text)
 		return "", err
@@ -61,7 +67,8 @@ func (t *terminal) ask(prompt string, echo bool) (string, error) {
 	defer clear(buffer)
 	n, _ := os.Stdin.Read(buffer) // one line; an error reads as nothing
 	answer, whole := strings.CutSuffix(string(buffer[:n]), "\n")
-	if t.lastAnswer, t.ended = time.Now(), !whole; t.ended {
+	t.lastAnswer, t.ended = time.Now(), !whole
+	if t.ended {
 		return "", errNoInput
 	}
 	return answer, nil

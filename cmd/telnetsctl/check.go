@@ -77,10 +77,12 @@ func check(inv *invocation, strict bool) error {
 		c.checkClientCAs()
 		c.checkBuiltinCA()
 		c.addDiagnostics(severityWarning, cfg.DeadRules(c.now))
+		c.addDiagnostics(severityWarning, cfg.RiskyRules())
 		c.checkAccounts()
 		c.checkMachine()
 		c.runTests()
 	}
+	c.checkPaths()
 	c.OK = c.Errors == 0 && (!strict || c.Warnings == 0)
 	if !inv.json {
 		c.print()
@@ -126,15 +128,18 @@ func (c *checker) runTest(test conf.Test) testResult {
 	a.request.Now = c.now
 	if test.CertificateFile != "" {
 		var err error
-		if a.chain, err = readChain(test.CertificateFile); err != nil {
+		a.chain, err = readTestChain(test.CertificateFile)
+		if err != nil {
 			c.add(severityError, test.Position, "", "test %q cannot run: %v", test.Name, err)
 			return result
 		}
 	}
 	v := judge(c.cfg, a)
 	result.Got = v.String()
-	if result.Passed = v.meets(test.Expect); !result.Passed {
-		c.add(severityError, test.Position, "", "test %q expects %s but gets %s: %s", test.Name, result.Expect, result.Got, v.detail())
+	result.Passed = v.meets(test.Expect)
+	if !result.Passed {
+		c.add(severityError, test.Position, "",
+			"test %q expects %s but gets %s: %s", test.Name, result.Expect, result.Got, v.detail())
 	}
 	return result
 }

@@ -1,43 +1,26 @@
 package main
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"telnetsd/conf"
 	"telnetsd/handler/access"
 	"telnetsd/pam"
 )
 
-const reinstall = "reinstall the package, or run make install"
-
-func (c *checker) checkAccounts() {
-	type answer struct {
-		account pam.Account
-		err     error
-	}
-	known := map[string]answer{} // A lookup can be a round trip to a directory.
-	for _, rule := range c.cfg.Rules {
-		for _, name := range rule.Accounts {
-			if name == anyAccount {
-				continue
-			}
-			found, asked := known[name]
-			if !asked {
-				found.account, found.err = pam.Lookup(name)
-				known[name] = found
-			}
-			if found.err != nil {
-				c.add(severityWarning, rule.Position, "create the account, or take it out of the rule", "rule %q names %s: %v", rule.Name, name, found.err)
-			} else if found.account.UID == 0 && !rule.AllowRoot {
-				c.add(severityWarning, rule.Position, "add allow_root = true, or take it out of the rule", "rule %q names %s, which has uid 0 and will be refused", rule.Name, name)
-			}
-		}
-	}
-}
+// toolTimeout bounds a program that check runs.
+const toolTimeout = 10 * time.Second
 
 // checkMachine looks for what the configuration needs outside its own files.
 func (c *checker) checkMachine() {
@@ -47,13 +30,22 @@ func (c *checker) checkMachine() {
 	for _, name := range slices.Sorted(maps.Keys(c.cfg.Profiles)) {
 		c.checkProfile(c.cfg.Profiles[name])
 	}
-	if file := c.cfg.Audit.File; file != "" && !exists(filepath.Dir(file)) {
-		level := severityWarning
-		if c.cfg.Audit.Required {
-			level = severityError
-		}
-		c.add(level, inFile(file), "run mkdir -p "+shellWord(filepath.Dir(file)), "the folder of the audit file does not exist")
+	c.checkStateDir()
+	c.checkAudit()
+	c.checkTerminals()
+	c.checkListener()
+	if path, _ := access.Nologin(); path != "" {
+		c.add(severityWarning, inFile(path), "run rm "+path, "while this file exists only root may log in")
 	}
+}
+
+// addProblem reports an error, with the cure as the hint where it has one apart.
+func (c *checker) addProblem(level severity, at conf.Position, context string, err error) {
+	if obstacle, ok := errors.AsType[*pam.Obstacle](err); ok {
+		c.add(level, at, obstacle.Cure, "%s%s", context, obstacle.Cause)
+		return
+	}
+	c.add(level, at, "", "%s%v", context, err)
 }
 
 // forRoot is the severity of a lack that a server started without root does not feel.
@@ -70,51 +62,125 @@ func (c *checker) checkGatewayUser() {
 	if err != nil {
 		c.add(forRoot(), inFile(c.cfg.Path), "", "%v", err)
 	} else if c.cfg.GatewayUser == "" && account.Name == "nobody" && os.Geteuid() == 0 {
-		c.add(severityWarning, inFile(c.cfg.Path), cure, "there is no account _telnetsd, so gateways run as nobody, like other programs")
+		c.add(severityWarning, inFile(c.cfg.Path), cure,
+			"there is no account _telnetsd, so gateways run as nobody, like other programs")
 	}
-}
-
-func (c *checker) checkLogin() {
-	if _, err := exec.LookPath(c.cfg.LoginProgram); err != nil {
-		c.add(forRoot(), inFile(c.cfg.LoginProgram), "install the login package, or set login_program", "the login program is missing or not executable")
-	}
-	if os.Geteuid() == 0 && !hasPAMService("remote") { // Only root's server runs the system's login.
-		c.add(severityWarning, inFile("/etc/pam.d/remote"), reinstall, "the PAM file is missing; util-linux's login then sets no resource limits and no loginuid")
-	}
-}
-
-func (c *checker) checkHelper() {
-	i := slices.IndexFunc(c.cfg.Rules, func(rule conf.Rule) bool {
-		runsCommand := slices.ContainsFunc(rule.Profiles, func(name string) bool { return c.cfg.Profiles[name].Command != nil })
-		return !rule.Deny && (rule.Password == conf.PasswordPAM || runsCommand)
-	})
-	if i < 0 {
-		return
-	}
-	rule := c.cfg.Rules[i]
-	if _, err := pam.FindHelper(); err != nil {
-		c.add(forRoot(), rule.Position, "", "rule %q needs the PAM helper: %v", rule.Name, err)
-	}
-	if !hasPAMService("telnets") {
-		c.add(forRoot(), inFile("/etc/pam.d/telnets"), reinstall, "the PAM file is missing, and rule %q needs it", rule.Name)
-	}
-}
-
-// hasPAMService looks where Linux-PAM does.
-func hasPAMService(name string) bool {
-	return exists("/etc/pam.d/"+name) || exists("/usr/lib/pam.d/"+name)
 }
 
 func (c *checker) checkProfile(profile conf.Profile) {
 	if len(profile.Command) > 0 {
 		if _, err := exec.LookPath(profile.Command[0]); err != nil {
-			c.add(severityError, profile.Position, "", "the command of profile %q, %s, is missing or not executable", profile.Name, profile.Command[0])
+			c.add(severityError, profile.Position, "install it, or correct the profile",
+				"the command of profile %q, %s, is missing or not executable", profile.Name, profile.Command[0])
 		}
 	}
 	if profile.BannerSet && profile.Banner != "" && !exists(profile.Banner) {
-		c.add(severityWarning, profile.Position, "", "the banner of profile %q, %s, does not exist", profile.Name, profile.Banner)
+		c.add(severityWarning, profile.Position, "create it, or correct the profile",
+			"the banner of profile %q, %s, does not exist", profile.Name, profile.Banner)
 	}
-	if info, err := os.Stat(profile.Record); err == nil && !info.IsDir() {
-		c.add(severityError, profile.Position, "", "profile %q records into %s, which is not a folder", profile.Name, profile.Record)
+	if profile.Record == "" {
+		return
+	}
+	if fault := cmp.Or(unwritable(profile.Record), full(profile.Record)); fault != nil {
+		c.add(severityError, profile.Position, fault.Cure,
+			"profile %q records into %s, but %s", profile.Name, profile.Record, fault.Cause)
+	}
+}
+
+func (c *checker) checkStateDir() {
+	if fault := unwritable(c.cfg.StateDir); fault != nil {
+		c.add(severityError, inFile(c.cfg.Path), fault.Cure, "state_dir is %s, but %s", c.cfg.StateDir, fault.Cause)
+	}
+}
+
+func (c *checker) checkAudit() {
+	const journal = "/run/systemd/journal/socket"
+	level, file := severityWarning, c.cfg.Audit.File
+	if c.cfg.Audit.Required {
+		level = severityError
+	}
+	folder := filepath.Dir(file)
+	switch info, err := os.Stat(file); {
+	case file == "":
+		if c.cfg.Audit.Required && !listens(journal) && !listens("/dev/log") {
+			c.add(level, inFile(c.cfg.Path), "run systemctl start systemd-journald, or set audit.file",
+				"audit.required is set, but neither the journal nor syslog takes records")
+		}
+	case !exists(folder):
+		c.add(level, inFile(file), "run mkdir -p "+shellWord(folder), "the folder of the audit file does not exist")
+	case err == nil && info.IsDir():
+		c.add(level, inFile(file), "name a file in it", "the audit file is a folder")
+	case err == nil && !info.Mode().IsRegular():
+	default:
+		if fault := cmp.Or(unwritable(folder), full(folder)); fault != nil {
+			c.add(level, inFile(file), fault.Cure, "the audit file cannot be written, because %s", fault.Cause)
+		}
+	}
+}
+
+func listens(socket string) bool {
+	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	err = unix.Connect(fd, &unix.SockaddrUnix{Name: socket})
+	return err == nil || errors.Is(err, unix.EPROTOTYPE)
+}
+
+// nearest returns the path, or else the closest above it that exists.
+func nearest(path string) string {
+	for {
+		_, err := os.Lstat(path)
+		if err == nil || path == filepath.Dir(path) {
+			return path
+		}
+		path = filepath.Dir(path)
+	}
+}
+
+// unwritable says why not even root could make the folder, or a file in it.
+func unwritable(folder string) *pam.Obstacle {
+	at := nearest(folder)
+	info, err := os.Stat(at)
+	switch {
+	case errors.Is(err, os.ErrNotExist), err == nil && !info.IsDir():
+		return &pam.Obstacle{Cause: at + " is not a folder", Cure: "move it away, or choose another place"}
+	case errors.Is(unix.Access(at, unix.W_OK), unix.EROFS):
+		return &pam.Obstacle{Cause: at + " is mounted read-only", Cure: "mount it for writing, or choose another place"}
+	}
+	return nil
+}
+
+// full reports a file system that has no block or no inode left.
+func full(folder string) *pam.Obstacle {
+	var space unix.Statfs_t
+	at := nearest(folder)
+	if unix.Statfs(at, &space) != nil || (space.Blocks == 0 || space.Bfree > 0) && (space.Files == 0 || space.Ffree > 0) {
+		return nil
+	}
+	return &pam.Obstacle{Cause: "the file system of " + at + " is full", Cure: "make room there"}
+}
+
+func (c *checker) checkTerminals() {
+	pty, err := pam.OpenPTY(pam.Geometry{})
+	if err != nil {
+		c.add(severityError, inFile("/dev/ptmx"), "", "no session can start: %v", err)
+		return
+	}
+	pty.Close()
+}
+
+// checkListener gives only a note, because xinetd or --listen may be what listens.
+func (c *checker) checkListener() {
+	if c.cfg.Path != conf.DefaultPath || !exists("/run/systemd/system") {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), toolTimeout)
+	defer cancel()
+	state, _ := exec.CommandContext(ctx, "systemctl", "is-active", "telnetsd.socket").Output() // It fails unless active.
+	if word := strings.TrimSpace(string(state)); word == "inactive" || word == "failed" {
+		c.add(severityNote, inFile(c.cfg.Path), "unless something else listens, run systemctl enable --now telnetsd.socket",
+			"telnetsd.socket is %s", word)
 	}
 }

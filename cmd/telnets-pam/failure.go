@@ -1,0 +1,48 @@
+//go:build pam
+
+package main
+
+import (
+	"errors"
+
+	libpam "github.com/msteinert/pam/v2"
+
+	"telnetsd/pam"
+)
+
+// failure reports an attempt on the account, which is the zero Account if none
+// has the name, and tells the server's faults from the client's. Where a code can
+// mean either, as when pam_exec has judged an answer, it is the client's.
+func failure(err error, account pam.Account, answered bool) pam.Report {
+	report := pam.Report{Account: account.Name, Detail: err.Error()}
+	if outage := outageBehind(err, account); outage != nil {
+		report.Trouble, report.Detail = pam.DirectoryTrouble, outage.Error()
+		return report
+	}
+	code, _ := errors.AsType[libpam.Error](err)
+	switch code {
+	case libpam.ErrModuleUnknown, libpam.ErrOpen, libpam.ErrSymbol:
+		report.Trouble = pam.StackTrouble
+	case libpam.ErrAbort, libpam.ErrService, libpam.ErrSystem, libpam.ErrBuf, libpam.ErrPermDenied:
+		if !answered {
+			report.Trouble = pam.StackTrouble
+		}
+	}
+	return report
+}
+
+// outageBehind returns the outage that explains a failure, or nil.
+func outageBehind(err error, account pam.Account) error {
+	switch {
+	case errors.Is(err, pam.ErrDirectoryDown), errors.Is(err, libpam.ErrAuthinfoUnavail):
+		return err
+	case errors.Is(err, pam.ErrUnknownAccount):
+		if doubt := pam.Accounts.Doubt(); errors.Is(doubt, pam.ErrDirectoryDown) {
+			return doubt
+		}
+	case errors.Is(err, libpam.ErrAuth) && !account.IsLocal():
+		// The usual stacks end in pam_deny, which hides what the directory's module said.
+		return pam.Accounts.Unavailable()
+	}
+	return nil
+}

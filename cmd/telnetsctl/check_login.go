@@ -1,0 +1,136 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf"
+	"telnetsd/conf/libexec"
+	"telnetsd/conf/safepath"
+	"telnetsd/handler/preflight"
+	"telnetsd/pam"
+)
+
+const reinstall = "reinstall the package, or run make install"
+
+// ruleWith returns the first rule that admits to a profile which suits.
+func (c *checker) ruleWith(suits func(conf.Rule, conf.Profile) bool) (conf.Rule, bool) {
+	for _, rule := range c.cfg.Rules {
+		if !rule.Deny && slices.ContainsFunc(rule.Profiles, func(p string) bool { return suits(rule, c.cfg.Profiles[p]) }) {
+			return rule, true
+		}
+	}
+	return conf.Rule{}, false
+}
+
+func (c *checker) checkLogin() {
+	_, needed := c.ruleWith(func(_ conf.Rule, profile conf.Profile) bool { return len(profile.Command) == 0 })
+	err := preflight.Login(c.cfg.LoginProgram)
+	if err != nil && !errors.Is(err, safepath.ErrUnsafe) { // checkPaths reports an unsafe one.
+		c.addProblem(forRoot(), inFile(c.cfg.LoginProgram), "", err)
+	}
+	if os.Geteuid() != 0 { // Only root's server runs the system's login.
+		return
+	}
+	if !preflight.ReadService("remote").Exists {
+		c.add(severityWarning, inFile("/etc/pam.d/remote"), reinstall,
+			"the PAM file is missing; util-linux's login then sets no resource limits and no loginuid")
+	}
+	if !needed || !preflight.IsSystemLogin(c.cfg.LoginProgram) {
+		return
+	}
+	service := preflight.ReadService(preflight.LoginService())
+	c.addServiceFaults(service)
+	if service.Unsafe != nil {
+		c.add(severityWarning, inFile(c.cfg.LoginProgram), "", "login's PAM service: %v", service.Unsafe)
+	}
+	c.checkSELinux()
+}
+
+func (c *checker) checkHelper() {
+	rule, needed := c.ruleWith(func(rule conf.Rule, profile conf.Profile) bool {
+		return rule.Password == conf.PasswordPAM || len(profile.Command) > 0
+	})
+	if !needed {
+		return
+	}
+	path, err := preflight.Helper()
+	if err == nil {
+		err = tryHelper(path)
+	}
+	if err != nil {
+		c.add(forRoot(), rule.Position, "", "rule %q needs the PAM helper: %v", rule.Name, err)
+	}
+	service := preflight.ReadService(pam.HelperService)
+	if !service.Exists {
+		c.add(forRoot(), inFile("/etc/pam.d/telnets"), reinstall, "the PAM file is missing, and rule %q needs it", rule.Name)
+	}
+	c.addServiceFaults(service)
+}
+
+// tryHelper finds a helper that is there and cannot run, as when libpam is missing.
+func tryHelper(path string) error {
+	ctx, cancel := context.WithTimeout(context.Background(), toolTimeout)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, path, "--version")
+	cmd.Env = []string{}
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		return fmt.Errorf("%s does not run (%w) %.200q; %s", path, err, strings.TrimSpace(string(output)), reinstall)
+	}
+	return nil
+}
+
+func (c *checker) addServiceFaults(service preflight.Service) {
+	for _, fault := range service.Faults {
+		// Two services may include the same file.
+		if slices.ContainsFunc(c.Findings, func(f finding) bool { return f.File == fault.File && f.Line == fault.Line }) {
+			continue
+		}
+		level := severityWarning
+		if fault.Fatal {
+			level = forRoot()
+		}
+		c.addProblem(level, conf.Position{File: fault.File, Line: fault.Line}, "", &fault.Obstacle)
+	}
+}
+
+// checkSELinux goes by a reading of Fedora's policy, in which login reaches a
+// user's shell only from a domain that is meant to start it, such as telnetd_t.
+// A unit whose program has a general label does not run in one.
+func (c *checker) checkSELinux() {
+	const enforce = "/sys/fs/selinux/enforce"
+	state, _ := os.ReadFile(enforce) // It is absent without SELinux.
+	if strings.TrimSpace(string(state)) != "1" {
+		return
+	}
+	const cure = "run setenforce 0, or give telnetsd a policy that may start login; see docs/install.md"
+	label := serverLabel()
+	if label == "" || slices.Contains([]string{"bin_t", "usr_t", "default_t", "unlabeled_t"}, label) {
+		c.add(severityError, inFile(enforce), cure,
+			"SELinux is enforcing, and login cannot reach a shell when an ordinary unit starts it")
+		return
+	}
+	c.add(severityNote, inFile(enforce), "",
+		"SELinux is enforcing; whether login reaches a shell depends on the policy for telnetsd's type, %s", label)
+}
+
+// serverLabel returns the SELinux type of the telnetsd beside this program, or "".
+func serverLabel() string {
+	server, _ := libexec.Find("telnetsd") // No path has no label.
+	label := make([]byte, 256)
+	if _, err := unix.Getxattr(server, "security.selinux", label); err != nil {
+		return ""
+	}
+	if parts := strings.Split(unix.ByteSliceToString(label), ":"); len(parts) >= 3 {
+		return parts[2]
+	}
+	return ""
+}

@@ -1,0 +1,176 @@
+package preflight
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"telnetsd/conf/safepath"
+	"telnetsd/pam"
+)
+
+const (
+	// maxServiceFiles bounds the includes that are followed, and so ends a loop.
+	maxServiceFiles = 128
+	maxServiceSize  = 1 << 20
+)
+
+// Service is what Linux-PAM would load for a service.
+type Service struct {
+	// Exists is false if the service has no file, and PAM would use "other".
+	Exists bool
+	// Unsafe is the first of its files and modules that another account controls.
+	Unsafe error
+	Faults []ServiceFault
+}
+
+// Broken returns the first fault that fails every login, or nil.
+func (s Service) Broken() error {
+	for _, fault := range s.Faults {
+		if fault.Fatal {
+			return fmt.Errorf("%s:%d: %w", fault.File, fault.Line, &fault.Obstacle)
+		}
+	}
+	return nil
+}
+
+// ServiceFault is a line that Linux-PAM cannot carry out.
+type ServiceFault struct {
+	pam.Obstacle
+	File string
+	Line int
+	// Fatal means that the line fails a stack which a login needs.
+	Fatal bool
+}
+
+// serviceReader knows where this machine's PAM looks.
+type serviceReader struct {
+	Service
+	folders, moduleFolders []string
+	// atInclude is whether "@include" is understood. It is Debian's addition.
+	atInclude bool
+	opened    int
+}
+
+// ReadService follows a service's file through its includes.
+func ReadService(name string) Service {
+	_, err := os.Stat("/etc/debian_version")
+	r := serviceReader{folders: []string{"/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"}, atInclude: err == nil}
+	for _, pattern := range []string{"/usr/lib/*-linux-*", "/lib/*-linux-*", "/usr/lib64", "/lib64", "/usr/lib", "/lib"} {
+		found, _ := filepath.Glob(pattern + "/security/pam_permit.so") // The patterns are sound.
+		for _, module := range found {
+			r.moduleFolders = append(r.moduleFolders, filepath.Dir(module))
+		}
+	}
+	r.Exists = r.read(name, "")
+	return r.Service
+}
+
+// locate returns the path of a file that is named absolutely or within folders,
+// and notes if it is unsafe.
+func (r *serviceReader) locate(name string, folders []string) (string, bool) {
+	if filepath.IsAbs(name) {
+		folders = []string{"/"}
+	}
+	for _, folder := range folders {
+		path := filepath.Join(folder, name)
+		err := safepath.Check(path, safepath.Policy)
+		if errors.Is(err, safepath.ErrUnsafe) {
+			r.Unsafe = cmp.Or(r.Unsafe, err)
+		}
+		if !errors.Is(err, os.ErrNotExist) {
+			return path, true
+		}
+	}
+	return "", false
+}
+
+// read takes a file's lines for one stack, or for all if stack is empty. It
+// reports whether the file exists.
+func (r *serviceReader) read(name, stack string) bool {
+	path, found := r.locate(name, r.folders)
+	if !found {
+		return false
+	}
+	r.opened++
+	text, _ := safepath.Read(path, safepath.Policy, maxServiceSize) // What cannot be read shows no faults.
+	number, carried := 0, ""
+	for line := range strings.Lines(string(text)) {
+		number++
+		line, _, _ = strings.Cut(line, "#")
+		line, continued := strings.CutSuffix(strings.TrimSpace(line), `\`)
+		carried += line + " "
+		if continued || line == "" {
+			continue
+		}
+		fault, faulty := r.follow(strings.Fields(carried), stack)
+		fault.File, fault.Line, carried = path, number, ""
+		if faulty && !slices.Contains(r.Faults, fault) {
+			r.Faults = append(r.Faults, fault)
+		}
+	}
+	return true
+}
+
+func (r *serviceReader) follow(words []string, stack string) (_ ServiceFault, faulty bool) {
+	kind := strings.ToLower(strings.TrimPrefix(words[0], "-"))
+	if kind == "@include" && len(words) > 1 {
+		if !r.atInclude {
+			return lineFault(stack, "only Debian's PAM knows @include",
+				"remove the file and install again, which writes one for this system"), true
+		}
+		return r.include(words[1], stack)
+	}
+	control, target := splitControl(words[1:])
+	switch {
+	case !slices.Contains([]string{"auth", "account", "password", "session"}, kind) || target == "":
+		return lineFault(stack, "PAM cannot read this line", "write it as TYPE CONTROL MODULE, or remove it"), true
+	case kind != cmp.Or(stack, kind):
+		return ServiceFault{}, false
+	case control == "include" || control == "substack":
+		return r.include(target, kind)
+	}
+	_, found := r.locate(target, r.moduleFolders)
+	unknowable := len(r.moduleFolders) == 0 && !filepath.IsAbs(target)
+	if found || unknowable || control == "optional" || strings.Contains(control, "module_unknown=ignore") {
+		return ServiceFault{}, false
+	}
+	fault := lineFault(kind, "the PAM module "+target+" is not installed", "install it, or remove the line")
+	// Under such a control the stack goes on, and other lines may still admit.
+	if control == "sufficient" || strings.Contains(control, "default=ignore") {
+		fault.Fatal = false
+		return fault, words[0][0] != '-'
+	}
+	return fault, true
+}
+
+func (r *serviceReader) include(name, stack string) (_ ServiceFault, faulty bool) {
+	if r.opened >= maxServiceFiles {
+		return lineFault("", "the PAM files include each other without end", "remove the include of "+name), true
+	}
+	cause := fmt.Sprintf("the included PAM file %s does not exist", name)
+	return lineFault(stack, cause, "restore it, or include the file that this system's login service does"),
+		!r.read(name, stack)
+}
+
+// lineFault knows that the password stack runs only to replace an expired one.
+func lineFault(stack, cause, cure string) ServiceFault {
+	return ServiceFault{Obstacle: pam.Obstacle{Cause: cause, Cure: cure}, Fatal: stack != "password"}
+}
+
+// splitControl returns the control, which is one word or a list in brackets,
+// and the word after it. Both are empty if the line is cut short.
+func splitControl(words []string) (control, target string) {
+	last := 0
+	if len(words) > 0 && words[0][0] == '[' {
+		last = slices.IndexFunc(words, func(word string) bool { return strings.HasSuffix(word, "]") })
+	}
+	if last < 0 || last+1 >= len(words) {
+		return "", ""
+	}
+	return strings.ToLower(strings.Join(words[:last+1], " ")), words[last+1]
+}

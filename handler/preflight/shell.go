@@ -1,0 +1,130 @@
+package preflight
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf/safepath"
+	"telnetsd/pam"
+)
+
+const (
+	// maxInterpreters and maxInterpreterLine are the kernel's bounds on "#!".
+	maxInterpreters    = 4
+	maxInterpreterLine = 256
+)
+
+// Shell returns a *pam.Obstacle if login cannot give the account a shell.
+// login itself would exit with status 0, as after any session. What is in doubt
+// passes, and is left to login.
+func Shell(a pam.Account) error {
+	shell := a.LoginShell()
+	if _, err := os.Stat(shell); err != nil {
+		shell, _, _ = strings.Cut(shell, " ") // util-linux's login allows arguments.
+	}
+	fault := cannotRun(a, shell)
+	if refusesLogins(shell) {
+		fault = "admits nobody"
+	}
+	if fault != "" {
+		return &pam.Obstacle{
+			Cause: fmt.Sprintf("the shell of %s, %s, %s", a.Name, a.LoginShell(), fault),
+			Cure:  "run usermod --shell /bin/sh " + a.Name,
+		}
+	}
+	fault = cannotReach(a, a.Home)
+	if fault != "" && strings.EqualFold(pam.ReadLoginDefs().Get("DEFAULT_HOME", "yes"), "no") {
+		return &pam.Obstacle{
+			Cause: fmt.Sprintf("the home of %s, %s, %s, and login insists on it", a.Name, a.Home, fault),
+			Cure:  "give the account a home that it can enter, or set DEFAULT_HOME yes in /etc/login.defs",
+		}
+	}
+	return nil
+}
+
+// refusesLogins reports whether the shell is one of those that are given to an
+// account to keep it from logging in.
+func refusesLogins(shell string) bool {
+	target, _ := filepath.EvalSymlinks(shell) // A missing shell is judged by its name.
+	return slices.ContainsFunc([]string{shell, target}, func(path string) bool {
+		return slices.Contains([]string{"nologin", "false", "true"}, filepath.Base(path))
+	})
+}
+
+// cannotRun completes the sentence "the program ..." if the account is sure to
+// be unable to execute it, and is otherwise empty.
+func cannotRun(a pam.Account, program string) string {
+	needs := ""
+	for range maxInterpreters + 1 {
+		if !filepath.IsAbs(program) {
+			return ""
+		}
+		if fault := cannotReach(a, program); fault != "" {
+			return needs + fault
+		}
+		info, err := os.Stat(program)
+		if err != nil {
+			return ""
+		}
+		if !info.Mode().IsRegular() || info.Mode()&0o111 == 0 || onNoexecMount(program) {
+			return needs + "is not executable"
+		}
+		program = interpreter(program)
+		needs = fmt.Sprintf("needs %q, which ", program)
+	}
+	return ""
+}
+
+// cannotReach is cannotRun for the modes of a path and of the folders above it.
+// The group's bits count in the account's favour, as they also stand for any
+// access control list.
+func cannotReach(a pam.Account, path string) string {
+	for at := path; filepath.IsAbs(at) && at != "/"; at = filepath.Dir(at) {
+		info, err := os.Stat(at)
+		if errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) {
+			return "does not exist"
+		}
+		if err != nil || a.UID == 0 {
+			continue
+		}
+		bits := fs.FileMode(0o011)
+		if stat, ok := info.Sys().(*syscall.Stat_t); ok && stat.Uid == a.UID {
+			bits = 0o100
+		}
+		if info.Mode()&bits == 0 {
+			return fmt.Sprintf("is closed to %s by the mode %04o of %s", a.Name, info.Mode().Perm(), at)
+		}
+	}
+	return ""
+}
+
+func onNoexecMount(path string) bool {
+	var mount unix.Statfs_t
+	return unix.Statfs(path, &mount) == nil && mount.Flags&unix.ST_NOEXEC != 0
+}
+
+// interpreter returns the program that a script names, or "". The script may be
+// the account's own, so it is read with no more than that account's rights.
+func interpreter(program string) string {
+	file, err := safepath.Open(program, safepath.Shown, safepath.NoLimit)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	head := make([]byte, maxInterpreterLine)
+	n, _ := file.ReadAt(head, 0) // What cannot be read is no script.
+	line, isScript := strings.CutPrefix(string(head[:n]), "#!")
+	if !isScript {
+		return ""
+	}
+	line = strings.TrimLeft(line, " \t")
+	return line[:strings.IndexAny(line+"\n", " \t\n")]
+}

@@ -1,0 +1,109 @@
+package pam
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// login reports nothing to its parent. This file reads its progress from what
+// the kernel shows of it.
+
+// procFile returns a file of /proc/PID. One that is absent is no evidence.
+func procFile(pid int, name string) string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, name))
+	return string(text)
+}
+
+// Admitted returns the uid that login has let in, once it has. PAM gives login a
+// new audit session, which shows even when it has exited. Without pam_loginuid
+// there is the terminal's new owner or, for root, the shell.
+func (p *PTY) Admitted(login *Process) (uid uint32, ok bool) {
+	session := procFile(login.PID, "sessionid")
+	if session != "" && session != procFile(os.Getpid(), "sessionid") {
+		uid, err := strconv.ParseUint(procFile(login.PID, "loginuid"), 10, 32)
+		return uint32(uid), err == nil
+	}
+	owner, err := p.Owner()
+	return owner, err == nil && ((owner != 0 && int(owner) != os.Geteuid()) || login.runsShell(""))
+}
+
+// HandedOver reports whether login is through with PAM and has given the
+// terminal to the account. The terminal is root's from the start, so for root
+// the shell must show.
+func (p *PTY) HandedOver(login *Process, to Account) bool {
+	if to.UID == 0 {
+		return login.runsShell(to.LoginShell())
+	}
+	owner, err := p.Owner()
+	return err == nil && owner == to.UID
+}
+
+// AwaitHandOver waits until HandedOver holds or login has exited, up to a limit.
+func (p *PTY) AwaitHandOver(login *Process, to Account, limit time.Duration) {
+	waitFor(func() bool { return p.HandedOver(login, to) || !login.Running() }, limit)
+}
+
+// runsShell reports whether login, or a child of it, is a login shell. Such a
+// shell has a dash before its name, but a script is an argument of its
+// interpreter, and either may have executed another program by now: that one
+// still has the variables which login sets last.
+func (p *Process) runsShell(script string) bool {
+	return slices.ContainsFunc(append(p.children(), p.PID), func(pid int) bool {
+		args := strings.Split(procFile(pid, "cmdline"), "\x00")
+		if strings.HasPrefix(args[0], "-") {
+			return true
+		}
+		if script == "" || pid == p.PID {
+			return false
+		}
+		env := strings.Split(procFile(pid, "environ"), "\x00")
+		return slices.Contains(args[1:], script) || slices.Contains(env, "SHELL="+script)
+	})
+}
+
+// FailDelay reports whether login is sitting out the delay that PAM imposes
+// after a failed attempt. The mark is the same throughout one delay, and
+// differs for the next.
+func (p *Process) FailDelay() (mark string, ok bool) {
+	mark = p.timesAsleep()
+	// PAM waits in select(0, NULL, NULL, NULL, timeout). The call's number differs
+	// between machines, but login makes no other with these arguments.
+	_, arguments, _ := strings.Cut(procFile(p.PID, "syscall"), " ")
+	return mark, strings.HasPrefix(arguments, "0x0 0x0 0x0 0x0 ") && mark == p.timesAsleep()
+}
+
+func (p *Process) timesAsleep() string {
+	_, rest, _ := strings.Cut(procFile(p.PID, "status"), "\nvoluntary_ctxt_switches:")
+	count, _, _ := strings.Cut(rest, "\n")
+	return count
+}
+
+// LoginDefs is the text of login.defs, which holds login's settings.
+type LoginDefs string
+
+// ReadLoginDefs reads the administrator's file, or else the vendor's.
+func ReadLoginDefs() LoginDefs {
+	text, err := os.ReadFile("/etc/login.defs")
+	if err != nil {
+		text, _ = os.ReadFile("/usr/etc/login.defs") // Without either, the defaults hold.
+	}
+	return LoginDefs(text)
+}
+
+// Get returns the last value of a key, or the fallback.
+func (d LoginDefs) Get(key, fallback string) string {
+	value := fallback
+	for line := range strings.Lines(string(d)) {
+		if !strings.Contains(line, key) {
+			continue
+		}
+		if fields := strings.Fields(line); len(fields) >= 2 && fields[0] == key {
+			value = strings.Trim(fields[1], `"`)
+		}
+	}
+	return value
+}

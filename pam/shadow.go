@@ -1,0 +1,95 @@
+package pam
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Shadow holds the dates of the accounts in /etc/shadow, by name. It only
+// explains and predicts: PAM decides.
+type Shadow map[string]aging
+
+// aging counts in days since 1970. An empty field is -1.
+type aging struct {
+	hasPassword                        bool
+	changed, maxAge, inactive, expires int
+}
+
+// ReadShadow returns nothing without root.
+func ReadShadow() Shadow {
+	text, _ := os.ReadFile("/etc/shadow")
+	defer clear(text)
+	return parseShadow(string(text))
+}
+
+func parseShadow(text string) Shadow {
+	days := func(field string) int {
+		n, err := strconv.Atoi(field)
+		if err != nil {
+			return -1
+		}
+		return n
+	}
+	shadow := Shadow{}
+	for line := range strings.Lines(text) {
+		f := strings.Split(line, ":")
+		if len(f) == 9 {
+			hasPassword := f[1] != "" && f[1][0] != '!' && f[1][0] != '*'
+			shadow[strings.Clone(f[0])] = aging{hasPassword, days(f[2]), days(f[4]), days(f[5]), days(f[7])}
+		}
+	}
+	return shadow
+}
+
+// Expiry returns an *Obstacle if the account or its password has expired.
+func (s Shadow) Expiry(name string) error {
+	obstacle, _ := s.expiry(name, time.Now())
+	if obstacle == nil {
+		return nil
+	}
+	return obstacle
+}
+
+// Renewable reports whether all that Expiry finds is a password that its owner
+// can change at a prompt.
+func (s Shadow) Renewable(name string) bool {
+	_, renewable := s.expiry(name, time.Now())
+	return renewable
+}
+
+// expiry follows pam_unix.
+func (s Shadow) expiry(name string, now time.Time) (_ *Obstacle, renewable bool) {
+	const day = 24 * 60 * 60
+	date := func(days int) string { return time.Unix(int64(days)*day, 0).UTC().Format(time.DateOnly) }
+	today := int(now.Unix() / day)
+	a, known := s[name]
+	if !known {
+		return nil, false
+	}
+	if a.expires >= 0 && today >= a.expires {
+		return &Obstacle{
+			Cause: fmt.Sprintf("the account %s expired on %s", name, date(a.expires)),
+			Cure:  "run chage --expiredate -1 " + name,
+		}, false
+	}
+	var cause string
+	switch {
+	case a.changed == 0:
+		cause = fmt.Sprintf("the password of %s has expired, because a change was ordered", name)
+	case a.changed > 0 && a.maxAge >= 0 && today-a.changed > a.maxAge:
+		cause = fmt.Sprintf("the password of %s expired on %s", name, date(a.changed+a.maxAge))
+	default:
+		return nil, false
+	}
+	if !a.hasPassword {
+		return &Obstacle{
+			Cause: cause + ", and the account has none with which to change it",
+			Cure:  fmt.Sprintf("run chage --maxdays -1 --lastday %s %s", date(today), name),
+		}, false
+	}
+	tooLate := a.changed > 0 && a.inactive >= 0 && today-a.changed > a.maxAge+a.inactive
+	return &Obstacle{Cause: cause, Cure: "run passwd " + name}, !tooLate
+}
