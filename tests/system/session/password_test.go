@@ -64,7 +64,10 @@ func secondFactor(t *testing.T, h *hosttest.Host) {
 	session := dial(h, "alice")
 	kit.Equal(t, answer(session, "Password: ", "wrong"), "Welcome to Linux\r\n")
 	kit.Contains(t, answer(session, "Password: ", password), "Login incorrect")
-	logOut(t, h, session, "alice")
+	kit.Equal(t, session.Run("id -un"), "alice")
+	session.Send("exit\r")
+	h.Story(session).Expect(t, steps("authorize ok", wrong, "password ok", "launch ok", "close shell_exit")...)
+	kit.Equal(t, strings.Contains(session.Text(), password), false)
 }
 
 func pipedPassword(t *testing.T, h *hosttest.Host) {
@@ -83,8 +86,8 @@ func heldToTheRule(t *testing.T, h *hosttest.Host) {
 	}
 	kit.Contains(t, session.ExpectClose(), "Login incorrect", "access denied")
 	story := h.Story(session)
-	story.Expect(t, failed("password_failed")...)
-	kit.Contains(t, story.Event("password").Detail, "attempt 3", "not among")
+	story.Expect(t, steps("authorize ok", wrong, wrong, wrong, "close password_failed")...)
+	kit.Contains(t, story.Event("close").Detail, "attempt 3", "not among")
 }
 
 func refusalsLookAlike(t *testing.T, h *hosttest.Host) {
