@@ -148,3 +148,16 @@ func sessionObstacle(
 	}
 	return shadow.Expiry(account.Name)
 }
+
+// launchWarning says what would keep an attempt that the policy allows from
+// getting its session on this machine, or is "".
+func launchWarning(cfg *conf.Config, profile string, v verdict) string {
+	account, err := access.Lookup(v.Account)
+	if !v.Allowed || err != nil {
+		return ""
+	}
+	if err := sessionObstacle(cfg, cfg.Profiles[profile], v.Password, account, pam.ReadShadow()); err != nil {
+		return err.Error()
+	}
+	return ""
+}
