@@ -84,6 +84,15 @@ func (c *cleaner) feed(output []byte) string {
 
 func (c *cleaner) unfinished() string { return strings.Join(c.line, "") }
 
+// inEcho reports whether the unfinished line may yet turn out to be an echo.
+func (c *cleaner) inEcho() bool {
+	if len(c.next) == 0 {
+		return false
+	}
+	whole := c.next[0].prompt + c.next[0].typed
+	return len(whole) >= wrapColumn || strings.HasPrefix(whole, c.unfinished())
+}
+
 // finish returns what is left when no more output will come.
 func (c *cleaner) finish() string {
 	return strings.TrimSuffix(c.withoutEcho(c.take()), "\n") + string(c.partial)

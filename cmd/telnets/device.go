@@ -168,7 +168,13 @@ func (d *device) encode(text string) []byte {
 	return data
 }
 
-// finish prints what is held back, and returns the transcript's verdict.
+// flush prints what is held back, and returns the transcript's verdict so far.
+func (d *device) flush() error {
+	d.print(len(d.line))
+	return d.transcript.err
+}
+
+// finish is flush for the end of the script.
 func (d *device) finish() error {
 	d.drop(len(d.line))
 	d.transcript.close()

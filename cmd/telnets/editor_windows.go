@@ -9,8 +9,6 @@ import (
 	"golang.org/x/text/width"
 )
 
-const ctrlU = 0x15
-
 // lineEditor is a Reader of keys. While it is active it echoes them and passes
 // on whole lines, as a Unix terminal does.
 type lineEditor struct {

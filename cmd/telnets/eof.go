@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"regexp"
 	"time"
 
 	"telnetsd/cmd/internal/remote"
@@ -20,6 +21,11 @@ const (
 	maxRespawns = 3
 )
 
+// strayEOF matches a prompt with early ends of file behind it. One that waits in
+// a terminal while that turns raw is read as a NUL, which BusyBox's shell puts
+// in its line; it then ignores every later one, because the line is not empty.
+var strayEOF = regexp.MustCompile(`([$#>] )(?:\x1b\[6n)?\?+$`)
+
 // respawnWatch tells a console that starts a new shell after each end of file
 // from a shell that is still working through typed-ahead lines, whose prompts
 // look the same. The first can show more prompts than there were lines, and
@@ -32,6 +38,7 @@ type respawnWatch struct {
 
 // pausedAt notes a pause after output, and reports whether to give up.
 func (w *respawnWatch) pausedAt(output []byte, answered bool) bool {
+	output = strayEOF.ReplaceAll(output, []byte("$1"))
 	if remote.PromptAtEnd(output).Kind == remote.NoPrompt || bytes.IndexByte(output, '\n') < 0 {
 		return false
 	}
@@ -83,7 +90,7 @@ func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration, lines int)
 		}
 		if typed == 0 || watch.prompts > prompts {
 			answered = false
-			p.forget()
+			p.forgetLines()
 		}
 		typed++
 		key = keyWorks || typed%3 == 0 // BusyBox and ser2net ignore the command
@@ -94,7 +101,9 @@ func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration, lines int)
 
 func (p *pipe) typeEOF(key bool) {
 	p.typedEOF.Store(true)
-	if key {
+	if strayEOF.Match(p.recent()) {
+		_, _ = p.conn.WriteRaw([]byte{ctrlU, ctrlD})
+	} else if key {
 		_, _ = p.conn.WriteRaw([]byte{ctrlD})
 	} else {
 		_ = p.conn.SendCommand(iac.EOF)

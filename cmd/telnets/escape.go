@@ -22,7 +22,7 @@ const (
 	// maxCommandLine bounds a line at the prompt.
 	maxCommandLine = 64
 
-	ctrlC, ctrlD, backspace, del = 0x03, 0x04, 0x08, 0x7f
+	ctrlC, ctrlD, ctrlU, backspace, del = 0x03, 0x04, 0x15, 0x08, 0x7f
 )
 
 func (k *escapeKey) String() string { return "^" + string(rune(*k+'@')) }

@@ -31,7 +31,7 @@ type pipe struct {
 	typedEOF atomic.Bool
 
 	mu   sync.Mutex
-	tail []byte // the end of the output since forget
+	tail []byte // the end of the output since forgetLines
 }
 
 func piped(c *command, opts client.Options) error {
@@ -102,10 +102,10 @@ func (p *pipe) recent() []byte {
 	return bytes.Clone(p.tail)
 }
 
-func (p *pipe) forget() {
+func (p *pipe) forgetLines() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.tail = nil
+	p.tail = p.tail[bytes.LastIndexByte(p.tail, '\n')+1:]
 }
 
 // sendInput finishes an unfinished last line, because a line editor takes end

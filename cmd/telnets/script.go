@@ -155,6 +155,9 @@ func (r *runner) typeStep(ctx context.Context, s step) error {
 			return err
 		}
 	}
+	if err := r.flush(); err != nil {
+		return err
+	}
 	prompt := remote.PromptAtEnd(r.shown)
 	if s.action == doSecret && r.afterCommand() && prompt.Kind == remote.ShellPrompt && r.prompts[prompt.Text] {
 		return fmt.Errorf("%w: the prompt %q came back, so the secret would run as a command and was not sent",

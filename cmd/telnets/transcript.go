@@ -32,10 +32,10 @@ func (t *transcript) write(output []byte) {
 		return
 	}
 	t.finished(t.cleaner.feed(output))
-	if len(t.cleaner.next) == 0 { // otherwise the line may be half an echo
-		t.check(t.recent + t.cleaner.unfinished())
-	} else {
+	if t.cleaner.inEcho() {
 		t.check(t.recent)
+	} else {
+		t.check(t.recent + t.cleaner.unfinished())
 	}
 }
 

@@ -7,10 +7,17 @@ _telnets() {
 
 	if [[ $word == -* ]]; then
 		choices=$("$program" "${command[@]}" --help 2>&1 | grep -oE -e '--[a-z][a-z0-9-]*' | sort -u)
-	elif [[ $previous =~ ^--(identity|cert|key|ca|.*-file)$ ]]; then
+	elif [[ $previous =~ ^(-i|--(identity|cert|key|ca|config|log|send-secret|.*-file))$ ]]; then
 		return # the shell offers file names
+	elif [[ $previous == --charset ]]; then
+		choices=$(printf '%s\n' utf-8 cp437 cp850 cp866 latin1 windows-1252 koi8-r)
+	elif [[ $previous == --press ]]; then
+		choices=$(printf '%s\n' enter space tab esc backspace up down left right ctrl-c break)
 	else
-		choices=$(compgen -A hostname)
+		# The names of host blocks, without the patterns among them.
+		choices=$(sed -n 's/^[[:space:]]*host[[:space:]]*"\([^"]*\)".*/\1/p' \
+			"${XDG_CONFIG_HOME:-$HOME/.config}/telnets/config.hcl" 2>/dev/null | tr ', ' '\n' | grep -v '[*?![]')
+		choices+=$'\n'$(compgen -A hostname)
 		((COMP_CWORD == 1)) && choices+=$'\nprobe\nscript'
 	fi
 

@@ -26,6 +26,7 @@ var cutMeanings = map[string]string{
 	"idle_timeout":  "it was idle for too long",
 	"login_timeout": "the login took too long",
 	"revoked":       "its access was withdrawn",
+	"cert_expired":  "our certificate has expired",
 	"killed":        "the operator ended it",
 	"shutdown":      "the server is shutting down",
 }
