@@ -111,6 +111,7 @@ func (g *gateway) negotiate(roundTrip time.Duration) error {
 	options := m.Options()
 	options.RoundTrip = roundTrip
 	options.OnResize, options.ControlKey, options.OnAbortOutput = g.relay.resize, g.relay.controlKey, g.relay.abortOutput
+	options.OnLateUser = g.relay.checkLateUser
 	var trace []string
 	if m.Trace {
 		options.Trace = func(n iac.Negotiation) {
@@ -218,7 +219,7 @@ func (g *gateway) lastWords() link.End {
 	default:
 	}
 	end := link.End{Ending: iac.Ending{Reason: string(why.Code)}}
-	if why.Code == reason.IdleTimeout || why.Code == reason.AuditFailed {
+	if why.Code == reason.IdleTimeout || why.Code == reason.AuditFailed || why.Code == reason.AccountDenied {
 		end.Farewell = "\r\ntelnetsd: " + why.Detail + "\r\n"
 	}
 	return end

@@ -40,6 +40,7 @@ type relay struct {
 	recording      *record.Writer
 	gate           gate
 	failures       chan error
+	account        string
 	// cutShort is what kept output from the client, once copyOutput has returned.
 	cutShort error
 
@@ -56,6 +57,7 @@ func (g *gateway) runRelay() error {
 	r := &g.relay
 	r.socket, r.master, r.term = g.socket.Load(), newStream(descriptors[0]), g.term
 	r.started, r.failures = time.Now(), make(chan error, 1)
+	r.account = m.Account
 	g.master.Store(r.master)
 	if len(descriptors) > 1 {
 		r.recording = record.NewWriter(os.NewFile(uintptr(descriptors[1]), "recording"))
@@ -119,6 +121,17 @@ func (r *relay) fail(err error) {
 	case r.failures <- err:
 	default:
 	}
+}
+
+// checkLateUser ends a session that began in the rule's default account because the
+// client's request for another was still on its way. The name stays out of the
+// record, as it may be a slip of the keyboard.
+func (r *relay) checkLateUser(name string) error {
+	if r.account == "" || name == "" || name == r.account {
+		return nil
+	}
+	return reason.AccountDenied.Errorf("session closed: it had begun as %s when the client asked for another account; "+
+		"connect again", r.account)
 }
 
 func (r *relay) touch() { r.lastActive.Store(int64(time.Since(r.started))) }

@@ -192,6 +192,8 @@ type Relay struct {
 	// so again after each line, until Authenticated.
 	AwaitPrompt bool
 	Password    bool
+	// Account, unless it is empty, is the only one that the client may still ask for.
+	Account string
 }
 
 func (*Relay) kind() kind { return kindRelay }
@@ -200,6 +202,7 @@ func (m *Relay) fields(c *codec) {
 	number(c, &m.IdleTimeout)
 	flag(c, &m.AwaitPrompt)
 	flag(c, &m.Password)
+	text(c, &m.Account)
 }
 
 // Authenticated says that the password stage is over.

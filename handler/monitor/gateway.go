@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/gateway"
 	"telnetsd/handler/link"
@@ -119,7 +120,7 @@ func (c *connection) mayReport(code reason.Code) bool {
 		return false
 	case reason.ClientClosed, reason.ClientLost, reason.ProtocolError:
 		return c.stage != reason.Connect && c.stage != reason.Handshake
-	case reason.IdleTimeout, reason.AuditFailed:
+	case reason.IdleTimeout, reason.AuditFailed, reason.AccountDenied:
 		return c.relayed
 	default:
 		return c.stage == reason.Handshake && code.Stage() == reason.Handshake
@@ -163,4 +164,13 @@ func (g *gatewayProcess) awaitExit(patience time.Duration) bool {
 	case <-time.After(exitWait):
 	}
 	return false
+}
+
+// fixedAccount returns the account that a late request of the client's must agree
+// with. It is empty where a prompt or an anonymous rule makes a request a mere hint.
+func (c *connection) fixedAccount() string {
+	if c.grant.Anonymous || c.grant.Password != conf.PasswordNone {
+		return ""
+	}
+	return c.verdict.Name
 }
