@@ -64,13 +64,15 @@ func TestWithdrawnAccessEndsOnlyThatSession(t *testing.T) {
 		{"only a password rule is left", "asks for a password", func(p pair) {
 			p.Configure(withCRL(alice + "rule \"door\" {\ncommon_name = [\"*\"]\npassword = \"login\"\n}"))
 		}},
-		{"folder was unsafe meanwhile", "cert_revoked", func(p pair) {
-			kit.Check(t, os.Chmod(p.Path(""), 0o777))
-			p.Write("ca.crl", p.CA.CRL(p.bobCert))
+		{"rules commented out, then revoked", "cert_revoked", func(p pair) {
+			p.Configure(withCRL(""))
 			kit.Eventually(t, "the failed load", func() bool { return strings.Contains(p.Output(), "stay open and unchecked") })
-			time.Sleep(time.Second) // until the watcher sleeps again
-			kit.Check(t, os.Chmod(p.Path(""), 0o700))
+			p.Write("ca.crl", p.CA.CRL(p.bobCert))
 		}},
+		{"account now comes from the certificate", "account_denied", func(p pair) {
+			p.Configure(withCRL(alice + "rule \"bob\" {\ncommon_name = [\"bob\"]\naccount_from = \"common_name\"\n}"))
+		}},
+		{"group now required", "none of the groups", func(p pair) { p.Configure(withCRL(alice + kit.Rule("bob", `groups = ["root"]`))) }},
 		{"network narrowed", "unmapped", func(p pair) { p.Configure(withCRL(alice + kit.Rule("bob", `from = ["127.9.9.9"]`))) }},
 		{"CRL newly named", "cert_revoked", func(p pair) {
 			p.Write("new.crl", p.CA.CRL(p.bobCert))
@@ -97,50 +99,34 @@ func TestAnotherMonitorTakesOverTheWatch(t *testing.T) {
 	p.expectRevoked(t, p.bob, "source_denied")
 }
 
-// Not parallel: a watcher does poll when its user has no inotify instance left.
-func TestIdleSessionsDoNotPoll(t *testing.T) {
-	const quiet, tries = 3 * time.Second, 5 // a watcher that polls does so every 2.2 s
+func TestSessionsOutliveTheirStateFolder(t *testing.T) {
+	t.Parallel()
 	p := openPair(t, nil)
-	events, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
-	kit.Check(t, err)
-	defer unix.Close(events)
-	// Every round of the watcher lists the open sessions.
-	_, err = unix.InotifyAddWatch(events, p.Path(kit.StateDir+"/connections"), unix.IN_OPEN)
-	kit.Check(t, err)
-	opened := func() bool {
-		n, _ := unix.Read(events, make([]byte, 64<<10))
-		return n > 0
-	}
-	for try := 1; ; try++ { // the logins themselves bring a few rounds
-		if time.Sleep(quiet); !opened() {
-			break
-		}
-		if try == tries {
-			t.Fatal("the watcher keeps looking though nothing changes")
-		}
-	}
-
+	kit.Check(t, os.Rename(p.Path(kit.StateDir), p.Path("gone")))
+	kit.Check(t, os.RemoveAll(p.Path("gone")))
+	kit.Eventually(t, "both sessions to be listed", func() bool {
+		listed, _ := p.Command(kit.Build(t, "telnetsctl"), "sessions", "--config", kit.ConfigFile).Output()
+		return strings.Contains(string(listed), "CN=alice") && strings.Contains(string(listed), "CN=bob")
+	})
 	p.Write("ca.crl", p.CA.CRL(p.bobCert))
 	p.expectRevoked(t, p.bob, "cert_revoked")
-	kit.Equal(t, opened(), true)
+	alive(t, p.alice)
 }
 
-func TestCRLBehindASwappedLink(t *testing.T) {
+func TestOnExpiryEndWarnsAndCloses(t *testing.T) {
 	t.Parallel()
-	p := openPair(t, func(s *kit.Site) {
-		s.Mkdir("store/1")
-		s.Write("store/1/crl", s.CA.CRL())
-		kit.Check(t, os.Remove(s.Path("ca.crl")))
-		kit.Check(t, os.Symlink("1", s.Path("store/live")))
-		kit.Check(t, os.Symlink("store/live/crl", s.Path("ca.crl")))
-	})
-	// The watcher goes to sleep within moments; a change after that needs the watch.
-	time.Sleep(2 * time.Second)
-	p.Mkdir("store/2")
-	p.Write("store/2/crl", p.CA.CRL(p.bobCert))
-	kit.Check(t, os.Symlink("2", p.Path("store/next")))
-	kit.Check(t, os.Rename(p.Path("store/next"), p.Path("store/live")))
-	p.expectRevoked(t, p.bob, "cert_revoked")
+	server := kit.Start(t, kit.Rule("alice")+"profile \"shell\" {\non_expiry = \"end\"\n}"+noPenalty)
+	// On a busy machine a certificate can expire before the login is over.
+	for life := 2 * time.Second; life < kit.Patience; life *= 2 {
+		session := server.Dial(server.CA.Client("alice", pki.Valid(-time.Hour, life)))
+		output, _ := session.Drain()
+		if strings.Contains(output, "your certificate expires in") {
+			kit.Contains(t, output, "session closed: your certificate has expired")
+			server.Story(session).Expect(t, launched("cert_expired")...)
+			return
+		}
+	}
+	t.Fatal("no session was warned")
 }
 
 func TestLinkSwappedWhileTheConfigurationLoads(t *testing.T) {
@@ -155,17 +141,26 @@ func TestLinkSwappedWhileTheConfigurationLoads(t *testing.T) {
 	kit.Check(t, os.Symlink("new", site.Path("next")))
 	// A certificate that lacks its key holds the load up once the CRL has been read.
 	renewed, server := site.CA.Server(), site.Telnetsd()
-	time.Sleep(100 * time.Millisecond) // no source is fresh, which alone would bring a second look
+	// A source that is fresh would bring a second look by itself.
+	fresh := time.Now()
+	kit.Eventually(t, "the files to age", func() bool { return time.Since(fresh) > 100*time.Millisecond })
 	site.Write("server.crt", renewed.ChainPEM())
+	events, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
+	kit.Check(t, err)
+	defer unix.Close(events)
+	_, err = unix.InotifyAddWatch(events, site.Path("server.crt"), unix.IN_ACCESS)
+	kit.Check(t, err)
 	conn, _ := kit.Inetd(t, server)
-	time.Sleep(500 * time.Millisecond)
+	kit.Eventually(t, "the server to read its certificate", func() bool {
+		n, _ := unix.Read(events, make([]byte, 4096))
+		return n > 0
+	})
 	kit.Check(t, os.Rename(site.Path("next"), site.Path("live")))
 	site.Write("server.key", renewed.KeyPEM())
 
-	if session, err := site.Client(bob).Handshake(t, conn); err == nil {
-		_, _ = session.Drain() // he is refused at once if the load came after the swap
-	}
-	kit.Contains(t, site.Story(conn).Event("close").Reason, "revoked")
+	session := site.Client(bob).Open(t, conn)
+	kit.Contains(t, session.ExpectClose(), "access has been revoked")
+	kit.Equal(t, site.Story(conn).Event("handshake").Reason, "ok")
 }
 
 func TestRemovingTheLastRuleFile(t *testing.T) {
@@ -180,41 +175,12 @@ func TestRemovingTheLastRuleFile(t *testing.T) {
 	p.expectRevoked(t, p.bob, "unmapped")
 }
 
-func TestAccidentsEndNobodysSession(t *testing.T) {
+// The watcher's own tests have the other accidents, under a clock that they control.
+func TestANewServerCertificateEndsNobodysSession(t *testing.T) {
 	t.Parallel()
-	both := withCRL(kit.Rule("alice") + kit.Rule("bob")).HCL()
-	for name, accident := range map[string]func(pair){
-		"broken configuration":   func(p pair) { p.Write(kit.ConfigFile, []byte(both[:len(both)-9])) },
-		"empty configuration":    func(p pair) { p.Write(kit.ConfigFile, nil) },
-		"cut before the rules":   func(p pair) { p.Configure(withCRL("")) },
-		"missing configuration":  func(p pair) { kit.Check(t, os.Remove(p.Path(kit.ConfigFile))) },
-		"half a CRL":             func(p pair) { p.Write("ca.crl", p.CA.CRL()[:100]) },
-		"stale CRL":              func(p pair) { p.Write("ca.crl", p.CA.StaleCRL()) },
-		"new server certificate": func(p pair) { p.SetServerCert(p.CA.Server()) },
-		"valid half, still open": func(p pair) {
-			file, err := os.OpenFile(p.Path(kit.ConfigFile), os.O_WRONLY|os.O_TRUNC, 0)
-			kit.Check(t, err)
-			_, err = file.WriteString(withCRL(kit.Rule("bob")).HCL())
-			kit.Check(t, err)
-			time.AfterFunc(accidentTime, func() { _ = file.Close() })
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			p := openPair(t, nil)
-			accident(p)
-			time.Sleep(accidentTime - time.Second) // nothing shows that nothing happens
-			alive(t, p.alice)
-			alive(t, p.bob)
-
-			// The watch has survived.
-			p.Write("ca.crl", p.CA.CRL(p.bobCert))
-			p.Write(kit.ConfigFile, []byte(both))
-			p.expectRevoked(t, p.bob, "cert_revoked")
-			alive(t, p.alice)
-		})
-	}
+	p := openPair(t, nil)
+	p.Write("server.key", nil)
+	p.Write("ca.crl", p.CA.CRL(p.bobCert))
+	p.expectRevoked(t, p.bob, "cert_revoked")
+	alive(t, p.alice)
 }
-
-// accidentTime is well above what the watcher needs to act.
-const accidentTime = 3500 * time.Millisecond

@@ -1,0 +1,317 @@
+package watch
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf"
+	"telnetsd/conf/reason"
+	"telnetsd/handler/registry"
+	"telnetsd/tests/kit"
+	"telnetsd/tests/kit/pki"
+)
+
+func TestAnIdleWatcherLooksOnceAMinuteAndLoadsNothing(t *testing.T) {
+	s, alice, bob := pair(t)
+	before, _ := s.counts()
+	s.write("pki/neighbour", nil)
+	s.pass(time.Hour)
+	after, _ := s.counts()
+	kit.Equal(t, s.nap.length, time.Minute)
+	kit.Equal(t, after, before)
+	s.expectOpen(alice, bob)
+}
+
+func TestOnlyNamesOnThePathMatter(t *testing.T) {
+	s := newScene(t, "")
+	n := notifyOn([]string{s.path(crlFile)}, nil)
+	defer n.close()
+	var names []string
+	for interest := range n.wanted {
+		names = append(names, interest.name)
+	}
+	kit.Contains(t, filepath.Join(names...), "pki", "live", "ca.crl")
+	event := func(name string) []byte {
+		return append([]byte{1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, byte(len(name)), 0, 0, 0}, name...)
+	}
+	n = &notifier{wanted: map[interest]bool{{1, "pki"}: true}}
+	kit.Equal(t, n.matters(event("other")), false)
+	kit.Equal(t, n.matters(append(event("other"), event("pki")...)), true)
+}
+
+func TestAChangeAnywhereOnThePathIsSeenAtOnce(t *testing.T) {
+	for name, replace := range map[string]func(s *scene, list []byte){
+		"the file": func(s *scene, list []byte) { s.write(crlFile, list) },
+		"in place": func(s *scene, list []byte) { kit.Check(s, os.WriteFile(s.path(crlFile), list, 0)) },
+		"through a hard link": func(s *scene, list []byte) {
+			kit.Check(s, os.Link(s.path(crlFile), s.path("alias")))
+			s.pass(0)
+			kit.Check(s, os.WriteFile(s.path("alias"), list, 0))
+		},
+		"its folder": func(s *scene, list []byte) {
+			s.write("next/ca.crl", list)
+			s.rename("pki/live", "old")
+			s.rename("next", "pki/live")
+		},
+		"two levels above": func(s *scene, list []byte) {
+			s.write("pki.new/live/ca.crl", list)
+			s.rename("pki", "pki.old")
+			s.rename("pki.new", "pki")
+		},
+		"above the target of a link": func(s *scene, list []byte) {
+			s.write("store/a/b/ca.crl", s.ca.CRL())
+			kit.Check(s, os.RemoveAll(s.path("pki/live")))
+			kit.Check(s, os.Symlink("../store/a/b", s.path("pki/live")))
+			s.pass(0)
+			s.write("store.new/a/b/ca.crl", list)
+			s.rename("store", "store.old")
+			s.rename("store.new", "store")
+		},
+		"after the folder was gone": func(s *scene, list []byte) {
+			kit.Check(s, os.RemoveAll(s.path("pki")))
+			s.pass(0)
+			s.write(crlFile, list)
+		},
+		"after the folder was unsafe": func(s *scene, list []byte) {
+			kit.Check(s, os.Chmod(s.path("pki"), 0o777))
+			s.write(crlFile, list)
+			s.pass(0)
+			kit.Check(s, os.Chmod(s.path("pki"), 0o700))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, alice, bob := pair(t)
+			replace(s, s.ca.CRL(bob.cert))
+			s.expectEnd(bob, reason.Revoked, "cert_revoked")
+			s.expectOpen(alice)
+		})
+	}
+}
+
+func TestTheRegularLookFindsAChangeThatRaisesNoEvent(t *testing.T) {
+	s := newScene(t, bothRules())
+	alice, bob := s.login("alice"), s.login("bob")
+	// The kernel reports no write that goes through a mapping.
+	list := s.ca.CRL(bob.cert)
+	padded := append(s.ca.CRL(), bytes.Repeat([]byte("\n"), len(list))...)[:len(list)]
+	s.write(crlFile, padded)
+	file, err := os.OpenFile(s.path(crlFile), os.O_RDWR, 0)
+	kit.Check(t, err)
+	defer file.Close()
+	mapped, err := unix.Mmap(int(file.Fd()), 0, len(list), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	kit.Check(t, err)
+	defer unix.Munmap(mapped) //nolint:errcheck // nothing depends on it
+	s.watchAs(alice)
+	written := conf.Examine(s.path(crlFile))
+	kit.Eventually(t, "the clock of the file system to move on", func() bool { return time.Since(time.Unix(0, written.Changed)) > clockTick })
+	copy(mapped, list)
+	s.expectOpen(bob)
+	s.pass(time.Minute)
+	s.expectEnd(bob, reason.Revoked, "cert_revoked")
+}
+
+func TestListsApplyWhileTheConfigurationIsBroken(t *testing.T) {
+	whole := configuration(bothRules())
+	for name, accident := range map[string]func(*scene){
+		"cut short":     func(s *scene) { s.write(kit.ConfigFile, whole[:len(whole)-9]) },
+		"empty":         func(s *scene) { s.write(kit.ConfigFile, nil) },
+		"no rule":       func(s *scene) { s.configure("") },
+		"missing":       func(s *scene) { kit.Check(s, os.Remove(s.path(kit.ConfigFile))) },
+		"unsafe":        func(s *scene) { kit.Check(s, os.Chmod(s.path(kit.ConfigFile), 0o666)) },
+		"unknown key":   func(s *scene) { s.configure(kit.Rule("bob") + "colour = 1") },
+		"broken conf.d": func(s *scene) { s.write("conf.d/x.hcl", []byte("rule {")) },
+		"another CA is missing": func(s *scene) {
+			s.configure(kit.Rule("bob", `ca = "test"`) + "client_ca \"other\" {\ncertificate = \"absent\"\n}")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, alice, bob := pair(t)
+			accident(s)
+			s.pass(time.Minute)
+			s.expectOpen(alice, bob)
+			_, notes := s.counts()
+			kit.Equal(t, notes, 1)
+			kit.Equal(t, s.nap.length, time.Minute)
+
+			s.write(crlFile, s.ca.CRL(bob.cert))
+			s.expectEnd(bob, reason.Revoked, "cert_revoked")
+			s.expectOpen(alice)
+
+			// The watch on the rules has survived too.
+			kit.Check(t, os.RemoveAll(s.path("conf.d")))
+			s.configure(kit.Rule("bob"))
+			s.expectEnd(alice, reason.Revoked, "unmapped")
+		})
+	}
+}
+
+func TestASuccessorFindsTheListsOfABrokenConfiguration(t *testing.T) {
+	s, alice, bob := pair(t)
+	bob.join()
+	s.write(kit.ConfigFile, nil)
+	s.write(crlFile, s.ca.CRL(alice.cert))
+	s.expectEnd(alice, reason.Revoked, "cert_revoked")
+	s.write(crlFile, s.ca.CRL(alice.cert, bob.cert))
+	s.expectEnd(bob, reason.Revoked, "cert_revoked")
+}
+
+func TestAccidentsEndNobodysSession(t *testing.T) {
+	for name, accident := range map[string]func(*scene){
+		"half a CRL": func(s *scene) { s.write(crlFile, s.ca.CRL()[:100]) },
+		"no CRL":     func(s *scene) { kit.Check(s, os.Remove(s.path(crlFile))) },
+		"stale CRL":  func(s *scene) { s.write(crlFile, s.ca.StaleCRL()) },
+		"valid half, still open": func(s *scene) {
+			file, err := os.OpenFile(s.path("new"), os.O_WRONLY|os.O_CREATE, 0o600)
+			kit.Check(s, err)
+			_, err = file.Write(configuration(kit.Rule("bob")))
+			kit.Check(s, err)
+			looks := 0
+			s.clock.mu.Lock()
+			s.clock.short = func() {
+				looks++
+				if looks == 10 { // far longer than a file that is closed is waited for
+					_, _ = file.WriteString(kit.Rule("alice"))
+					_ = file.Close()
+				}
+			}
+			s.clock.mu.Unlock()
+			s.rename("new", kit.ConfigFile)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, alice, bob := pair(t)
+			accident(s)
+			s.pass(time.Minute)
+			s.expectOpen(alice, bob)
+			s.write(crlFile, s.ca.CRL(bob.cert))
+			s.expectEnd(bob, reason.Revoked, "cert_revoked")
+		})
+	}
+}
+
+func TestSessionsListThemselvesAgain(t *testing.T) {
+	for name, remove := range map[string]func(*scene) error{
+		"state_dir deleted":   func(s *scene) error { return os.RemoveAll(s.path("state")) },
+		"state_dir moved":     func(s *scene) error { return os.Rename(s.path("state"), s.path("aside")) },
+		"connections deleted": func(s *scene) error { return os.RemoveAll(s.path("state/connections")) },
+		"connections moved":   func(s *scene) error { return os.Rename(s.path("state/connections"), s.path("aside")) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, alice, bob := pair(t)
+			carol := s.login("bob")
+			bob.join()
+			carol.join()
+			s.awaitQueue(2)
+			// The watcher must wait for the removal to finish, as its breather does in real time.
+			s.clock.mu.Lock()
+			err := remove(s)
+			s.clock.mu.Unlock()
+			kit.Check(t, err)
+			kit.Eventually(t, "three entries", func() bool {
+				entries, _ := registry.Entries(s.path("state"))
+				return len(entries) == 3
+			})
+			s.write(crlFile, s.ca.CRL(bob.cert))
+			s.expectEnd(bob, reason.Revoked, "cert_revoked")
+			s.expectOpen(alice, carol)
+		})
+	}
+}
+
+func TestASessionEndsWhenItsRuleExpires(t *testing.T) {
+	expires := time.Now().Add(time.Hour).Format(time.RFC3339)
+	s := newScene(t, kit.Rule("alice")+kit.Rule("bob", `expires = "`+expires+`"`))
+	alice, bob := s.login("alice"), s.login("bob")
+	s.watchAs(alice)
+	s.pass(30 * time.Minute)
+	s.expectOpen(bob)
+	s.pass(30 * time.Minute)
+	s.expectEnd(bob, reason.Revoked, "unmapped")
+}
+
+func onExpiry(setting conf.Expiry) string {
+	if setting == conf.ExpiryAtChange {
+		return bothRules()
+	}
+	return bothRules() + "profile \"shell\" {\non_expiry = \"" + string(setting) + "\"\n}"
+}
+
+func expiring(t *testing.T, setting conf.Expiry) (*scene, *session) {
+	s := newScene(t, onExpiry(setting))
+	alice, bob := s.login("alice"), s.login("bob", pki.Valid(-time.Hour, time.Hour))
+	s.watchAs(alice)
+	s.pass(2 * time.Hour)
+	return s, bob
+}
+
+func TestExpiryUnsetEndsASessionAtTheNextChange(t *testing.T) {
+	s, bob := expiring(t, conf.ExpiryAtChange)
+	s.expectOpen(bob)
+	s.write(crlFile, s.ca.CRL())
+	s.expectEnd(bob, reason.Revoked, "cert_expired")
+}
+
+func TestExpiryKeepStillAllowsRevocation(t *testing.T) {
+	s, bob := expiring(t, conf.ExpiryKeep)
+	s.write(crlFile, s.ca.CRL())
+	s.pass(time.Minute)
+	s.expectOpen(bob)
+	s.write(crlFile, s.ca.CRL(bob.cert))
+	s.expectEnd(bob, reason.Revoked, "cert_revoked")
+}
+
+func TestExpiryKeepStillFollowsTheRules(t *testing.T) {
+	s, bob := expiring(t, conf.ExpiryKeep)
+	s.configure(kit.Rule("bob", "deny = true") + kit.Rule("alice") + "profile \"shell\" {\non_expiry = \"keep\"\n}")
+	s.expectEnd(bob, reason.Revoked, "rule_denied")
+}
+
+// A monitor's own timer runs late if the host was suspended or its clock was set.
+func TestExpiryEndIsAlsoFoundByTheRegularLook(t *testing.T) {
+	s, bob := expiring(t, conf.ExpiryEnd)
+	s.expectEnd(bob, reason.CertExpired, "expired")
+}
+
+func TestExpiryEndWarnsAndThenEnds(t *testing.T) {
+	for name, c := range map[string]struct {
+		atLogin conf.Expiry
+		later   string
+		ends    bool
+	}{
+		"end":             {conf.ExpiryEnd, onExpiry(conf.ExpiryEnd), true},
+		"end, now broken": {conf.ExpiryEnd, "}", true},
+		"now end":         {conf.ExpiryKeep, onExpiry(conf.ExpiryEnd), true},
+		"now keep":        {conf.ExpiryEnd, onExpiry(conf.ExpiryKeep), false},
+		"unset":           {conf.ExpiryAtChange, bothRules(), false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScene(t, onExpiry(c.atLogin))
+			bob := s.login("bob", pki.Valid(-time.Hour, time.Hour))
+			s.configure(c.later)
+			warnings, done := make(chan string, 2), make(chan struct{})
+			go func() {
+				defer close(done)
+				(&Member{Policy: bob.policy, own: bob.Handle, end: bob.end}).AwaitExpiry(c.atLogin, func(text string) { warnings <- text })
+			}()
+			first := s.awaitNap()
+			first.wake <- s.clock.pass(first.length)
+			second := s.awaitNap()
+			kit.Equal(t, second.length.Round(time.Second), 5*time.Minute)
+			kit.Equal(t, len(warnings) == 1, c.ends)
+			s.expectOpen(bob)
+			second.wake <- s.clock.pass(second.length)
+			<-done
+			if !c.ends {
+				s.expectOpen(bob)
+				return
+			}
+			kit.Contains(t, <-warnings, "expires in 5m0s")
+			s.expectEnd(bob, reason.CertExpired, "on_expiry")
+		})
+	}
+}
