@@ -19,12 +19,12 @@ import (
 func revokeCommand() command {
 	return command{
 		name:    "revoke",
-		args:    "ACCOUNT|SERIAL|FILE",
-		summary: "revoke client certificates of the built-in CA",
-		help: `Revokes every certificate issued for an account, the one with a serial number,
-or the one in a file, and replaces the CRL. It then ends their sessions on this
-machine, says how many there were, and fails if one is left. It cannot be undone.
-"telnetsctl list" shows what was issued.`,
+		args:    "ACCOUNT|HOST|SERIAL|FILE",
+		summary: "revoke certificates of the built-in CA",
+		help: `Revokes every certificate issued for an account or another server, the one with
+a serial number, or the one in a file, and replaces the CRL. It then ends their
+sessions on this machine, says how many there were, and fails if one is left.
+It cannot be undone. "telnetsctl list" shows what was issued.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(revokeOptions)
@@ -96,7 +96,7 @@ func printCRL(inv *invocation, crl ca.CRL) {
 func (o *revokeOptions) chooseCertificates(inv *invocation, authority *ca.Authority, what string) ([]ca.Entry, error) {
 	serial := strings.TrimLeft(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(what, ":", "")), "0x"), "0")
 	chosen := slices.DeleteFunc(authority.Entries(), func(e ca.Entry) bool {
-		return e.Serial != serial && (e.Kind != ca.Client || e.Name != what || what == "")
+		return e.Serial != serial && (e.Name != what || what == "")
 	})
 	if len(chosen) == 0 {
 		entry, err := o.entryOfFile(authority, what)
@@ -107,11 +107,7 @@ func (o *revokeOptions) chooseCertificates(inv *invocation, authority *ca.Author
 		}
 		chosen = []ca.Entry{entry}
 	}
-	if chosen[0].Kind == ca.Server {
-		return nil, withHint(errors.New("that is a server certificate, and clients do not read the CRL"),
-			`if its key has leaked, see "A leaked key" in telnetsctl(8)`)
-	}
-	return chosen, nil
+	return vetRevocation(inv, chosen)
 }
 
 // entryOfFile also serves for a certificate that a restored index has never seen.

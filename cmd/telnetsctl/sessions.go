@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// killWait is well past the grace that a monitor gives a session to hang up.
-	killWait = 30 * time.Second
+	// killWait is about twice what a monitor needs for a session that resists its hang-up.
+	killWait = 20 * time.Second
 	killPoll = 50 * time.Millisecond
 	// idLength is that of a connection id, in hex digits.
 	idLength = 16

@@ -89,7 +89,7 @@ func (m *Member) awaitTurn() *os.File {
 		}
 		m.Updated()
 		if !m.take(lock) {
-			return nil
+			continue
 		}
 		if m.stands(lock) {
 			return lock

@@ -87,7 +87,8 @@ func TestIssuedFilesLogInUntilRevoked(t *testing.T) {
 					t.Errorf("%s logged in as %q", identity[0], got)
 				}
 			}
-			ctl(t, dir, "revoke", account)
+			kit.Contains(t, ctl(t, dir, "revoke", account), "Ended 2 open sessions.")
+			kit.Equal(t, ctl(t, dir, "sessions", "--json"), "[]\n")
 			server.Expect("close revoked")
 			server.Expect("close revoked")
 		})
