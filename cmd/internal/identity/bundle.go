@@ -33,26 +33,14 @@ func (b bundle) offer(request *tls.CertificateRequestInfo) (*tls.Certificate, er
 // askPassphrase is called at most once, and only for a file that needs one.
 type askPassphrase func() (string, error)
 
-// asker reads the passphrase for path from secretFile, which the flag secretFlag
-// names, or else from the terminal.
-func asker(path, secretFile, secretFlag string) askPassphrase {
-	return func() (string, error) { return cli.Secret(secretFile, "Passphrase for "+path+": ", secretFlag) }
+// asker reads the passphrase for path from passphraseFile or, for "", from the terminal.
+func asker(path, passphraseFile string) askPassphrase {
+	return func() (string, error) { return cli.Secret(passphraseFile, "Passphrase for "+path+": ", passphraseFlag) }
 }
 
-// ReadChain returns the certificates of any file that can be part of an
-// identity, leaf first. If they are under a password, it is the first line of
-// passwordFile or, for "", asked on the terminal. Without a terminal, the error
-// points to passwordFlag.
-func ReadChain(path, passwordFile, passwordFlag string) ([]*x509.Certificate, error) {
-	data, err := pemfile.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	return DecodeChain(path, data, asker(path, passwordFile, passwordFlag))
-}
-
-// DecodeChain is ReadChain for a caller that has read the file itself. It calls
-// password at most once, and only for a file that needs one.
+// DecodeChain returns the certificates in the data of any file that can be part
+// of an identity, leaf first. It calls password at most once, and only for a
+// file that needs one. path is for its errors.
 func DecodeChain(path string, data []byte, password func() (string, error)) ([]*x509.Certificate, error) {
 	certificates, err := decodeCertificates(path, data, password)
 	if err != nil {
@@ -88,7 +76,7 @@ func decodeCertificates(path string, data []byte, ask askPassphrase) ([]*x509.Ce
 
 func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
 	// The key and the passphrase are each read once, because either may be a pipe.
-	ask := sync.OnceValues(asker(keyPath, passphraseFile, passphraseFlag))
+	ask := sync.OnceValues(asker(keyPath, passphraseFile))
 	data, err := pemfile.ReadFile(keyPath)
 	if err != nil {
 		return bundle{}, err
@@ -107,10 +95,14 @@ func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
 	}
 	own, ok := assemble(key, certificates)
 	if !ok {
-		return bundle{}, fmt.Errorf("the key in %s fits no certificate in %s; use the pair that was issued together",
-			keyPath, certPath)
+		return bundle{}, misfit(keyPath, certPath)
 	}
 	return own, nil
+}
+
+func misfit(keyPath, certSource string) error {
+	return fmt.Errorf("the key in %s fits no certificate in %s; use the pair that was issued together",
+		keyPath, certSource)
 }
 
 // assemble takes the certificates in any order: the leaf is the one that the

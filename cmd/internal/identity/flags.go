@@ -133,7 +133,7 @@ func (f *Flags) setTrust(config *tls.Config, authorities []*x509.Certificate) (e
 	case systemRoots:
 		authorities = nil
 	default:
-		authorities, err = loadCertificates(f.ca, asker(f.ca, f.passphraseFile, passphraseFlag))
+		authorities, err = loadCertificates(f.ca, asker(f.ca, f.passphraseFile))
 		if err != nil {
 			return err
 		}

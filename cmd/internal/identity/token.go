@@ -60,7 +60,7 @@ func loadFromToken(certSource, keySource, passphraseFile string, warnings io.Wri
 	if certURI != nil {
 		certificates, id, err = holder.certificates(certURI)
 	} else {
-		certificates, err = ReadChain(certSource, passphraseFile, passphraseFlag)
+		certificates, err = loadCertificates(certSource, asker(certSource, passphraseFile))
 	}
 	if err != nil {
 		return bundle{}, err
@@ -75,7 +75,8 @@ func loadFromToken(certSource, keySource, passphraseFile string, warnings io.Wri
 	if _, err := holder.askWithPIN(token.NewRequest(token.FindKey, keyURI)); err != nil {
 		return bundle{}, err
 	}
-	own, ok := assemble(holder.signer(context.Background(), keyURI, certificates[0].PublicKey), certificates)
+	leaf := pemfile.LeafFirst(certificates)[0]
+	own, ok := assemble(holder.signer(context.Background(), keyURI, leaf.PublicKey), certificates)
 	if !ok {
 		return bundle{}, errors.New("the certificate's key is of an unsupported type; use Ed25519, ECDSA or RSA")
 	}
@@ -114,15 +115,14 @@ func withKeyFile(chain []*x509.Certificate, path, passphraseFile string, warning
 	if err != nil {
 		return bundle{}, err
 	}
-	key, _, err := decodeKey(data, asker(path, passphraseFile, passphraseFlag))
+	key, _, err := decodeKey(data, asker(path, passphraseFile))
 	if err != nil {
 		return bundle{}, fmt.Errorf("%s: %w", path, err)
 	}
 	warnIfShared(warnings, "key", path)
 	own, ok := assemble(key, chain)
 	if !ok {
-		return bundle{}, fmt.Errorf("the key in %s does not fit the token's certificate; use the pair that was issued together",
-			path)
+		return bundle{}, misfit(path, "the token")
 	}
 	return own, nil
 }
