@@ -40,7 +40,7 @@ func outageBehind(err error, account pam.Account) error {
 		if doubt := pam.Accounts.Doubt(); errors.Is(doubt, pam.ErrDirectoryDown) {
 			return doubt
 		}
-	case errors.Is(err, libpam.ErrAuth) && !account.IsLocal():
+	case errors.Is(err, libpam.ErrAuth) && !pam.IsLocal(account.Name):
 		// The usual stacks end in pam_deny, which hides what the directory's module said.
 		return pam.Accounts.Unavailable()
 	}

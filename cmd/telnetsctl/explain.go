@@ -52,6 +52,7 @@ type explanation struct {
 	Certificate *explainedCertificate `json:"certificate,omitempty"`
 	verdict
 	SuggestedRule string `json:"suggested_rule,omitempty"`
+	LaunchWarning string `json:"launch_warning,omitempty"`
 }
 
 type explainedCertificate struct {
@@ -102,6 +103,7 @@ func explain(config string, a attempt) (e explanation) {
 	if err == nil || errors.Is(err, conf.ErrNoRules) {
 		e.verdict = judge(cfg, a)
 		e.SuggestedRule = suggestRule(cfg, a, e.verdict)
+		e.LaunchWarning = launchWarning(cfg, a.request.Profile, e.verdict)
 	}
 	if err == nil {
 		if err = cfg.TLS.ReadFiles(); outOfReach(err) {
@@ -189,6 +191,9 @@ func (e *explanation) print(inv *invocation) {
 	}
 	_ = table.Flush()
 	inv.printf("\n%s\n", e.conclusion())
+	if e.LaunchWarning != "" {
+		inv.printf("But no session would start: %s\n", printable(e.LaunchWarning))
+	}
 	if e.SuggestedRule != "" {
 		inv.printf("\nTo let it in, check the account and add this to %s:\n\n%s", inv.config(), e.SuggestedRule)
 	}
