@@ -145,7 +145,7 @@ func (c *checker) checkClientCAs() {
 // up with it, so that its dates refuse nobody.
 func isOvertaken(delta conf.CRL, lists []conf.CRL) bool {
 	return slices.ContainsFunc(lists, func(base conf.CRL) bool {
-		return delta.IsDeltaOf(base.List) && base.Number != nil && base.Number.Cmp(delta.Number) >= 0
+		return delta.IsDeltaOf(base.List) && delta.IsOvertakenBy(base.List)
 	})
 }
 

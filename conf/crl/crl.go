@@ -136,6 +136,11 @@ func (l *List) Outruns(base *List) bool {
 	return base.Number == nil || l.BaseNumber.Cmp(base.Number) > 0
 }
 
+// IsOvertakenBy reports whether the complete list base has caught up with a delta.
+func (l *List) IsOvertakenBy(base *List) bool {
+	return base.Number != nil && base.Number.Cmp(l.Number) >= 0
+}
+
 // Expired reports whether the list's next update was due before now.
 func (l *List) Expired(now time.Time) bool { return !l.NextUpdate.IsZero() && now.After(l.NextUpdate) }
 

@@ -50,17 +50,6 @@ type pointName struct {
 	content []byte
 }
 
-// SameName reports whether two distinguished names in DER are one name. As
-// section 7.1 of RFC 5280 requires, string types, case and spacing do not count.
-func SameName(a, b []byte) bool {
-	if bytes.Equal(a, b) {
-		return true
-	}
-	first, errA := dn.FromDER(a)
-	second, errB := dn.FromDER(b)
-	return errA == nil && errB == nil && first.Within(second) && second.Within(first)
-}
-
 func (n pointName) equal(other pointName) bool {
 	if n.form == directoryName && other.form == directoryName {
 		return SameName(n.content, other.content)

@@ -96,13 +96,14 @@ func describeIssuer(issuer *x509.Certificate, ca *conf.CA) string {
 
 func (s series) gap(now time.Time) (gap Gap, found bool) {
 	gap.Position = conf.Position{File: s.File}
-	switch update := s.update(); {
+	ahead := slices.IndexFunc(s.updates, func(delta conf.CRL) bool { return delta.Outruns(s.List) })
+	switch {
 	case s.IsDelta():
 		gap.Message = "this delta CRL has no complete CRL with its signer and scope, so it covers nobody"
 		gap.Suggestion = "add the complete CRL to crls"
-	case update != nil && update.Outruns(s.List):
+	case ahead >= 0:
 		gap.Message = fmt.Sprintf("the CRL is stale: the delta %s starts from number %v, which is later",
-			update.File, update.BaseNumber)
+			s.updates[ahead].File, s.updates[ahead].BaseNumber)
 		gap.Suggestion, gap.Refuses = refreshCure, !s.owner.WarnStale
 	case s.NamesDelta && s.lacksDelta(now):
 		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"

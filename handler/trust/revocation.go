@@ -200,7 +200,12 @@ func missing(ca *conf.CA, p path) standing {
 	if ca.OfflineRoot && c.IsCA && crl.SameName(c.RawIssuer, p.anchor().RawSubject) {
 		return standing{}
 	}
-	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s", ca.Name, nameOf(c.RawIssuer), nameOf(c.RawSubject))
+	// Of a block with no list at all, check tells the operator once, rather than every login.
+	if len(ca.CRLs) == 0 && !ca.RefuseMissing {
+		return standing{}
+	}
+	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",
+		ca.Name, nameOf(c.RawIssuer), nameOf(c.RawSubject))
 	if partition := crl.Partition(c); partition != "" {
 		detail += ", whose list is at " + partition
 	}

@@ -45,7 +45,6 @@ func TestScopesAndDeltas(t *testing.T) {
 		code  reason.Code
 		word  string
 	}{
-		"no list":                  {nil, missing, "no CRL from [CN=root]"},
 		"complete":                 {all{{}}, ok, ""},
 		"its partition":            {all{{Partition: partitionOne}}, ok, ""},
 		"another partition":        {all{{Partition: partitionTwo}}, missing, partitionOne},
@@ -76,6 +75,7 @@ func TestScopesAndDeltas(t *testing.T) {
 		"removed, but not by the latest": {
 			all{{Held: it}, {Number: 3, DeltaOf: 1}, {Number: 2, DeltaOf: 1, Removed: it}}, revoked, "",
 		},
+		"held by the earlier of two": {all{{}, {Number: 3, DeltaOf: 1}, {Number: 2, DeltaOf: 1, Held: it}}, revoked, ""},
 		"held by an overtaken delta": {all{{Number: 3}, {Number: 2, DeltaOf: 1, Held: it}}, ok, ""},
 		"overtaken delta that ran out": {
 			all{{Number: 3, NamesDelta: true}, {Number: 2, DeltaOf: 1, Stale: true}}, ok, "no current delta",
@@ -89,6 +89,17 @@ func TestScopesAndDeltas(t *testing.T) {
 			expectStrict(t, trusting(ca), leaf.Chain(), c.code, c.word)
 		})
 	}
+}
+
+func TestBlockWithoutAnyList(t *testing.T) {
+	root := pki.NewCA("root")
+	cfg := trusting(authority("corp", root))
+	expect(t, cfg, root.Client("a").Chain(), reason.OK, "")
+	if gaps := trust.Gaps(cfg, time.Now()); len(gaps) != 1 || gaps[0].Refuses {
+		t.Errorf("got %v", gaps)
+	}
+	cfg.CAs[0].RefuseMissing = true
+	expect(t, cfg, root.Client("a").Chain(), reason.CRLMissing, "no CRL from [CN=root]")
 }
 
 func TestScopeOfAnIntermediate(t *testing.T) {

@@ -3,6 +3,7 @@ package trust
 import (
 	"crypto/x509"
 	"fmt"
+	"slices"
 	"time"
 
 	"telnetsd/conf"
@@ -15,9 +16,10 @@ const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 // list. Such a delta revokes, but covers nothing.
 type series struct {
 	conf.CRL
-	owner  *conf.CA
-	deltas []conf.CRL // with the list's signer and scope, whatever their numbers
-	latest *conf.CRL  // the one with the highest number
+	owner *conf.CA
+	// The deltas with the list's signer and scope are updates, unless the list has
+	// caught up with them.
+	updates, overtaken []conf.CRL
 }
 
 func allSeries(cas []conf.CA) []series {
@@ -34,11 +36,12 @@ func allSeries(cas []conf.CA) []series {
 	for _, delta := range deltas {
 		paired := false
 		for i := range all {
-			if s := &all[i]; delta.IsDeltaOf(s.List) {
-				paired, s.deltas = true, append(s.deltas, delta.CRL)
-				if s.latest == nil || delta.Number.Cmp(s.latest.Number) > 0 {
-					s.latest = &delta.CRL
-				}
+			switch s := &all[i]; {
+			case !delta.IsDeltaOf(s.List):
+			case delta.IsOvertakenBy(s.List):
+				paired, s.overtaken = true, append(s.overtaken, delta.CRL)
+			default:
+				paired, s.updates = true, append(s.updates, delta.CRL)
 			}
 		}
 		if !paired {
@@ -50,17 +53,10 @@ func allSeries(cas []conf.CA) []series {
 
 func (s series) covers(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
 
-// update returns the latest delta, unless the complete list has caught up with it.
-func (s series) update() *conf.CRL {
-	if s.latest == nil || s.Number != nil && s.latest.Number.Cmp(s.Number) <= 0 {
-		return nil
-	}
-	return s.latest
-}
-
 // revokes heeds an entry whatever the dates and the scope: a CA uses a serial
-// once, so the entry can mean no other certificate. Only the latest delta can
-// take back an entry of the complete list, and only a hold lapses with its delta.
+// once, so the entry can mean no other certificate. An entry of the complete list
+// is taken back only if every update says so, and of an overtaken delta only the
+// holds have lapsed.
 func (s series) revokes(c *x509.Certificate) standing {
 	listed := func(list conf.CRL, least crl.Status) standing {
 		status, since := list.Find(c.SerialNumber)
@@ -73,17 +69,15 @@ func (s series) revokes(c *x509.Certificate) standing {
 	if s.IsDelta() {
 		return listed(s.CRL, crl.Held)
 	}
-	update := s.update()
 	var found standing
-	removed := false
-	for _, delta := range s.deltas {
-		if update == nil || delta.Number.Cmp(update.Number) < 0 {
-			found = worse(found, listed(delta, crl.Final))
-			continue
-		}
+	for _, delta := range s.overtaken {
+		found = worse(found, listed(delta, crl.Final))
+	}
+	removed := len(s.updates) > 0
+	for _, delta := range s.updates {
 		found = worse(found, listed(delta, crl.Held))
 		status, _ := delta.Find(c.SerialNumber)
-		removed = removed || status == crl.Removed && !delta.Outruns(s.List)
+		removed = removed && status == crl.Removed && !delta.Outruns(s.List)
 	}
 	if removed {
 		return found
@@ -104,7 +98,8 @@ func (s series) state(ca *conf.CA, c *x509.Certificate, now time.Time) standing 
 // lacksDelta is also true if all that is left is a delta that the complete list
 // has overtaken and that nobody has refreshed.
 func (s series) lacksDelta(now time.Time) bool {
-	return s.latest == nil || s.update() == nil && s.latest.Expired(now)
+	return len(s.updates) == 0 &&
+		!slices.ContainsFunc(s.overtaken, func(delta conf.CRL) bool { return !delta.Expired(now) })
 }
 
 // dates goes by the stale_crl of the block that holds the list, and also by that
@@ -125,16 +120,14 @@ func (s series) staleness(now time.Time) string {
 	if err := s.CheckDates(now); err != nil {
 		return fmt.Sprintf("the CRL %s %v", s.File, err)
 	}
-	update := s.update()
-	if update == nil {
-		return ""
-	}
-	if update.Outruns(s.List) {
-		return fmt.Sprintf("the CRL %s is older than number %v, from which the delta %s starts",
-			s.File, update.BaseNumber, update.File)
-	}
-	if err := update.CheckDates(now); err != nil {
-		return fmt.Sprintf("the CRL %s %v", update.File, err)
+	for _, delta := range s.updates {
+		if delta.Outruns(s.List) {
+			return fmt.Sprintf("the CRL %s is older than number %v, from which the delta %s starts",
+				s.File, delta.BaseNumber, delta.File)
+		}
+		if err := delta.CheckDates(now); err != nil {
+			return fmt.Sprintf("the CRL %s %v", delta.File, err)
+		}
 	}
 	return ""
 }

@@ -74,6 +74,7 @@ func listOfAnotherCA(t *testing.T, h *hosttest.Host, name, script string) {
 }
 
 func fetching(h *hosttest.Host, file, url string) {
+	h.WriteFile(hosttest.ConfigDir+"ca.crt", h.CA.PEM(), 0o644)
 	h.Configure(kit.Config{CA: fmt.Sprintf("crls = [%q]\ncrl_urls = [%q]", file, url), Policy: hosttest.Rule("alice")})
 }
 
