@@ -20,10 +20,10 @@ client_ca "builtin" {
   # very file there, so it misses no revocation however old it is. For a CRL that
   # comes from elsewhere, the value must be "refuse", which is the default.
   stale_crl = "warn"
-
-  # A certificate that no CRL covers is refused.
-  missing_crl = "refuse"
 }
+
+# For another CA, add a block like the one above. List a CRL for each of its
+# issuers, and set missing_crl to "refuse", so that no certificate goes unchecked.
 
 # The first rule that matches a certificate decides, and without a rule nobody
 # gets in. `telnetsctl issue ACCOUNT` adds one to conf.d; rules here come first.

@@ -1,5 +1,6 @@
 # A public bulletin board. Start the listener with --profile bbs; callers need
-# no certificate and can reach nothing else.
+# no certificate and can reach nothing else:
+#   telnets --no-identity --charset cp437 HOST:PORT
 
 tls {
   certificate = "server.crt"
@@ -15,13 +16,16 @@ rule "callers" {
 
 profile "bbs" {
   command      = ["/opt/bbs/bin/bbs", "--stdio"]
-  banner       = "/opt/bbs/welcome.txt"
+  banner       = "/opt/bbs/welcome.ans"
   default_term = "ansi"
   size_probe   = true
   max_columns  = 132
   max_rows     = 60
   idle_timeout = "10m"
   max_duration = "2h"
+
+  # The banner is CP437 art, in which a percent sign is only that.
+  banner_escapes = false
 }
 
 limits {

@@ -18,8 +18,10 @@ _telnetsctl() {
 		choices=$'ed25519\np256\nrsa'
 	elif [[ $previous == --account ]]; then
 		choices=$(compgen -u)
-	elif [[ $previous =~ ^--(config|dir|csr|out|password-file)$ ]]; then
+	elif [[ $previous =~ ^--(config|dir|csr|out|password-file|file)$ || $command$previous == renew--server ]]; then
 		return # the shell offers file names
+	elif [[ $previous =~ ^--(server|host)$ ]]; then
+		choices=$(compgen -A hostname)
 	elif [[ -z $command ]]; then
 		choices=$("$program" --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p')$'\n--help\n--version'
 	elif [[ $command == crl && $previous == crl ]]; then
