@@ -109,14 +109,27 @@ func (o *logOptions) choose(source recordSource, args []string) ([]string, error
 		id, err := connectionID(args[0])
 		return []string{id}, err
 	}
-	var ids []string
-	err := source.tail(o.last*maxStory, func(r audit.Record) {
-		if id, err := connectionID(r.Connection); err == nil {
+	// A balancer's health checks can far outnumber the connections.
+	const maxTail, growth = 1 << 18, 16
+	for records := o.last * maxStory; ; records *= growth {
+		ids, checks, err := latestConnections(source, min(records, maxTail), o.last)
+		if err != nil || len(ids) == o.last || checks < min(records, maxTail)/2 || records >= maxTail {
+			return ids, err
+		}
+	}
+}
+
+// latestConnections returns at most n ids from the last records, and the number of health checks among those.
+func latestConnections(source recordSource, records, n int) (ids []string, checks int, err error) {
+	err = source.tail(records, func(r audit.Record) {
+		if r.Event == reason.Close && r.Reason == reason.ClientClosed && r.Proxy != "" && r.Proxy == r.Peer {
+			checks++
+		} else if id, err := connectionID(r.Connection); err == nil {
 			ids = append(slices.DeleteFunc(ids, func(known string) bool { return known == id }), id)
-			ids = ids[max(0, len(ids)-o.last):]
+			ids = ids[max(0, len(ids)-n):]
 		}
 	})
-	return ids, err
+	return ids, checks, err
 }
 
 // collect makes a pass of its own, because a long session begins far from where it ends.
@@ -159,6 +172,7 @@ func facts(r audit.Record) []string {
 	}
 	var facts []string
 	for _, field := range [][2]string{
+		{"through ", r.Proxy},
 		{"certificate ", r.Subject},
 		{"serial ", r.Serial},
 		{"", r.Cipher},

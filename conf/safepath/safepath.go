@@ -64,6 +64,8 @@ func (e *Error) Unwrap() error { return ErrUnsafe }
 type fault struct {
 	path, cause string
 	commands    []string
+	// ifMeant is a command that would accept a stranger's choice, so the operator must look first.
+	ifMeant string
 }
 
 // refuse names the first fault, and the commands that mend all of them.
@@ -74,6 +76,9 @@ func refuse(path string, faults ...fault) *Error {
 	}
 	first := faults[0]
 	e := &Error{Path: path, Fault: first.path, Cause: first.cause, Cure: "run " + strings.Join(commands, " && ")}
+	if first.ifMeant != "" {
+		e.Cure = "if that is the file you mean, run " + first.ifMeant
+	}
 	if first.path != path {
 		e.Cause += ", and " + path + " is reached through it"
 		e.Cure += ", or use a place that only " + caller() + " can change"

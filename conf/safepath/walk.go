@@ -31,6 +31,7 @@ type walk struct {
 	strangers []party // who could have redirected the walk so far
 	faults    []fault // how they could
 	diverted  bool    // whether it has followed a link that a stranger controls
+	diversion string  // the first such link
 	trail     []Step
 }
 
@@ -168,8 +169,13 @@ func (w *walk) lookUp() error {
 	if errors.Is(err, unix.ENOENT) {
 		return nil
 	}
-	if err == nil && shared && w.name != "." && w.name != ".." {
-		w.noteSharedEntry()
+	// A stranger's link counts even in our own folder, which may have been that
+	// stranger's until the operator followed an earlier cure.
+	strangersLink := w.entry.is(unix.S_IFLNK) && !trusted(w.entry.stat.Uid)
+	if err == nil && (strangersLink || shared && w.name != "." && w.name != "..") {
+		if f, who, found := w.entry.plantedIn(&w.folder); found {
+			w.note(f, who)
+		}
 	}
 	return err
 }
@@ -212,42 +218,6 @@ func (w *walk) noteFolder() (shared bool) {
 	return shared
 }
 
-// isShared reports whether a folder that strangers can write is safe for entries that are ours.
-func (n *node) isShared(class Class) bool {
-	// The logger's group can rename what is in /var/log, but that only moves logs among logs.
-	const firstUserGroup = 1000
-	return n.stat.Mode&unix.S_ISVTX != 0 ||
-		class == Log && n.path == "/var/log" && n.stat.Mode&0o002 == 0 && n.stat.Gid < firstUserGroup
-}
-
-func (w *walk) noteSharedEntry() {
-	if f, who, found := w.entry.plantedIn(&w.folder); found {
-		w.note(f, who)
-	}
-}
-
-// plantedIn says why a stranger could have put the node into a shared folder, if one could.
-func (n *node) plantedIn(folder *node) (f fault, who party, found bool) {
-	remove := []string{"rm " + quote(n.path)}
-	owner := party{oneUser, n.stat.Uid}
-	switch {
-	case !trusted(n.stat.Uid) && n.is(unix.S_IFLNK):
-		cause := fmt.Sprintf("the link %s belongs to %s, who could change it", n.path, owner)
-		return fault{n.path, cause, remove}, owner, true
-	case !trusted(n.stat.Uid):
-		f, _ = n.controlFault(nil)
-		return f, owner, true
-	case n.is(unix.S_IFLNK) && folder.stat.Mode&unix.S_ISVTX == 0:
-		f, _ = folder.controlFault(folder.writers())
-		return f, party{kind: everyone}, true
-	case !n.is(unix.S_IFDIR) && n.stat.Nlink > 1 && n.stat.Mode&0o226 != 0o004:
-		// The exception is for Nix, whose store links equal files that all can read and none can write.
-		cause := n.path + " is a hard link in a folder where others can make one"
-		return fault{n.path, cause, remove}, party{kind: everyone}, true
-	}
-	return fault{}, party{}, false
-}
-
 func (w *walk) note(f fault, who ...party) {
 	w.strangers = append(w.strangers, who...)
 	if !w.blames(f.path) {
@@ -265,15 +235,15 @@ func (w *walk) readLink() (string, error) {
 		// What lies beyond is a stranger's choice, and must not get into the cure.
 		return "", ErrUnsafe
 	}
-	w.diverted = w.diverted || len(w.strangers) > 0
-	buffer := make([]byte, unix.PathMax)
-	size, err := unix.Readlinkat(w.entry.fd, "", buffer)
+	if !w.diverted && len(w.strangers) > 0 {
+		w.diverted, w.diversion = true, w.entry.path
+	}
+	target, err := w.entry.target()
 	if err != nil {
 		return "", err
 	}
 	w.entry.close()
 	w.entry = node{fd: -1}
-	target := string(buffer[:size])
 	if strings.HasPrefix(target, "/") {
 		w.folder.close()
 		w.folder, err = openNode(unix.AT_FDCWD, "/", "/", unix.O_PATH|unix.O_DIRECTORY, 0)
@@ -298,6 +268,9 @@ func (w *walk) beyond(who party, path string) error {
 	first := w.faults[0].path
 	e := &Error{Path: w.path, Fault: first, Cure: "name the real path, with no link in it"}
 	e.Cause = fmt.Sprintf("%s can change %s, and has no right to %s, where %s leads", who, first, path, w.path)
+	if w.diversion != "" {
+		e.Cure = "run rm " + quote(w.diversion) + ", or " + e.Cure
+	}
 	if !w.diverted && w.class == Shown {
 		e.Cure = "if anyone may see it, run chmod a+rX " + quote(path)
 	}
