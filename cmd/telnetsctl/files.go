@@ -95,9 +95,6 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
-// readChain is readClientFile for a command without --password-file.
-func readChain(path string) ([]*x509.Certificate, error) { return readClientFile(path, "") }
-
 // readClientFile returns the certificates of a client's file that the command
 // line names, leaf first. Without a passwordFile, a PKCS#12 file's password is asked for.
 func readClientFile(path, passwordFile string) ([]*x509.Certificate, error) {

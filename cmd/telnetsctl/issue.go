@@ -39,7 +39,7 @@ certificate, the CRL and the rules.`,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(issueOptions)
 			flags.BoolVar(&o.allowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")
-			flags.Func("crl-url", "with --server, the `URL` from which that server fetches the CRL", cli.NonEmpty(&o.crlURL))
+			flags.Func("fetch-crl", "with --server, the `URL` from which that server fetches the CRL", cli.NonEmpty(&o.crlURL))
 			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", cli.NonEmpty(&o.csr))
 			flags.IntVar(&o.days, "days", defaultClientDays, "the certificate is valid for `N` days")
 			flags.Var(&o.keyType, "key-type", "the `TYPE` of the key: ed25519, p256 or rsa (default: that of the CA)")
@@ -146,7 +146,7 @@ func (o *issueOptions) validate() error {
 	case o.passwordFile != "" && !o.p12:
 		return usagef("--password-file needs --p12")
 	case o.crlURL != "" && len(o.servers) == 0:
-		return usagef("--crl-url needs --server")
+		return usagef("--fetch-crl needs --server")
 	}
 	return nil
 }

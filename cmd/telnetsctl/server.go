@@ -32,7 +32,7 @@ func (o *issueOptions) validateServer() error {
 	case o.p12 || o.passwordFile != "" || o.allowRoot || o.noRule:
 		return usagef("--p12, --password-file, --allow-root and --no-rule are for an account, not for --server")
 	case o.crlURL != "" && (err != nil || address.Host == "" || address.Scheme != "http" && address.Scheme != "https"):
-		return usagef("--crl-url must be an http:// or https:// address")
+		return usagef("--fetch-crl must be an http:// or https:// address")
 	}
 	return nil
 }
@@ -69,7 +69,7 @@ func (o *issueOptions) issueServer(inv *invocation) error {
 		return err
 	}
 	if o.crlURL != "" && !content.followsCRL {
-		return withHint(fmt.Errorf("no client_ca reads %s, so --crl-url has nothing to fetch", ca.CRLFile),
+		return withHint(fmt.Errorf("no client_ca reads %s, so --fetch-crl has nothing to fetch", ca.CRLFile),
 			`add crls = [%q] to the built-in CA's client_ca block`, ca.CRLFile)
 	}
 	if identity.private != nil {

@@ -295,7 +295,7 @@ func (f *serverFolder) followCRL(file *hclFile, block *hclsyntax.Body, index int
 		end := lists.SrcRange.End.Byte
 		file.edits = append(file.edits, edit{end, end, "\n  crl_urls    = [" + conf.Quote(f.crlURL) + "]"})
 	default:
-		return fmt.Errorf("%s:%d: crl_urls go with crls in order, so --crl-url needs %s to be the first of these",
+		return fmt.Errorf("%s:%d: crl_urls go with crls in order, so --fetch-crl needs %s to be the first of these",
 			file.path, lists.SrcRange.Start.Line, ca.CRLFile)
 	}
 	return nil

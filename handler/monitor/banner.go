@@ -22,11 +22,6 @@ const (
 	sauceSize = 128
 )
 
-func banner(path, line string) string {
-	text, _ := readBanner(conf.Profile{Banner: path}, line)
-	return text
-}
-
 // readBanner returns the profile's banner as the caller is to see it. A file
 // that does not exist gives none; an error is for the operator, and ends no session.
 func readBanner(profile conf.Profile, line string) (string, error) {

@@ -92,17 +92,3 @@ func (r *Recording) Close() {
 	_ = r.file.Close()
 	r.folder.Close()
 }
-
-// Create starts a recording that is kept from the start.
-func Create(dir string, h Header) (*os.File, error) {
-	r, err := Begin(dir, h)
-	if err != nil {
-		return nil, err
-	}
-	defer r.Close()
-	path, err := r.Keep()
-	if err != nil {
-		return nil, err
-	}
-	return safepath.OpenFile(path, safepath.Log, os.O_WRONLY|os.O_APPEND, 0)
-}

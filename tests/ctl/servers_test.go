@@ -23,7 +23,7 @@ func TestRevocationReachesASecondServer(t *testing.T) {
 	defer web.Close()
 	ctl(t, first, "init", "--host", "127.0.0.1")
 	ctl(t, first, "issue", account)
-	ctl(t, first, "issue", "--server", "two.example", "--server", "127.0.0.1", "--crl-url", web.URL, "--out", "two")
+	ctl(t, first, "issue", "--server", "two.example", "--server", "127.0.0.1", "--fetch-crl", web.URL, "--out", "two")
 
 	// The folder works wherever it is moved.
 	kit.Check(t, os.Remove(second.Path("")))
