@@ -34,10 +34,6 @@ func TestTheEndingIsTold(t *testing.T) {
 	t.Parallel()
 	server := serveAlice(t)
 	server.Write("bob.pem", server.CA.Client("bob").IdentityPEM())
-	serve := func(script, settings string) {
-		server.Configure(kit.Config{Policy: kit.Rule("alice") +
-			fmt.Sprintf("profile \"shell\" {\ncommand = [%q]\n%s\n}\n", server.Script("program", script), settings)})
-	}
 	closing := func(b bridge, code websocket.StatusCode) string {
 		s := b.open(server.Address, "&mode=terminal")
 		s.event()
@@ -45,18 +41,24 @@ func TestTheEndingIsTold(t *testing.T) {
 		return s.event()
 	}
 	alice := startBridge(t, server.Dir, "-i", "alice.pem", server.Address)
-	serve("exit 0", "")
+	serveScript(server, "exit 0", "")
 	kit.Contains(t, closing(alice, websocket.StatusNormalClosure),
 		`"reason":"the server ended the session","ending":{"reason":"shell_exit","exitStatus":0}`)
-	serve("echo bye; exit 42", "")
+	serveScript(server, "echo bye; exit 42", "")
 	credentials := `, "username": "` + kit.Account().Name + `", "password": ""`
 	kit.Contains(t, alice.call("POST", loginRoute, fields(server.Address, credentials)).text,
 		`"ending":{"reason":"shell_exit","exitStatus":42}`)
-	serve("read line", `max_duration = "1s"`)
+	serveScript(server, "read line", `max_duration = "1s"`)
 	kit.Contains(t, closing(alice, websocket.StatusNormalClosure),
 		`"outcome":"closed"`, "time limit", `"cutOff":true,"ending":{"reason":"max_duration"}`)
 
 	// This refusal comes before any negotiation.
 	kit.Contains(t, closing(startBridge(t, server.Dir, "-i", "bob.pem", server.Address), websocket.StatusInternalError),
 		`"outcome":"refused"`, `"ending":{"reason":"access_denied"}`)
+}
+
+// serveScript makes a sh script the command of alice's profile.
+func serveScript(server *kit.Server, script, settings string) {
+	server.Configure(kit.Config{Policy: kit.Rule("alice") +
+		fmt.Sprintf("profile \"shell\" {\ncommand = [%q]\n%s\n}\n", server.Script("program", script), settings)})
 }

@@ -182,7 +182,10 @@ terminal.attachCustomKeyEventHandler((event) => socket !== null && leaveToTermin
 // Otherwise the text also lands in xterm's hidden text area, where a large
 // paste makes every later key slow.
 terminal.textarea.addEventListener("paste", (event) => event.preventDefault());
-terminal.onData((text) => (serverEchoes || !editsLines || text.length > MAX_PASTE ? sendText(text) : editor.type(text)));
+terminal.onData((text) => {
+  if (serverEchoes || !editsLines || text.length > MAX_PASTE) sendText(text);
+  else editor.type(text);
+});
 terminal.onBinary((text) => sendKeys(Uint8Array.from(text, (c) => c.charCodeAt(0))));
 terminal.onResize(sendSize);
 new ResizeObserver(() => layOut(view)).observe(byId("terminal"));

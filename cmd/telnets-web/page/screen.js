@@ -37,7 +37,21 @@ const terminal = new Terminal({
 });
 const fit = new FitAddon.FitAddon();
 terminal.loadAddon(fit);
-terminal.loadAddon(new UnicodeGraphemesAddon.UnicodeGraphemesAddon());
+
+// The addon's table of widths lacks the emoji since Unicode 14. The browser knows
+// them, so each is measured as an old one.
+{
+  const [FIRST_LACKING, OLD_EMOJI] = [0x1f6d8, 0x1f600];
+  const known = (c) => (c >= FIRST_LACKING && /\p{Emoji_Presentation}/u.test(String.fromCodePoint(c)) ? OLD_EMOJI : c);
+  const register = (table) => terminal.unicode.register({
+    version: table.version,
+    wcwidth: (c) => table.wcwidth(known(c)),
+    charProperties: (c, preceding) => table.charProperties(known(c), preceding),
+  });
+  const unicode = { register };
+  new UnicodeGraphemesAddon.UnicodeGraphemesAddon().activate({ unicode });
+  terminal.unicode.activeVersion = unicode.activeVersion;
+}
 
 // layOut fills the window. With fixed columns, the font shrinks until they fit.
 function layOut({ fontSize, fixedColumns }) {
@@ -49,13 +63,16 @@ function layOut({ fontSize, fixedColumns }) {
   if (room?.cols && room.rows) terminal.resize(fixedColumns ? FIXED_COLUMNS : room.cols, room.rows);
 }
 
-// The bridge's window of unacknowledged output bounds this queue.
+// The first step is being drawn. The bridge's window of unacknowledged output
+// bounds the others, and the echo of a paste is joined into one.
 const steps = [];
 
 // draw takes output, or a function that returns some. The function runs when
 // all that came before it is on the screen, so it can look at the cursor.
 function draw(step) {
-  if (steps.push(step) === 1) drawNext();
+  const joins = steps.length > 1 && typeof step === "string" && typeof steps.at(-1) === "string";
+  if (joins) steps[steps.length - 1] += step;
+  else if (steps.push(step) === 1) drawNext();
 }
 
 function drawNext() {
