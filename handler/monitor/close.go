@@ -2,12 +2,10 @@ package monitor
 
 import (
 	"errors"
-	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/gateway"
 	"telnetsd/handler/link"
@@ -113,10 +111,6 @@ func (c *connection) endSession(why *reason.Error) {
 	}
 	defer c.pty.Close()
 	defer c.cast.Close()
-	// A stranger's attempts at the helper's prompt are no session.
-	if c.recording != nil && !c.listed.Launched && c.grant.Password != conf.PasswordLogin {
-		_ = os.Remove(c.recording.Name())
-	}
 	if c.session == nil {
 		return
 	}

@@ -76,8 +76,6 @@ type connection struct {
 	pty       *pam.PTY
 	session   *pam.Process
 	relayed   bool // the gateway has the pty
-	// recording is closed once the gateway has it.
-	recording *os.File
 	// cast is the session's recording, which has no name until the login. It may be nil.
 	cast *record.Recording
 
