@@ -33,7 +33,7 @@ type Geometry struct {
 func OpenPTY(g Geometry) (*PTY, error) {
 	master, err := unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if errors.Is(err, unix.ENOSPC) {
-		return nil, errors.New("no pty is left; raise kernel.pty.max")
+		return nil, errors.New("no pty is left; raise kernel.pty.max, or the max option of /dev/pts")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("open /dev/ptmx: %w", err)

@@ -53,6 +53,13 @@ func (s Shadow) Expiry(name string) error {
 	return obstacle
 }
 
+// LacksPassword reports whether the account is listed with a password that is
+// empty or locked.
+func (s Shadow) LacksPassword(name string) bool {
+	a, known := s[name]
+	return known && !a.hasPassword
+}
+
 // Renewable reports whether all that Expiry finds is a password that its owner
 // can change at a prompt.
 func (s Shadow) Renewable(name string) bool {

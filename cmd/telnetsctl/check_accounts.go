@@ -74,6 +74,10 @@ func (a accountChecker) checkListed(rule conf.Rule, name string) {
 			return
 		}
 	}
+	if rule.Password == conf.PasswordPAM && a.shadow.LacksPassword(account.Name) {
+		a.add(severityNote, rule.Position, "unless PAM asks for something else, run passwd "+shellWord(account.Name),
+			"rule %q asks %s for a password, and the account has none in /etc/shadow", rule.Name, name)
+	}
 	for _, profile := range rule.Profiles {
 		if err := sessionObstacle(a.cfg, a.cfg.Profiles[profile], rule.Password, account, a.shadow); err != nil {
 			a.addProblem(severityWarning, rule.Position, fmt.Sprintf("rule %q gives no session: ", rule.Name), err)

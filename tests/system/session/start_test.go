@@ -29,7 +29,9 @@ var unlike = regexp.MustCompile(
 	`^(TELNETS_(CONNECTION|SPKI_SHA256)|XDG_SESSION_ID|MOTD_SHOWN|HUSHLOGIN|MEMORY_PRESSURE_\w+)=`)
 
 func TestCommandStartsAsAShellWould(t *testing.T) {
-	limits := func(lines string) string { return "printf '" + lines + "' | sed s/^/$U/ >/etc/security/limits.d/$U.conf" }
+	limits := func(lines string) string {
+		return "printf '" + lines + "' | sed s/^/$U/ >/etc/security/limits.d/$U.conf"
+	}
 	cases := []struct {
 		account, setUp string
 		want           []string
