@@ -38,7 +38,7 @@ func parseShadow(text string) Shadow {
 		f := strings.Split(line, ":")
 		if len(f) == 9 {
 			hasPassword := f[1] != "" && f[1][0] != '!' && f[1][0] != '*'
-			shadow[strings.Clone(f[0])] = aging{hasPassword, days(f[2]), days(f[4]), days(f[5]), days(f[7])}
+			shadow[strings.Clone(f[0])] = aging{hasPassword, days(f[2]), days(f[4]), days(f[6]), days(f[7])}
 		}
 	}
 	return shadow

@@ -45,7 +45,7 @@ type breakage struct {
 // how a session ends, and so from nothing that could be found beforehand.
 var notBreakages = []reason.Code{
 	reason.SourcePenalized, reason.TooManyUnauthenticated, reason.NotTLS, reason.TLSVersion, reason.HandshakeTimeout,
-	reason.HandshakeFailed, reason.ProofInvalid, reason.LoginTimeout,
+	reason.HandshakeFailed, reason.ProofInvalid, reason.LoginTimeout, reason.ProxyFailed,
 }
 
 func TestEveryReasonHasABreakage(t *testing.T) {
