@@ -93,6 +93,8 @@ func TestDirectoryIdentities(t *testing.T) {
 		{"subject_under = [\"CN=Ann Lee,CN=Users\"]\n" + fixed, ann, nil, "unmapped"},
 		{"subject_under = [\"DC=CORP,DC=example\"]\n" + fixed, ann, nil, "unmapped"},
 		{"subject_under = [\"DC=corp,DC=example\"]\n" + fixed, `CN=x\,DC=corp,DC=example`, nil, "unmapped"},
+		{"any_certificate = true\n" + fixed, "CN=ann@example.com,CN=Users", nil, "a"},
+		{"any_certificate = true\n" + fixed, "O=Acme", nil, "a"},
 
 		// Doubt matches a rule that denies.
 		{"common_name = [\"eve\"]\ndeny = true", "CN=eve,CN=Users", nil, "rule_denied"},
@@ -119,6 +121,8 @@ func TestDirectoryIdentities(t *testing.T) {
 func TestDirectoryKeysThatDoNotGoTogether(t *testing.T) {
 	const anyone = "common_name = [\"*\"]\n"
 	for text, says := range map[string]string{
+		rule(anyone + "any_certificate = true\ndeny = true"):         "narrows it",
+		rule("any_certificate = false\ndeny = true"):                 "no condition",
 		rule(anyone + `account_from = "upn_user"`):                   "no upn condition",
 		rule("upn = [\"ann\"]\naccounts = [\"a\"]"):                  "has an @",
 		rule(anyone + "deny = true\ngroups = [\"g\"]"):               "groups has no meaning",

@@ -17,7 +17,7 @@ import (
 )
 
 const ruleKeys = "ca common_name user_id organizational_unit upn email dns uri subject subject_under spki_sha256 " +
-	"from expires anonymous accounts account_from groups password profiles allow_root deny"
+	"any_certificate from expires anonymous accounts account_from groups password profiles allow_root deny"
 
 // anyAccount is the entry of accounts that leaves the choice to the password prompt.
 const anyAccount = "*"
@@ -73,7 +73,7 @@ type Rule struct {
 	Password    Password
 	Profiles    []string
 
-	Anonymous, AllowRoot, Deny bool
+	AnyCertificate, Anonymous, AllowRoot, Deny bool
 }
 
 func (l *loader) decodeRule(block *syntax.Node) {
@@ -121,6 +121,8 @@ func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
 		r.From = filledList(l, n, (*loader).network)
 	case "expires":
 		r.Expires = parsed(l, n, parseDate)
+	case "any_certificate":
+		r.AnyCertificate = l.boolean(n)
 	case "anonymous":
 		r.Anonymous = l.boolean(n)
 	default:
@@ -162,9 +164,11 @@ func (r *Rule) contradiction() (message, suggestion string) {
 		len(r.DNSNames) + len(r.URIs) + len(r.Subjects) + len(r.Subtrees) + len(r.Pins)
 	namesAccount := len(r.Accounts) > 0 || r.AccountFrom != ""
 	switch {
-	case !r.Anonymous && conditions == 0:
+	case r.AnyCertificate && (conditions > 0 || r.Anonymous):
+		return "is for any certificate, but has a condition that narrows it", "remove one of the two"
+	case !r.Anonymous && !r.AnyCertificate && conditions == 0:
 		return "has no condition on the certificate", "add common_name, user_id, organizational_unit, upn, email, " +
-			"dns, uri, subject, subject_under or spki_sha256, or anonymous = true"
+			"dns, uri, subject, subject_under or spki_sha256; or any_certificate = true, or anonymous = true"
 	case r.Anonymous && (conditions > 0 || r.CA != "" || r.AccountFrom != ""):
 		return "is anonymous, but refers to a certificate", "write one rule for clients with a certificate and one for those without"
 	case r.Deny && len(r.Groups) > 0:

@@ -59,10 +59,12 @@ func (v *Verdict) unknown(err error) error {
 		doubt = pam.Accounts.Doubt()
 	}
 	switch {
-	case errors.Is(doubt, pam.ErrDirectoryUnsure) && !pam.SSSDKnowsGroup(v.Grant.Groups):
-		v.unsure = true
-		return reason.AccountUnknown.Errorf("rule %q gives the account %q, which NSS does not know, or else the directory is down: %v; "+
-			"see systemctl status sssd", v.Grant.Rule, v.Name, doubt)
+	case errors.Is(doubt, pam.ErrDirectoryUnsure):
+		// sssd has cached the account of an open session. If it still has the rule's
+		// groups it has not lost its cache, so the directory has dropped the account.
+		v.unsure = v.Open == nil || !pam.SSSDKnowsGroup(v.Grant.Groups)
+		return reason.AccountUnknown.Errorf("rule %q gives the account %q, but either the directory is down or it has "+
+			"no account of that name (%v); see systemctl status sssd", v.Grant.Rule, v.Name, doubt)
 	case errors.Is(doubt, pam.ErrDirectoryDown):
 		return v.outage(fmt.Sprintf("the account %q", v.Name), doubt)
 	}

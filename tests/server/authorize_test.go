@@ -38,7 +38,12 @@ func TestRefusalsAfterTheHandshakeAreOneLine(t *testing.T) {
 		output := session.ExpectClose()
 		story := server.Story(session)
 		story.Expect(t, "connect ok", "handshake ok", "authorize "+c.reason, "close "+c.reason)
-		kit.Equal(t, output, "telnetsd: access denied (connection "+story[0].Connection+")\r\n")
+		want := "telnetsd: access denied (connection " + story[0].Connection + ")\r\n"
+		if c.user != "" {
+			want = "telnetsd: your client asked for an account that this certificate does not give; ask for " +
+				kit.Account().Name + "\r\n" + want
+		}
+		kit.Equal(t, output, want)
 		kit.Equal(t, story.Event("authorize").Subject, "CN="+c.name)
 		kit.Contains(t, story.Event("authorize").Detail, c.detail)
 	}

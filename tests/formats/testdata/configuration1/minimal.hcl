@@ -1,0 +1,20 @@
+# One person with a certificate gets a shell.
+
+tls {
+  certificate = "server.crt"
+  key         = "server.key"
+}
+
+client_ca "corp" {
+  certificate = "ca.crt"
+}
+
+rule "alice" {
+  common_name = ["alice"]
+  accounts    = ["alice"]
+}
+
+test "alice gets in" {
+  common_name = "alice"
+  expect      = "allow:alice"
+}
