@@ -50,6 +50,7 @@ func record(entry map[string]string) kit.Record {
 		Connection: text("CONNECTION"), Event: text("EVENT"), Peer: text("PEER"), PeerPort: int(number("PEER_PORT")),
 		Reason: text("REASON"), Detail: text("DETAIL"), Proxy: text("PROXY"),
 		Subject: text("SUBJECT"), Serial: text("SERIAL"), SPKISHA256: text("SPKI_SHA256"), Cipher: text("CIPHER"),
+		UPN: text("UPN"), UserID: text("USER_ID"),
 		Rule: text("RULE"), Account: text("ACCOUNT"), Profile: text("PROFILE"), TTY: text("TTY"),
 		BytesIn: number("BYTES_IN"), BytesOut: number("BYTES_OUT"), DurationMS: number("DURATION_MS"),
 	}
