@@ -34,6 +34,7 @@ type terminal struct {
 	socket  *socket
 	host    host
 	conn    *client.Conn
+	columns atomic.Int64
 	window  int64 // 0: the browser does not acknowledge output
 	unacked atomic.Int64
 	acked   chan struct{}
@@ -72,6 +73,7 @@ func (b *bridge) terminal(w http.ResponseWriter, r request) error {
 		opts.Environment["LANG"] = "C.UTF-8"
 	}
 	t := &terminal{socket: s, host: r.target, window: int64(window), acked: make(chan struct{}, 1), wantsEcho: echo == 1}
+	t.columns.Store(int64(columns))
 	err := remote.Diagnose(t.run(opts), opts)
 	s.announce(t.closing(err))
 	s.finish(err)
@@ -115,7 +117,7 @@ func (t *terminal) run(opts client.Options) (err error) {
 			}
 		}
 	})
-	return remote.CopyOutput(t.host.Charset.DisplayOn(t), t.conn)
+	return remote.CopyOutput(t.host.Charset.Display(t, func() int { return int(t.columns.Load()) }), t.conn)
 }
 
 // nudge wakes whoever waits on a channel that has room for one value.
@@ -191,6 +193,7 @@ func (t *terminal) obey(text []byte, queue chan<- func()) bool {
 	case isCommand:
 		queue <- func() { _ = t.conn.SendCommand(command) }
 	case message.Type == "resize":
+		t.columns.Store(int64(message.Columns))
 		queue <- func() { _ = t.conn.Resize(client.Size{Columns: message.Columns, Rows: message.Rows}) }
 	case message.Type == "ack":
 		t.unacked.Add(-int64(message.Bytes))

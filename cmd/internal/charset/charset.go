@@ -62,7 +62,7 @@ func (c Charset) decodeByte(b byte) rune {
 }
 
 // DecodeTo returns a Writer that takes the server's bytes and writes them to w
-// as UTF-8. It holds nothing back. For a terminal, see [Charset.DisplayOn].
+// as UTF-8. It holds nothing back. For a terminal, see [Charset.Display].
 func (c Charset) DecodeTo(w io.Writer) io.Writer { return converter{w, c.Decode} }
 
 // Encode returns whole UTF-8 text in the server's set, and whether the set has

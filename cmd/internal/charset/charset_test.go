@@ -89,9 +89,27 @@ func TestArt(t *testing.T) {
 	dos := lookup(t, "cp437")
 	const controls = "\x00\a\b\t\n\f\r\x1a\x1b[1;33m"
 	through(t, dos.DecodeTo, "\xc9\xcd\xbb\xb0\xb1\xb2\xdb\x9b\x01\x03\x10\x7f"+controls, "╔═╗░▒▓█¢☺♥►⌂"+controls)
-	through(t, dos.DisplayOn, "\x1b\x1b[2J\xdb\x1b[2K[2J", "\x1b\x1b[2J\x1b[H█\x1b[2K[2J")
+	through(t, display(dos), "\x1b\x1b[2J\xdb\x1b[2K[2J", "\x1b\x1b[2J\x1b[H█\x1b[2K[2J")
 	through(t, dos.DecodeTo, "\x1b[2J", "\x1b[2J")
-	through(t, lookup(t, "latin1").DisplayOn, "\x1b[2J\x03\xe9", "\x1b[2J\x03é")
+	through(t, display(lookup(t, "latin1")), "\x1b[2J\x03\xe9", "\x1b[2J\x03é")
+}
+
+// display is a terminal of 10 columns.
+func display(c Charset) func(io.Writer) io.Writer {
+	return func(w io.Writer) io.Writer { return c.Display(w, func() int { return 10 }) }
+}
+
+func TestAMoveRightAfterAFullLineStartsOnTheNext(t *testing.T) {
+	// In these, ^ is CSI, and | marks where a new line is due.
+	for _, drawn := range []string{
+		"0123456789|^2C", "0123456789^1;33m|^C34567890x|^C", "01234567890123456789|^C", "012345678^C", "0123456789x^C",
+		"0123456789\r\n^C", "0123456789\n^C", "0123456789^A^C", "^5C56789|^C", "^99Cx|^C", "^99C^C", "\t89|^C",
+		"abc^3;8H789|^C", "abc^H0123456789|^C", "^9G89|^C", "0123456789^2D789|^C", "012345678\b89|^C",
+		"01234^s\r\n^u56789|^C", "01234\x1b(B\a\x0056789|^C", "^" + strings.Repeat("1;", 50) + "m",
+	} {
+		drawn = strings.ReplaceAll(drawn, "^", "\x1b[")
+		through(t, display(lookup(t, "cp437")), strings.ReplaceAll(drawn, "|", ""), strings.ReplaceAll(drawn, "|", "\r\n"))
+	}
 }
 
 func TestTypingNeverBecomesAControlKey(t *testing.T) {
@@ -114,7 +132,7 @@ func TestTypingNeverBecomesAControlKey(t *testing.T) {
 
 func TestUTF8IsLeftAlone(t *testing.T) {
 	const anything = "\xff\xe2\x82\x03\x1b[2Jé\xe2"
-	for _, convert := range []func(io.Writer) io.Writer{Charset{}.DecodeTo, Charset{}.EncodeTo, Charset{}.DisplayOn} {
+	for _, convert := range []func(io.Writer) io.Writer{Charset{}.DecodeTo, Charset{}.EncodeTo, display(Charset{})} {
 		through(t, convert, anything, anything)
 	}
 }

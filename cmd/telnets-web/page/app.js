@@ -15,7 +15,6 @@ const token = new URLSearchParams(location.search).get("token");
 
 let chosen = null; // the button of the current host
 let socket = null;
-let output = null; // the Screen of the current session
 let view = { fontSize: FONT_SIZES.usual, fixedColumns: false };
 
 const editor = new LineEditor(sendText, () => sendCommand("interrupt"));
@@ -111,8 +110,7 @@ function connect(button) {
   showName(button.textContent);
   show("connecting", "Connecting…");
   const { host, port, user, dos } = button.dataset;
-  output = new Screen(dos !== undefined);
-  byId("terminal").classList.toggle("dos", dos !== undefined);
+  prepareScreen(dos !== undefined);
   loadView();
   terminal.focus();
 
@@ -125,7 +123,7 @@ function connect(button) {
   opened.onmessage = ({ data }) => {
     if (typeof data === "string") return receiveEvent(JSON.parse(data));
     editor.disturb();
-    output.show(new Uint8Array(data));
+    draw(new Uint8Array(data));
     draw(() => {
       if (socket === opened) send(JSON.stringify({ type: "ack", bytes: data.byteLength }));
     });

@@ -83,27 +83,9 @@ function drawNext() {
   });
 }
 
-// Screen shows the output of one session.
-class Screen {
-  #dos;
-  #held = ""; // what may be the start of a move to the right
-
-  constructor(dos) {
-    this.#dos = dos;
-    terminal.options = dos ? DOS_LOOK : MODERN_LOOK;
-    draw(() => terminal.reset());
-  }
-
-  // The PC's cursor leaves a full line at once, where a terminal's waits in the
-  // last column. Art relies on that when its next line starts with a move to
-  // the right. The bridge sends whole characters for a DOS code page.
-  show(bytes) {
-    if (!this.#dos) return draw(bytes);
-    const text = this.#held + new TextDecoder().decode(bytes);
-    this.#held = text.match(/\x1b(\[\d{0,4})?$/)?.[0] ?? "";
-    for (const piece of text.slice(0, text.length - this.#held.length).split(/(?=\x1b\[\d*C)/)) {
-      const movesRight = /^\x1b\[\d*C/.test(piece);
-      draw(() => (movesRight && terminal.buffer.active.cursorX === terminal.cols ? "\r\n" + piece : piece));
-    }
-  }
+// prepareScreen clears the terminal for a new session.
+function prepareScreen(dos) {
+  terminal.options = dos ? DOS_LOOK : MODERN_LOOK;
+  terminal.element.classList.toggle("dos", dos);
+  draw(() => terminal.reset());
 }
