@@ -121,14 +121,19 @@ func (p *randomPKI) opensslErrors(t *testing.T) []string {
 		}
 		return name
 	}
-	var others [][]byte
-	for _, ca := range p.cas {
-		others = append(others, ca.PEM())
-	}
 	args := []string{
 		"verify", "-crl_check_all", "-extended_crl", "-use_deltas", "-no-CApath", "-no-CAstore",
-		"-CAfile", write("root", append([][]byte{others[0]}, p.crls...)...), "-untrusted", write("others", others...),
+		"-CAfile", write("root", p.cas[0].PEM(), slices.Concat(p.crls...)),
 	}
+	// OpenSSL 3.0 reads a CA's key identifier only once it has tried that CA for a
+	// chain, and until then takes it for the signer of any list in its name. So a
+	// client of each CA goes first, and its verdict is ignored.
+	var primers []string
+	for i, ca := range p.cas[1:] {
+		args = append(args, "-untrusted", write(fmt.Sprint("ca", i), ca.PEM()))
+		primers = append(primers, write(fmt.Sprint("primer", i), ca.Client("primer").PEM()))
+	}
+	args = append(args, primers...)
 	for i, client := range p.clients {
 		args = append(args, write(fmt.Sprint("client", i), client.PEM()))
 	}
