@@ -38,13 +38,18 @@ func (c *checker) checkServerIdentity() {
 	}
 	leaf := chain[0]
 	if !tls.Algorithms.AllowsLeaf(leaf.PublicKey) {
-		c.add(severityError, at, `set algorithms = "interop"`, "the key is %s, which algorithms = %q does not allow", conf.KeyType(leaf.PublicKey), tls.Algorithms)
+		c.add(severityError, at, `set algorithms = "interop"`, "the key is %s, which algorithms = %q does not allow",
+			conf.KeyType(leaf.PublicKey), tls.Algorithms)
 	}
 	if len(leaf.DNSNames)+len(leaf.IPAddresses) == 0 {
-		c.add(severityWarning, at, "get one with a subjectAltName", "the certificate has no host name or address that telnets would accept")
+		c.add(severityWarning, at, "get one with a subjectAltName",
+			"the certificate has no host name or address that telnets would accept")
 	}
-	if usages := leaf.ExtKeyUsage; len(usages) > 0 && !slices.Contains(usages, x509.ExtKeyUsageServerAuth) && !slices.Contains(usages, x509.ExtKeyUsageAny) {
-		c.add(severityError, at, "get one with the serverAuth usage", "the certificate is not for a server, so clients refuse it")
+	usages := leaf.ExtKeyUsage
+	if len(usages) > 0 && !slices.Contains(usages, x509.ExtKeyUsageServerAuth) &&
+		!slices.Contains(usages, x509.ExtKeyUsageAny) {
+		c.add(severityError, at, "get one with the serverAuth usage",
+			"the certificate is not for a server, so clients refuse it")
 	}
 	c.checkDates(severityError, at, leaf, "run "+c.inv.suggest("renew")+", or renew it where it was issued")
 	for _, intermediate := range chain[1:] {
@@ -78,8 +83,8 @@ func (c *checker) checkServerChain(at conf.Position, chain []*x509.Certificate) 
 			"the chain lacks the intermediate %q, so clients that trust only the root refuse this server", issuer)
 	case top == chain[0] && !isFromSystemRoot(top):
 		c.add(severityWarning, at, "append that CA's certificate to this file; a root there does no harm",
-			"the chain lacks the issuer %q; if that is an intermediate, clients that trust only the root refuse this server",
-			issuer)
+			"the chain lacks the issuer %q; if that is an intermediate, "+
+				"clients that trust only the root refuse this server", issuer)
 	}
 }
 
@@ -107,7 +112,8 @@ func (c *checker) checkDates(level severity, at conf.Position, certificate *x509
 	case c.now.After(certificate.NotAfter):
 		c.add(level, at, cure, "the certificate %q expired on %s", name, date(certificate.NotAfter))
 	case c.now.Before(certificate.NotBefore):
-		c.add(level, at, "check this machine's clock", "the certificate %q is not valid before %s", name, date(certificate.NotBefore))
+		c.add(level, at, "check this machine's clock", "the certificate %q is not valid before %s",
+			name, date(certificate.NotBefore))
 	case nearEnd(certificate.NotBefore, certificate.NotAfter, c.now):
 		c.add(severityWarning, at, cure, "the certificate %q expires on %s", name, date(certificate.NotAfter))
 	}
@@ -124,7 +130,8 @@ func (c *checker) checkClientCAs() {
 		for _, certificate := range authority.Certificates {
 			c.checkDates(level, at, certificate, "get the CA's current certificate")
 			if !c.cfg.TLS.Algorithms.AllowsIssuer(certificate.PublicKey) {
-				c.add(level, at, `algorithms = "interop" allows P-384, P-521, and RSA from 2048 bits`, "client_ca %q has a key of type %s, which algorithms = %q does not allow",
+				c.add(level, at, `algorithms = "interop" allows P-384, P-521, and RSA from 2048 bits`,
+					"client_ca %q has a key of type %s, which algorithms = %q does not allow",
 					authority.Name, conf.KeyType(certificate.PublicKey), c.cfg.TLS.Algorithms)
 			}
 		}
@@ -180,13 +187,15 @@ func (c *checker) checkBuiltinCA() {
 	defer authority.Close()
 	for _, path := range []string{folder, filepath.Join(c.inv.dir(), ca.KeyFile)} {
 		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 {
-			c.add(severityError, inFile(path), "run chmod go= "+shellWord(path), "mode %04o is too open for the key that signs every login", info.Mode().Perm())
+			c.add(severityError, inFile(path), "run chmod go= "+shellWord(path),
+				"mode %04o is too open for the key that signs every login", info.Mode().Perm())
 		}
 	}
 	for _, warning := range expiringClients(authority.Entries(), c.now) {
 		c.add(severityWarning, inFile(folder), "", "%s", warning)
 	}
 	if trusted := withoutCRL(c.cfg, authority, c.inv.dir()); trusted != nil {
-		c.add(severityWarning, trusted.Position, addCRL, "client_ca %q does not read the built-in CA's CRL, so revoke has no effect", trusted.Name)
+		c.add(severityWarning, trusted.Position, addCRL,
+			"client_ca %q does not read the built-in CA's CRL, so revoke has no effect", trusted.Name)
 	}
 }

@@ -122,7 +122,8 @@ func confineDownloader() (*x509.CertPool, error) {
 		err := errors.Join(syscall.Setgroups(nil),
 			syscall.Setresgid(nobodyID, nobodyID, nobodyID), syscall.Setresuid(nobodyID, nobodyID, nobodyID))
 		if err != nil {
-			return nil, fmt.Errorf("cannot become uid %d to download (%w); allow CAP_SETUID and CAP_SETGID", nobodyID, err)
+			return nil, fmt.Errorf("cannot become uid %d to download (%w); allow CAP_SETUID and CAP_SETGID",
+				nobodyID, err)
 		}
 	}
 	roots, err := x509.SystemCertPool()

@@ -83,7 +83,9 @@ func checkSuccession(current, fresh, others []*crl.List) error {
 		}
 	}
 	for _, delta := range fresh {
-		bases := slices.DeleteFunc(slices.Concat(fresh, others), func(base *crl.List) bool { return !delta.IsDeltaOf(base) })
+		bases := slices.DeleteFunc(slices.Concat(fresh, others), func(base *crl.List) bool {
+			return !delta.IsDeltaOf(base)
+		})
 		if slices.ContainsFunc(bases, delta.Outruns) {
 			return fmt.Errorf("the delta CRL starts from number %v, and the complete CRL in place is older; %w",
 				delta.BaseNumber, errBaseTooOld)

@@ -126,7 +126,8 @@ func checkDates(c *x509.Certificate, now time.Time) error {
 			nameOf(c.RawSubject), dateOf(c.NotAfter))
 	case now.Before(c.NotBefore):
 		return reason.CertNotYetValid.Errorf("%s is valid from %s, and it is %s here; "+
-			"wait, or correct the clock of this host or of the CA", nameOf(c.RawSubject), dateOf(c.NotBefore), dateOf(now))
+			"wait, or correct the clock of this host or of the CA",
+			nameOf(c.RawSubject), dateOf(c.NotBefore), dateOf(now))
 	}
 	return nil
 }

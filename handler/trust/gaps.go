@@ -106,7 +106,8 @@ func (s series) gap(now time.Time) (gap Gap, found bool) {
 			s.updates[ahead].File, s.updates[ahead].BaseNumber)
 		gap.Suggestion, gap.Refuses = refreshCure, !s.owner.WarnStale
 	case s.NamesDelta && s.lacksDelta(now):
-		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"
+		gap.Message = "the CRL names a delta CRL, but no current one is configured, " +
+			"so the latest revocations are missed"
 		gap.Suggestion = "add a file for the delta to crls, and its URL to crl_urls"
 	}
 	return gap, gap.Message != ""

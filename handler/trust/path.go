@@ -112,7 +112,9 @@ func refuseKey(c *x509.Certificate) error {
 // extended key usages is good for all of them.
 func checkUsage(leaf *x509.Certificate, ca *conf.CA) error {
 	const unmarked = "%s is not marked for client authentication; issue it with extendedKeyUsage = clientAuth"
-	hasUsages := slices.ContainsFunc(leaf.Extensions, func(e pkix.Extension) bool { return isExtension(e.Id, extKeyUsage) })
+	hasUsages := slices.ContainsFunc(leaf.Extensions, func(e pkix.Extension) bool {
+		return isExtension(e.Id, extKeyUsage)
+	})
 	switch name := leaf.RawSubject; {
 	case !hasUsages && !ca.AllowNoUsage:
 		return reason.CertUsage.Errorf(unmarked+`, or set missing_usage = "allow"`, nameOf(name))

@@ -108,9 +108,10 @@ func (q *inquiry) withAncestors(ca *conf.CA, p path) standing {
 	if !hasIssuerAmong(p.anchor(), q.certificates) {
 		return s
 	}
+	ancestors := reachable(q.certificates, path{p.anchor()})
 	for i := range q.cfg.CAs {
 		other := &q.cfg.CAs[i]
-		above := newSearch(other.Certificates, append(path{p.anchor()}, q.certificates...))
+		above := newSearch(other.Certificates, append(path{p.anchor()}, ancestors...))
 		above.anchors = slices.DeleteFunc(above.anchors, p.anchor().Equal)
 		s = worse(s, best(above.lineages(q.now), func(rest path) standing {
 			longer := q.judgePath(other, slices.Concat(p, rest[1:]))

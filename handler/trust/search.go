@@ -21,6 +21,7 @@ type search struct {
 // an intermediate, so that the issuer's CRL and constraints apply to it.
 func newSearch(authority, presented []*x509.Certificate) *search {
 	s := &search{leaf: presented[0]}
+	authority = reachable(authority, presented)
 	for _, c := range authority {
 		if isAnchor(c, authority) {
 			s.anchors = append(s.anchors, c)
@@ -30,6 +31,32 @@ func newSearch(authority, presented []*x509.Certificate) *search {
 	}
 	s.intermediates = append(s.intermediates, presented[1:]...)
 	return s
+}
+
+// reachable returns the certificates of a client_ca that could be on a path, by
+// their names. That keeps a large bundle from being compared pair by pair.
+func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
+	reached := make([]bool, len(authority))
+	var issuers [][]byte
+	for queue := slices.Clone(presented); len(queue) > 0; queue = queue[1:] {
+		name := queue[0].RawIssuer
+		if slices.ContainsFunc(issuers, func(seen []byte) bool { return bytes.Equal(seen, name) }) {
+			continue
+		}
+		issuers = append(issuers, name)
+		for i, c := range authority {
+			if !reached[i] && (crl.SameName(c.RawSubject, name) || c.Equal(presented[0])) {
+				reached[i], queue = true, append(queue, c)
+			}
+		}
+	}
+	var found []*x509.Certificate
+	for i, c := range authority {
+		if reached[i] {
+			found = append(found, c)
+		}
+	}
+	return found
 }
 
 // isAnchor tells a root from a certificate in which a CA's old key signs its new

@@ -42,7 +42,8 @@ func (q *inquiry) authorize(ca *conf.CA, signer *x509.Certificate, issuers path)
 	var valid []path
 	for _, c := range q.certificates {
 		if isSigner(c) {
-			s := &search{leaf: c, anchors: path{key.anchor}, intermediates: slices.Concat(issuers, q.certificates)}
+			above := reachable(slices.Concat(issuers, q.certificates), path{c})
+			s := &search{leaf: c, anchors: path{key.anchor}, intermediates: above}
 			paths, _ := s.paths(x509.ExtKeyUsageAny, q.now)
 			valid = append(valid, slices.DeleteFunc(paths, q.unfitToSign)...)
 			result.related = result.related || len(valid) > 0 || len(s.lineages(q.now)) > 0
@@ -56,6 +57,6 @@ func (q *inquiry) authorize(ca *conf.CA, signer *x509.Certificate, issuers path)
 
 // unfitToSign is path.check for a path that starts at the signer of a list.
 func (q *inquiry) unfitToSign(p path) bool {
-	return p.checkLength() != nil || p.checkConstraints() != nil ||
-		slices.ContainsFunc(p, func(c *x509.Certificate) bool { return !q.cfg.TLS.Algorithms.AllowsIssuer(c.PublicKey) })
+	outsideSet := func(c *x509.Certificate) bool { return !q.cfg.TLS.Algorithms.AllowsIssuer(c.PublicKey) }
+	return p.checkLength() != nil || p.checkConstraints() != nil || slices.ContainsFunc(p, outsideSet)
 }

@@ -34,7 +34,8 @@ func TestRootWithANewKey(t *testing.T) {
 	expectStrict(t, trusting(linked), gone.Chain(), reason.CertRevoked, "")
 
 	// In two blocks they are two CAs that happen to share a name.
-	strangers := trusting(withCRLs(t, authority("one", old), old.CRL()), withCRLs(t, authority("two", next), next.CRL(gone)))
+	strangers := trusting(withCRLs(t, authority("one", old), old.CRL()),
+		withCRLs(t, authority("two", next), next.CRL(gone)))
 	expectStrict(t, strangers, gone.Chain(), reason.OK, "")
 }
 
@@ -55,7 +56,8 @@ func TestListFromAnotherKeyOfAnIntermediate(t *testing.T) {
 			cfg = trusting(withCRLs(t, authority("corp", root, next), root.CRL(next), next.CRL(gone)))
 			expectStrict(t, cfg, gone.Chain(), reason.CertRevoked, "")
 			expectStrict(t, cfg, good.Chain(), reason.CRLMissing, "no CRL from [CN=sub]")
-			cfg = trusting(withCRLs(t, authority("root", root), root.CRL()), withCRLs(t, authority("sub", next), next.CRL(gone)))
+			cfg = trusting(withCRLs(t, authority("root", root), root.CRL()),
+				withCRLs(t, authority("sub", next), next.CRL(gone)))
 			expectStrict(t, cfg, gone.Chain(), reason.CertRevoked, "")
 		})
 	}

@@ -128,8 +128,8 @@ func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 	var presented []*x509.Certificate
 	for i, der := range chain {
 		if len(der) > maxCertificateSize {
-			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one",
-				i+1, len(der), maxCertificateSize)
+			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; "+
+				"issue a smaller one", i+1, len(der), maxCertificateSize)
 		}
 		certificate, err := x509.ParseCertificate(der)
 		if err == nil {

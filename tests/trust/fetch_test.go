@@ -1,6 +1,7 @@
 package trust_test
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -86,4 +87,19 @@ func TestFetchFollowsANewKey(t *testing.T) {
 
 	server.Write("ca.crl", slices.Concat(old, carried))
 	kit.Contains(t, telnetsctl(t, server.Site, false, "crl", "fetch"), "in place already")
+}
+
+func TestFetchOverHTTPS(t *testing.T) {
+	server := startFetching(t, "ca.crl")
+	server.Write("web/ca.crl", server.CA.CRL())
+	public := pki.NewCA("public")
+	web := httptest.NewUnstartedServer(http.FileServer(http.Dir(server.Path("web"))))
+	web.TLS = &tls.Config{Certificates: []tls.Certificate{public.Server().TLS()}}
+	web.StartTLS()
+	defer web.Close()
+	kit.Contains(t, telnetsctl(t, server.Site, false, "crl", "fetch", web.URL+"/ca.crl"), "unknown authority")
+	fetch := server.Command(kit.Build(t, "telnetsctl"), "crl", "fetch", "--dir", ".", web.URL+"/ca.crl")
+	fetch.Env = append(fetch.Env, "SSL_CERT_FILE="+server.Write("roots.pem", public.PEM()))
+	output, _ := fetch.CombinedOutput()
+	kit.Contains(t, string(output), "Updated")
 }
