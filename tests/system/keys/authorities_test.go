@@ -18,8 +18,13 @@ func TestOtherPeoplesKeys(t *testing.T) {
 		h.AddUser("bob", "")
 		h.WriteFile("/root/secret", []byte("secret\n"), 0o600)
 		h.Serve(kit.Config{Policy: hosttest.Rule("alice")})
-		for _, tool := range []string{"easy-rsa", "cfssl", "certtool", "nss"} {
-			t.Run(tool, func(t *testing.T) { authorityAtItsDefaults(t, h.For(t), tool) })
+		for _, c := range []struct{ tool, bundles string }{
+			{"easy-rsa", "alice.p7b alice.p12"},
+			{"cfssl", ""},
+			{"certtool", "alice.p7b alice.p12 alice-der.p12 alice-3des.p12 alice-rc2.p12"},
+			{"nss", "alice.p7b alice.p12 alice-ec.p12 alice-empty.p12 alice-3des.p12"},
+		} {
+			t.Run(c.tool, func(t *testing.T) { authorityAtItsDefaults(t, h.For(t), c.tool, c.bundles) })
 		}
 		t.Run("own bundle", func(t *testing.T) { explainOwnBundle(t, h.For(t)) })
 		t.Run("token paths", func(t *testing.T) { tokenPathsAreRootsAlone(t, h.For(t)) })
@@ -29,9 +34,9 @@ func TestOtherPeoplesKeys(t *testing.T) {
 }
 
 // authorityAtItsDefaults runs testdata/TOOL.sh. That leaves ca.crt, ca.crl, a
-// .crt and a .key each for server, alice and the revoked mallory, and whatever
-// bundles of alice's the tool can write.
-func authorityAtItsDefaults(t *testing.T, h *hosttest.Host, tool string) {
+// .crt and a .key each for server, alice and the revoked mallory, and the
+// named bundles of alice's.
+func authorityAtItsDefaults(t *testing.T, h *hosttest.Host, tool, bundles string) {
 	h.CopyIn("testdata/"+tool+".sh", "/root/"+tool+"/make.sh")
 	in := "cd /root/" + tool + "\n"
 	h.Run(in + "umask 077; sh -e make.sh; cp ca.crt ca.crl server.crt server.key " + hosttest.ConfigDir)
@@ -52,8 +57,7 @@ func authorityAtItsDefaults(t *testing.T, h *hosttest.Host, tool string) {
 	kit.Contains(t, explain("alice.crt"), allowed)
 	kit.Contains(t, connect("--ca ca.crt --cert mallory.crt --key mallory.key"), "revoked")
 	kit.Contains(t, explain("mallory.crt"), "cert_revoked")
-	for file := range strings.FieldsSeq(h.Run(in + "find . -maxdepth 1 -name 'alice*.p12' -o -name 'alice*.p7b'")) {
-		t.Log(file)
+	for file := range strings.FieldsSeq(bundles) {
 		args := "--identity " + file
 		if strings.HasSuffix(file, ".p7b") {
 			args = "--key alice.key --cert " + file

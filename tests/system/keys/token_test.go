@@ -121,20 +121,27 @@ func keyInTPM(t *testing.T, h *hosttest.Host) {
 	refuses(t, h, "key_failed")
 }
 
-// sealedKeyOutlivesFirmware runs the manual's command, and then changes the
+// sealedKeyOutlivesFirmware runs the manual's commands, and then changes the
 // registers that measure the firmware and Secure Boot.
 func sealedKeyOutlivesFirmware(t *testing.T, h *hosttest.Host) {
 	manual, err := os.ReadFile(kit.Root(t) + "/docs/certificates.md")
 	kit.Check(t, err)
-	recipe := string(regexp.MustCompile(`(?m)^systemd-creds encrypt .*$`).Find(manual))
+	recipe := regexp.MustCompile(`(?m)^ *systemd-creds .*$`).FindAllString(string(manual), -1)
 	startTPM(h)
 	// In a container systemd uses the TPM only when told to.
-	const device = " --tpm2-device=swtpm:port=2321"
-	const seal = device + " --with-key=host+tpm2\ntpm2_flushcontext --transient-object\n"
-	h.Run(atTPM + "echo the key >server.key\n" + recipe + seal +
-		"systemd-creds encrypt --name=server.key --tpm2-pcrs=7 server.key bound.cred" + seal +
-		"for register in 0 2 4 7; do tpm2_pcrextend $register:sha256=$(printf %064d 1); done")
-	const unseal = "systemd-creds decrypt --name=server.key" + device
-	kit.Equal(t, h.Run(unseal+" server.key.cred -"), "the key")
-	kit.Contains(t, h.Run(atTPM+"tpm2_flushcontext --transient-object; ! "+unseal+" bound.cred - 2>&1"), "TPM")
+	h.WriteFile("/root/sealing/systemd-creds", []byte(`#!/bin/sh
+		tpm2_flushcontext --transient-object
+		exec /usr/bin/systemd-creds --tpm2-device=swtpm:port=2321 --with-key=host+tpm2 "$@"`), 0o755)
+	const prepare = atTPM + "cd sealing; PATH=$PWD:$PATH\n"
+	h.Run(prepare + "echo the key >server.key\n" + strings.Join(recipe, "\n") + `
+		systemd-creds encrypt --name=server.key --tpm2-pcrs=7 server.key bound.cred
+		systemd-creds decrypt --name=server.key bound.cred -
+		for register in 0 2 4 7; do tpm2_pcrextend $register:sha256=$(printf %064d 1); done`)
+	const unseal = prepare + "systemd-creds decrypt --name=server.key "
+	kit.Equal(t, h.Run(unseal+"server.key.cred -"), "the key")
+	kit.Equal(t, h.Succeeds(unseal+"bound.cred -"), false)
+
+	// The manual says that only systemd 252 does without the TPM.
+	h.Run("systemctl stop swtpm")
+	kit.Equal(t, h.Succeeds(unseal+"server.key.cred -"), h.Succeeds("systemctl --version | grep '^systemd 252 '"))
 }
