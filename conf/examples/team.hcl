@@ -66,6 +66,7 @@ test "the exception comes first" {
 test "administrators from the office" {
   organizational_unit = "operations"
   from                = "192.0.2.7"
+  account             = "admin"
   expect              = "allow:admin"
 }
 

@@ -26,7 +26,7 @@ func Sweep(stateDir string, echo io.Writer) error {
 		_ = audit.Log{File: e.AuditFile, Echo: echo}.Write(audit.Record{ // it notes its own failure
 			Connection: e.Connection, Event: reason.Close, Peer: e.Peer, PeerPort: e.PeerPort,
 			Reason: reason.Killed, Detail: "the monitor was killed; this record was written afterwards",
-			Subject: e.Subject, Serial: e.Serial, SPKISHA256: e.SPKISHA256,
+			Subject: e.Subject, UPN: e.UPN, Serial: e.Serial, SPKISHA256: e.SPKISHA256,
 			Rule: e.Rule, Account: e.Account, Profile: e.Profile, TTY: e.TTY,
 		})
 		if e.TTY != "" {
