@@ -79,7 +79,7 @@ func (o *issueOptions) run(inv *invocation, args []string) error {
 		return o.issueServer(inv)
 	}
 	account := args[0]
-	if err := checkAccountName(account); err != nil {
+	if err := checkIssuable(account); err != nil {
 		return err
 	}
 	authority, err := openCA(inv)
@@ -211,7 +211,8 @@ func (o *issueOptions) print(inv *invocation, r issueResult, cfg *conf.Config) {
 	}
 	inv.printf("\nNext, start the server if it is not running:\n  %s\n", start)
 	if o.csr != "" {
-		inv.printf("Then, where the key is:\n  (umask 077; cat KEY %s >%s.pem)\n  telnets --identity %[2]s.pem %s\n", shellWord(r.File), r.Account, shellWord(target))
+		inv.printf("Then, where the key is:\n  (umask 077; cat KEY %s >%s)\n  telnets --identity %[2]s %s\n",
+			shellWord(r.File), shellWord(r.Account+".pem"), shellWord(target))
 		return
 	}
 	inv.printf("Then connect; from another machine, move the file there first:\n  telnets --identity %s %s\n", shellWord(r.File), shellWord(target))

@@ -6,9 +6,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/safepath"
+	"telnetsd/handler/access"
 	"telnetsd/handler/trust"
 )
 
@@ -31,7 +33,8 @@ func planMapping(inv *invocation, cfg *conf.Config, client trust.Client, account
 			continue
 		}
 		limited := !outcome.Matched
-		fault := whyNotFor(rule, account, isRoot)
+		verdict := decideUnder(cfg, *rule, client, account)
+		fault := whyNotFor(rule, verdict, isRoot)
 		switch {
 		case fault == "" && outcome.Key == "expires":
 			fault = "has expired"
@@ -39,28 +42,51 @@ func planMapping(inv *invocation, cfg *conf.Config, client trust.Client, account
 			if limited {
 				inv.warnf("rule %q admits it from %v only", rule.Name, rule.From)
 			}
+			warnIfRefused(inv, verdict)
 			return mapping{name: rule.Name}, nil
 		case outcome.Key == "expires", limited && readBefore(cfg, rule.Position.File, draft.file):
 			continue
 		}
 		return mapping{}, withHint(fmt.Errorf("rule %q covers a certificate for %s, but %s", rule.Name, account, fault), ruleHint, rule.Position)
 	}
+	drafted := conf.Rule{
+		Name: draft.name, Accounts: []string{account}, AllowRoot: isRoot, Profiles: []string{conf.DefaultProfile},
+	}
+	warnIfRefused(inv, decideUnder(cfg, drafted, client, account))
 	return draft, nil
 }
 
+// decideUnder asks what the server would do if this were its only rule, and held at any time and from any address.
+func decideUnder(cfg *conf.Config, rule conf.Rule, client trust.Client, account string) *access.Verdict {
+	rule.From, rule.Expires = nil, time.Time{}
+	only := *cfg
+	only.Rules = []conf.Rule{rule}
+	attempt := access.Attempt{Assumed: &conf.Request{Leaf: client.Leaf, CAs: client.CAs}, Asked: account}
+	if len(rule.Profiles) > 0 {
+		attempt.Profile = rule.Profiles[0]
+	}
+	return access.Decide(&only, attempt)
+}
+
 // whyNotFor says why a rule that matches would not log the client in to the account.
-func whyNotFor(rule *conf.Rule, account string, isRoot bool) string {
+func whyNotFor(rule *conf.Rule, verdict *access.Verdict, isRoot bool) string {
 	switch {
 	case rule.Deny:
 		return "has deny = true"
-	case rule.Password == conf.PasswordLogin:
-		return ""
-	case rule.AccountFrom != conf.FromCommonName && !slices.Contains(rule.Accounts, account) && !slices.Contains(rule.Accounts, anyAccount):
+	case verdict.Refusal != nil && verdict.Reached < access.Account:
 		return "does not give that account"
-	case isRoot && !rule.AllowRoot:
+	case isRoot && !rule.AllowRoot && rule.Password != conf.PasswordLogin:
 		return "lacks allow_root = true"
 	}
 	return ""
+}
+
+// warnIfRefused tells of what a change to the account or to deny_accounts can
+// mend without a new certificate. That it does not exist has been said already.
+func warnIfRefused(inv *invocation, verdict *access.Verdict) {
+	if verdict.Refusal != nil && verdict.Account.Name != "" {
+		inv.warnf("the server would refuse this account: %v", verdict.Refusal)
+	}
 }
 
 func readBefore(cfg *conf.Config, file, other string) bool {
@@ -68,7 +94,7 @@ func readBefore(cfg *conf.Config, file, other string) bool {
 }
 
 // draftMapping names the rule and its file after the account, with a number
-// where that name is taken. checkAccountName has made it safe for both.
+// where that name is taken. checkIssuable has made it safe for both.
 func draftMapping(cfg *conf.Config, caName, account string, isRoot bool) mapping {
 	var m mapping
 	for n := 1; ; n++ {

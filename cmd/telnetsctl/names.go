@@ -8,8 +8,12 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/conf"
 )
 
 // The limits of RFC 1035 on a host name and on each of its labels.
@@ -30,21 +34,26 @@ func allDigits(text string) bool {
 	return strings.Trim(text, "0123456789") == ""
 }
 
-// checkAccountName admits the names that mean only themselves as a file name,
-// a common name, an HCL string and a rule's pattern.
-func checkAccountName(name string) error {
+// checkIssuable admits the account names that also mean only themselves as a
+// file name, a common name and an HCL string.
+func checkIssuable(name string) error {
 	var fault string
+	err := conf.CheckAccountName(name)
 	switch {
 	case name == "":
 		fault = "it is empty"
-	case len(name) > ca.MaxCommonName:
-		fault = fmt.Sprintf("it is longer than %d characters", ca.MaxCommonName)
-	case !consistsOf(name, "._-@"):
-		fault = "only ASCII letters, digits and . _ - @ are allowed"
-	case strings.ContainsAny(name[:1], ".-@"):
-		fault = "it must start with a letter, a digit or _"
 	case allDigits(name):
 		fault = "it is all digits, which could be taken for a uid"
+	case err != nil:
+		fault = err.Error()
+	case utf8.RuneCountInString(name) > ca.MaxCommonName:
+		fault = fmt.Sprintf("it is longer than %d characters", ca.MaxCommonName)
+	case name[0] == '.':
+		fault = "it must start with something other than a dot, or conf.d would ignore its rule"
+	case strings.ContainsAny(name, `"'{}`):
+		fault = "it has a quotation mark or a brace"
+	case !norm.NFC.IsNormalString(name):
+		fault = "its accents are separate characters, which a rule would read as joined ones"
 	default:
 		return nil
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -79,7 +80,12 @@ func (w *walk) fromTop() error {
 			// The operator stands here already, whoever controls the folders above.
 			return w.from(unix.AT_FDCWD, ".", here, rest)
 		}
-		rest = here + "/" + rest
+		// The path of the working folder has no link in it, so this is where .. leads.
+		names := split(rest)
+		for len(names) > 0 && names[0] == ".." {
+			here, names = filepath.Dir(here), names[1:]
+		}
+		rest = here + "/" + strings.Join(names, "/")
 	}
 	return w.from(unix.AT_FDCWD, start, start, rest)
 }

@@ -1,6 +1,8 @@
 package paths
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"regexp"
 	"slices"
@@ -24,7 +26,7 @@ var flags = map[string]string{
 	"revoke FILE":             "revoke theirs/outward/alice.pem",
 	"revoke --password-file":  "revoke mine/alice.p12 --password-file theirs/outward/password",
 	"renew --server":          "renew --server theirs/outward/server.crt",
-	"crl fetch --out":         "crl fetch http://127.0.0.1:1/ --config fetch.hcl --out theirs/outward/ca.crl",
+	"crl fetch --out":         "crl fetch URL --config fetch.hcl --out theirs/outward/ca.crl",
 	"explain CERT":            "explain theirs/outward/alice.pem",
 	"explain --password-file": "explain mine/alice.p12 --password-file theirs/outward/password",
 	"log --file":              "log --file theirs/outward/password",
@@ -60,7 +62,10 @@ func newOperator(t *testing.T) *kit.Dir {
 func TestNoFlagFollowsAStrangersLink(t *testing.T) {
 	t.Parallel()
 	dir := newOperator(t)
+	web := httptest.NewServer(http.FileServer(http.Dir(dir.Path("mine"))))
+	defer web.Close()
 	for name, line := range flags {
+		line = strings.Replace(line, "URL", web.URL+"/ca.crl", 1)
 		if !strings.Contains(line, "--dir") && !strings.Contains(line, "--config") {
 			line += " --dir mine"
 		}

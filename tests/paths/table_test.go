@@ -63,7 +63,7 @@ func newSite(t *testing.T) *kit.Site {
 	site.Write("ca.crl", site.CA.CRL())
 	site.Write("alice.crt", site.CA.Client("alice").PEM())
 	site.Write("secret", []byte(secret))
-	site.Script("program", "echo started; cat")
+	site.Script("program", "echo started")
 	addFolders(t, site.Dir)
 	return site
 }
