@@ -163,11 +163,8 @@ func (w *walk) lookUp() error {
 	}
 	shared := w.noteFolder()
 	err := w.openEntry()
-	if errors.Is(err, unix.ENOENT) && w.makeMode != 0 && w.mayMake() {
-		err = unix.Mkdirat(w.folder.fd, w.name, uint32(w.makeMode))
-		if err == nil || errors.Is(err, unix.EEXIST) {
-			err = w.openEntry()
-		}
+	if errors.Is(err, unix.ENOENT) && w.makeMode != 0 {
+		err = w.makeEntry()
 	}
 	if w.class == anyPath {
 		w.trail = append(w.trail, Step{w.folder.path, w.name, w.entry.is(unix.S_IFLNK)})
@@ -196,11 +193,19 @@ func (w *walk) openEntry() error {
 	return err
 }
 
-func (w *walk) mayMake() bool {
-	if w.class == Argument {
-		return !w.diverted || w.strangersOwn(&w.folder)
+// makeEntry makes the missing folder, but not where a stranger has led the walk.
+func (w *walk) makeEntry() error {
+	if w.class != Argument && len(w.faults) > 0 {
+		return ErrUnsafe
 	}
-	return len(w.faults) == 0
+	if w.diverted && !w.strangersOwn(&w.folder) {
+		return w.beyond(w.strangers[0], w.folder.path)
+	}
+	err := unix.Mkdirat(w.folder.fd, w.name, uint32(w.makeMode))
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return err
+	}
+	return w.openEntry()
 }
 
 func (w *walk) strangersOwn(n *node) bool {

@@ -84,10 +84,14 @@ func TestNoServerFlagFollowsAStrangersLink(t *testing.T) {
 	dir := newOperator(t)
 	for name, line := range serverFlags {
 		t.Run(name, func(t *testing.T) {
-			args := append(strings.Fields(line), "--listen", "127.0.0.1:0")
+			listen := "-debug"
+			if strings.HasPrefix(name, "--") {
+				listen = "--listen"
+			}
+			args := append(strings.Fields(line), listen, "127.0.0.1:0")
 			server := kit.Spawn(t, dir.Command(kit.Build(t, "telnetsd"), args...))
 			if first := server.ExpectMatch(`listening on (\S+)\n|unsafe permissions`); first[1] != "" {
-				client := []string{"--insecure", first[1]}
+				client := []string{"--ca", "mine/ca.crt", "--no-identity", first[1]}
 				kit.Spawn(t, dir.Command(kit.Build(t, "telnets"), client...))
 			}
 			server.Expect(dir.Path("theirs") + " ")
