@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -74,7 +75,11 @@ func (p *pipe) feed(ctx context.Context, c *command, pause time.Duration) error 
 	if err := p.conn.Settle(ctx); err != nil {
 		return err
 	}
-	lines, err := sendInput(c.Charset.EncodeTo(writerFunc(p.conn.WriteSensitive)), os.Stdin)
+	to := c.Charset.EncodeTo(writerFunc(p.conn.WriteSensitive))
+	if runtime.GOOS == "windows" && c.lineEnding == client.Auto {
+		to = oneEnter(to)
+	}
+	lines, err := sendInput(to, os.Stdin)
 	if err == nil && p.signalEOF(ctx, pause, lines) {
 		return errRespawns
 	}
@@ -106,6 +111,22 @@ func (p *pipe) forgetLines() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.tail = p.tail[bytes.LastIndexByte(p.tail, '\n')+1:]
+}
+
+// oneEnter drops the LF of each CR LF, which in BINARY would be a second Enter.
+func oneEnter(to io.Writer) io.Writer {
+	var previous byte
+	return writerFunc(func(p []byte) (int, error) {
+		kept := make([]byte, 0, len(p))
+		for _, b := range p {
+			if b != '\n' || previous != '\r' {
+				kept = append(kept, b)
+			}
+			previous = b
+		}
+		_, err := to.Write(kept)
+		return len(p), err
+	})
 }
 
 // sendInput finishes an unfinished last line, because a line editor takes end

@@ -107,14 +107,26 @@ func (r *runner) take(ctx context.Context, s step) error {
 func (r *runner) expect(ctx context.Context, pattern *regexp.Regexp) error {
 	r.awaited = pattern
 	for {
-		if at := pattern.FindIndex(r.shown[r.matched:]); at != nil {
+		at := pattern.FindIndex(r.shown[r.matched:])
+		if at == nil {
+			if _, err := r.Listen(ctx, r.timeout); err != nil {
+				return err
+			}
+		} else if !r.passingPrompt(ctx, r.matched+at[1]) {
 			r.matched += at[1]
 			return nil
 		}
-		if _, err := r.Listen(ctx, r.timeout); err != nil {
-			return err
-		}
 	}
+}
+
+// passingPrompt reports whether a match that ends there was only the prompt at
+// which the shell went on to read a line that had been typed ahead.
+func (r *runner) passingPrompt(ctx context.Context, end int) bool {
+	if !r.typingAhead || end < len(r.shown) || remote.PromptAtEnd(r.shown).Kind != remote.ShellPrompt {
+		return false
+	}
+	_, err := r.Listen(ctx, remote.PromptPause)
+	return err == nil
 }
 
 func (r *runner) logIn(ctx context.Context, s step) error {
@@ -163,7 +175,8 @@ func (r *runner) typeStep(ctx context.Context, s step) error {
 		return fmt.Errorf("%w: the prompt %q came back, so the secret would run as a command and was not sent",
 			remote.ErrLoginFailed, prompt.Text)
 	}
-	r.latest, r.prompts[prompt.Text] = prompt, prompt.Text != ""
+	r.latest, r.typingAhead = prompt, prompt.Text == ""
+	r.prompts[prompt.Text] = !r.typingAhead
 	if err := r.enter(ctx, s); err != nil {
 		// What the server last said explains the failure better.
 		return cmp.Or(r.drain(ctx, false), err)
@@ -201,8 +214,7 @@ func (r *runner) awaitTurn(ctx context.Context) error {
 		}
 		_, err := r.Listen(ctx, r.pauseAt(prompt))
 		if errors.Is(err, remote.ErrSilence) {
-			r.typingAhead = prompt.Text == ""
-			return nil
+			break
 		}
 		if err != nil {
 			return err

@@ -28,7 +28,7 @@ func session(c *command) error {
 // and in the log.
 func (c *command) display(out io.Writer) io.Writer {
 	if isTerminal(os.Stdout) {
-		return c.Charset.DisplayOn(c.log.beside(out))
+		return c.Charset.Display(c.log.beside(out), func() int { return int(windowSize().Columns) })
 	}
 	return c.Charset.DecodeTo(c.log.beside(out))
 }

@@ -77,6 +77,19 @@ func TestExpectSeesNothingFromBeforeTheSend(t *testing.T) {
 	})
 }
 
+func TestLineTypedAheadIsNotDoneAtTheEarlierPrompt(t *testing.T) {
+	t.Parallel()
+	scripts(t, func(p *Peer) {
+		p.Say("$ ")
+		p.Want("sleep 9\r\ntouch x\r\n")
+		p.Say("$ ")
+		time.Sleep(20 * time.Millisecond) // the gap under test
+		p.Say("touch x\r\n")
+		p.HalfClose()
+		p.Rest()
+	}, "--send", "sleep 9", "--send", "touch x", "--expect", `\$ $`).exits(exitClosed, "while waiting for")
+}
+
 func TestLineThatCouldNotBeSentIsAnError(t *testing.T) {
 	t.Parallel()
 	scripts(t, func(p *Peer) { p.Say("all lines are busy\r\n"); p.HalfClose(); p.Rest() }, "--send", "reload").
@@ -231,6 +244,9 @@ func TestLoginToDevices(t *testing.T) {
 		},
 		"a banner gets no password": {
 			"--login alice --password-file password --timeout 3", []string{"Password: ask the desk\r\nChoice: "}, exitDeadline, "",
+		},
+		"a menu asks for an account": {
+			"--login alice --password-file password", []string{"login: ", name, "Password: ", password, "\r\nSelect account: "}, exitOK, "",
 		},
 		"a key first": {
 			"--press ctrl-y --then-login alice --password-file password --send id --expect uid",

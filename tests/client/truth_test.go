@@ -5,6 +5,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"fmt"
+	"net"
 	"os"
 	"strings"
 	"syscall"
@@ -140,6 +141,23 @@ func TestPipeEndsAtAConsoleThatRespawns(t *testing.T) {
 func TestSlowCommandsAreNoRespawns(t *testing.T) {
 	t.Parallel()
 	pipe(t, serveShell(t, "/bin/sh"), strings.Repeat("sleep 0.4; echo ok\n", 8)+"echo $((6*7))\n").exits(exitOK).prints("42\r\n")
+}
+
+func TestPipeClearsAStrayEndOfFile(t *testing.T) {
+	t.Parallel()
+	server := Listen(t, nil).Serve(func(p *Peer) { p.Say("/ # \x1b[6n?"); p.Want("\x15\x04"); greet(p) })
+	run(t, kit.NewDir(t), "--plain", server.Address).exits(exitOK)
+}
+
+func TestZoneNeedNotBeInTheCertificate(t *testing.T) {
+	t.Parallel()
+	listener, err := net.Listen("tcp", "[::1]:0")
+	if err != nil {
+		t.Skip("this machine has no IPv6 loopback")
+	}
+	ca, dir := pki.NewCA("ca"), kit.NewDir(t)
+	port := fmt.Sprint(On(t, listener, TLS(ca.Server())).Serve(greet).Port)
+	run(t, dir, "--ca", dir.Write("ca.crt", ca.PEM()), "-6", "-p", port, "::1%lo").exits(exitOK).prints("hello")
 }
 
 func TestLongLineEarnsAWarning(t *testing.T) {

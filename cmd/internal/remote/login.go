@@ -178,8 +178,13 @@ func (l *login) awaitPrompt(ctx context.Context) (prompt Prompt, buried bool, er
 func (l *login) promptAfter(silence time.Duration) (prompt Prompt, waits bool) {
 	news := l.said[l.start:]
 	prompt = PromptAtEnd(news)
-	if l.gave(PasswordPrompt) && strings.HasSuffix(prompt.Text, ">") && !slices.Contains(l.answered, prompt) {
-		prompt.Kind = ShellPrompt // "user>" asks for a name only on a device that began with it
+	// "user>" and "Account:" ask for a login only on a device that began with them.
+	if l.gave(PasswordPrompt) && !slices.Contains(l.answered, prompt) {
+		if strings.HasSuffix(prompt.Text, ">") {
+			prompt.Kind = ShellPrompt
+		} else if prompt.Kind == UserPrompt && !surelyName.MatchString(prompt.Text) {
+			prompt.Kind = NoPrompt
+		}
 	}
 	if prompt.Kind != NoPrompt && (prompt.Kind != KeyPrompt || l.keys < maxKeys) {
 		return prompt, true

@@ -56,6 +56,9 @@ var prompts = []struct {
 	{regexp.MustCompile(`[$#>%❯]$|^\[[\w~*.@/:-]+\]$`), ShellPrompt},
 }
 
+// surelyName matches the prompts for a name that no menu inside a session has.
+var surelyName = regexp.MustCompile(`(?i)^(.*\b(login|user ?name)|user)( as| name)?` + remark + ` ?:$`)
+
 // logLine matches the start of a message that a device writes to its console
 // unasked: the kernel's uptime, a date or time, or a %FACILITY-5-EVENT.
 var logLine = regexp.MustCompile(`\[ *\d+\.\d+\]|%+\d*[A-Z][A-Z0-9_]*[-/]\w+[-/]|\d{4}[-/]\d\d[-/]\d\d|` +

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
 	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
@@ -21,11 +22,11 @@ type windows struct{ *kit.Dir }
 func boot(t *testing.T) windows {
 	w := windows{kit.NewDir(t)}
 	build := exec.Command("go", "build", "-o", w.Path("telnets.exe"), "./cmd/telnets")
-	build.Dir, build.Env = kit.Root(t), append(os.Environ(), "GOOS=windows", "GOARCH=amd64")
+	build.Dir, build.Env = kit.Root(t), append(os.Environ(), "GOOS=windows", "GOARCH=amd64", "CGO_ENABLED=0")
 	mustRun(t, build)
 	// The server of this prefix stays up between programs, until the test ends.
-	mustRun(t, w.command("sh", "-c", "mkdir $WINEPREFIX; wineserver -p && wineboot -i >/dev/null 2>&1"))
 	t.Cleanup(func() { mustRun(t, w.command("sh", "-c", "wineserver -k; wineserver -w")) })
+	mustRun(t, w.command("sh", "-c", "mkdir $WINEPREFIX; wineserver -p && wineboot -i >/dev/null 2>&1"))
 	return w
 }
 
@@ -44,6 +45,13 @@ func (w windows) command(name string, args ...string) *exec.Cmd {
 
 func (w windows) telnets(args ...string) *exec.Cmd {
 	return w.command("wine", append([]string{"telnets.exe"}, args...)...)
+}
+
+// onConsole returns once the program reads keys, which is when Wine takes the pty over.
+func (w windows) onConsole(t *testing.T, args ...string) *kit.Program {
+	program := kit.SpawnOnPTY(t, w.telnets(args...))
+	kit.Eventually(t, "Wine's console", func() bool { return program.Termios().Lflag&syscall.ECHO == 0 })
+	return program
 }
 
 // runs checks the exit status and the output of a run on pipes.
@@ -65,7 +73,7 @@ func TestWindows(t *testing.T) {
 
 	t.Run("pipes", func(t *testing.T) {
 		w.runs(t, "", []string{"probe", "web1"}, 0, "TLS 1.3")
-		w.runs(t, "echo $((6*7))\r\n", []string{"web1"}, 0, "42\r\n")
+		w.runs(t, "read n\r\n6\r\necho $((n*7))\r\n", []string{"web1"}, 0, "42\r\n")
 		w.runs(t, "", []string{"script", "--clean", "web1", "--send", "echo $((6*7))", "--expect", `42\s`}, 0, "\n42\n")
 		w.runs(t, "", []string{"-l", "daemon", "web1"}, 6, "access denied")
 		w.runs(t, "", []string{ClosedAddress(t)}, 3, "nothing listens")
@@ -74,7 +82,7 @@ func TestWindows(t *testing.T) {
 	t.Run("line mode", func(t *testing.T) { lineMode(t, w) })
 	t.Run("password", func(t *testing.T) {
 		device := Listen(t, nil).Serve(func(p *Peer) { p.Login("sesame", "") })
-		program := kit.SpawnOnPTY(t, w.telnets("script", "--plain", "--login", "alice", device.Address))
+		program := w.onConsole(t, "script", "--plain", "--login", "alice", device.Address)
 		program.Expect("127.0.0.1:")
 		program.Send("sesame\r")
 		program.Expect("alice@box")
@@ -89,24 +97,20 @@ func TestWindows(t *testing.T) {
 	})
 }
 
-// Wine's console redraws the screen, so only single words can be expected.
+// Wine's console redraws the screen, so only single words can be expected. It
+// passes on neither a resize, Ctrl-C nor the cursor keys.
 func console(t *testing.T, w windows) {
-	program := kit.SpawnOnPTY(t, w.telnets("web1"))
+	program := w.onConsole(t, "web1")
 	program.Expect("$")
 	program.Send("echo $TERM-$(stty size | tr ' ' x)-é$((6*7))\r")
 	program.Expect("xterm-256color-24x80-é42")
-	program.Send("sh -c 'echo sleep$((1+1)); exec sleep 1000'\r")
-	program.Expect("sleep2")
-	program.Send("\x03")
-	program.Send("echo back$((1+2))\r")
-	program.Expect("back3")
 	program.Send("\x1dquit\r")
 	kit.Equal(t, program.Wait(), 0)
 }
 
 func lineMode(t *testing.T, w windows) {
 	server := Listen(t, nil)
-	program := kit.SpawnOnPTY(t, w.telnets("--plain", "--charset", "cp437", server.Address))
+	program := w.onConsole(t, "--plain", "--charset", "cp437", server.Address)
 	peer := server.Accept()
 	peer.Say("\xb0\xb1name?")
 	program.Expect("░▒name?")
