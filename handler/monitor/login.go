@@ -29,10 +29,8 @@ func (c *connection) usesLogin() bool {
 
 // startLogin vouches for the account, or with "" has login ask.
 func (c *connection) startLogin(account string) (err error) {
-	if privileged() {
-		if err := preflight.Login(c.cfg.LoginProgram); err != nil {
-			return err
-		}
+	if err := preflight.Login(c.cfg.LoginProgram); err != nil {
+		return err
 	}
 	c.session, err = c.pty.StartLogin(c.cfg.LoginProgram, account, c.origin())
 	return err

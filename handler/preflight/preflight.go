@@ -19,7 +19,7 @@ import (
 // maxLoginSize bounds the login program that is searched for its maker's name.
 const maxLoginSize = 16 << 20
 
-// Login returns an error unless root can safely run the login program.
+// Login returns an error unless the login program is there, and no other account controls it.
 func Login(program string) error {
 	err := safepath.CheckProgram(program)
 	if errors.Is(err, os.ErrNotExist) {

@@ -33,10 +33,13 @@ func brokenFiles() []breakage {
 		{name: "readable key", damage: "chmod 644 server.key", reason: reason.ConfigError, recorded: true,
 			cause: "server.key"},
 		{name: "folder of another account", damage: "chown alice .", reason: reason.ConfigError, recorded: true,
-			cause: "/etc/telnetsd"},
+			cause: "/etc/telnetsd belongs to"},
 		{name: "key of another certificate", damage: "mv server.key right.key; mv other.key server.key",
 			reason: reason.ConfigError, cause: "server.key", advice: "key", cure: "mv right.key server.key"},
-		{name: "token without its module", reason: reason.KeyFailed,
+		{name: "no token", reason: reason.KeyFailed,
+			damage: edit(`s|"server.key"|"pkcs11:token=Gone;object=K?module-path=/usr/lib/softhsm/libsofthsm2.so"|`),
+			cause:  "Gone", advice: "token", cure: edit(`s|"pkcs11:.*"|"server.key"|`)},
+		{name: "token without its module", reason: reason.ConfigError,
 			damage: edit(`s|"server.key"|"pkcs11:token=T;object=K?module-path=/usr/lib/absent.so"|`),
 			cause:  "absent.so", advice: "absent.so", cure: edit(`s|"pkcs11:.*"|"server.key"|`)},
 		{name: "state_dir is a file", config: besideAlice(`state_dir = "/srv/state"`), damage: "touch /srv/state",
@@ -86,7 +89,7 @@ func brokenCertificates(ca *pki.Cert) []breakage {
 		{name: "stale list", config: kit.Config{CA: `crls = ["stale.crl"]`}, reason: reason.CRLStale,
 			cause: "stale.crl", advice: "crl", cure: "cp ca.crl stale.crl"},
 		{name: "no list", config: kit.Config{CA: `missing_crl = "refuse"`}, reason: reason.CRLMissing,
-			cause: "CRL", advice: "crls", cure: edit(`/"ca.crt"/a crls = ["ca.crl"]`)},
+			cause: "has no CRL", advice: "add that CRL", cure: edit(`/"ca.crt"/a crls = ["ca.crl"]`)},
 	}
 	for i := range rows {
 		rows[i].explain = true
@@ -105,7 +108,7 @@ func brokenRules() []breakage {
 		{name: "no rule", config: policy(hosttest.Rule("root", "allow_root = true")), reason: reason.Unmapped,
 			explain: true, cause: "no rule matches", advice: "add this to", cure: "sed -n '/^rule /,$p' ~/said >>telnetsd.hcl"},
 		{name: "deny rule", config: policy("rule \"no\" {\ncommon_name = [\"a*\"]\ndeny = true\n}\n" + hosttest.Rule("alice")),
-			reason: reason.RuleDenied, explain: true, cause: `rule "no"`, advice: "remove", cure: edit(`/^rule "no"/,/^}/d`)},
+			reason: reason.RuleDenied, explain: true, cause: `rule "no"`, advice: "change it", cure: edit(`s/"a\*"/"adam"/`)},
 		{name: "another profile", config: policy(board + hosttest.Rule("alice", `profiles = ["bbs"]`)),
 			reason: reason.ProfileDenied, explain: true, recorded: true, cause: `serves "shell"`,
 			advice: "add it to the rule's profiles", cure: edit(`s/\["bbs"/&, "shell"/`)},
@@ -137,6 +140,7 @@ func brokenRules() []breakage {
 
 func brokenAccounts() []breakage {
 	const setPassword = "echo 'alice:" + password + "' | chpasswd"
+	const homeless = "sed -i s,/home/alice,/absent, /etc/passwd"
 	shell := func(name, script, cause string) breakage {
 		return breakage{name: name, damage: script + "; usermod -s /srv/shell alice", undo: "rm -f /srv/shell",
 			reason: reason.LaunchFailed, recorded: true, cause: "the shell of alice, /srv/shell, " + cause}
@@ -163,9 +167,9 @@ func brokenAccounts() []breakage {
 			`needs "/bin/sh\r"`),
 		{name: "empty shell", damage: "usermod -s '' alice"},
 		{name: "nologin shell and a command", config: asCommand, damage: "usermod -s /usr/sbin/nologin alice"},
-		{name: "no home", damage: "usermod -d /absent alice"},
+		{name: "no home", damage: homeless},
 		{name: "no home where login insists", reason: reason.LaunchFailed, recorded: true,
-			damage: "usermod -d /absent alice; sed -i '/^DEFAULT_HOME/s/yes/no/' /etc/login.defs",
+			damage: homeless + "; sed -i '/^DEFAULT_HOME/s/yes/no/' /etc/login.defs",
 			cause:  "the home of alice", advice: "DEFAULT_HOME yes", cure: "sed -i '/^DEFAULT_HOME/s/no/yes/' /etc/login.defs"},
 		aged("expired account", asShell, "chage -E 2001-01-01 alice", "the account alice expired on 2001-01-01"),
 		aged("aged password", asShell, "chage -d 2001-01-01 -M 30 alice", "the password of alice expired on 2001-01-31"),
@@ -202,7 +206,8 @@ func brokenMachines() []breakage {
 		{name: "no pty", damage: "mount -o remount,max=1 /dev/pts", undo: "mount -o remount,max=1024 /dev/pts",
 			reason: reason.LaunchFailed, recorded: true, cause: "no pty is left",
 			advice: "max", cure: "mount -o remount,max=1024 /dev/pts"},
-		{name: "full run", damage: "rm -r /run/telnetsd/*; mount -o remount,size=$(df -k --output=used /run | tail -1 | xargs)k /run\n" +
-			"! cat /dev/zero >/run/filler", undo: "rm /run/filler; mount -o remount,size=1g /run"},
+		{name: "full run", damage: `rm -r /run/telnetsd/*
+			mount -o remount,size=$(df -k --output=used /run | tail -1 | xargs)k /run
+			! cat /dev/zero >/run/filler`, undo: "rm /run/filler; mount -o remount,size=1g /run"},
 	}
 }
