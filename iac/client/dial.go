@@ -15,9 +15,9 @@ import (
 	"telnetsd/iac"
 )
 
-// noApplicationProtocol is the alert of a server that knows none of the
+// errNoProtocol is the alert of a server that knows none of the
 // protocols on offer (RFC 7301).
-const noApplicationProtocol = tls.AlertError(120)
+const errNoProtocol = tls.AlertError(120)
 
 // Dial connects to address ("host:port") and starts answering the server. The
 // context bounds only the connecting. The caller must close the result.
@@ -33,7 +33,7 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 	var c *Conn
 	begin := func(stream net.Conn, roundTrip time.Duration) { c = newConn(stream, opts, roundTrip) }
 	err := connect(ctx, address, opts, []string{iac.EarlyAnswers}, begin)
-	if alert := remoteAlert(err); alert != nil && alert.Error() == noApplicationProtocol.Error() {
+	if alert := remoteAlert(err); alert != nil && alert.Error() == errNoProtocol.Error() {
 		err = connect(ctx, address, opts, nil, begin)
 	}
 	if err != nil {
