@@ -117,7 +117,8 @@ func parseLoopback(text string) (netip.AddrPort, error) {
 	}
 	address, err := netip.ParseAddrPort(text)
 	if err != nil || !address.Addr().IsLoopback() {
-		return address, errors.New("the bridge holds your identity, so it listens only on loopback, such as 127.0.0.1:8080 or [::1]:8080")
+		return address, errors.New("the bridge holds your identity, so it listens only on loopback, " +
+			"such as 127.0.0.1:8080 or [::1]:8080")
 	}
 	return address, nil
 }

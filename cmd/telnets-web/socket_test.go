@@ -24,7 +24,8 @@ func TestPingsKeepASocketAliveAndFindADeadOne(t *testing.T) {
 	defer web.Close()
 
 	var pings atomic.Int32
-	conn, _, err := websocket.Dial(t.Context(), web.URL+"/api/telnet/connect?host=127.0.0.1&token="+b.token, &websocket.DialOptions{
+	url := web.URL + "/api/telnet/connect?host=127.0.0.1&token=" + b.token
+	conn, _, err := websocket.Dial(t.Context(), url, &websocket.DialOptions{
 		OnPingReceived: func(context.Context, []byte) bool { return pings.Add(1) < 3 },
 	})
 	kit.Check(t, err)

@@ -20,7 +20,8 @@ import (
 )
 
 func TestSettle(t *testing.T) {
-	const ms = time.Millisecond
+	const ms, askType = time.Millisecond, SB + TTYPE + "\x01" + SE
+	asking := client.Options{AskBinary: true}
 	for name, c := range map[string]struct {
 		opts client.Options
 		says []string // 100 ms apart
@@ -31,9 +32,9 @@ func TestSettle(t *testing.T) {
 		"requests alone":        {client.Options{}, []string{WILL + Echo}, 250 * ms},
 		"requests, then text":   {client.Options{}, []string{WILL + Echo + "hi"}, 50 * ms},
 		"text, then requests":   {client.Options{}, []string{"hi", DO + Binary}, 350 * ms},
-		"three rounds":          {client.Options{}, []string{DO + TTYPE, SB + TTYPE + "\x01" + SE, DO + Binary + "$"}, 250 * ms},
-		"ignores our request":   {client.Options{AskBinary: true}, []string{WILL + Echo + "hi"}, 1000 * ms},
-		"answers our request":   {client.Options{AskBinary: true}, []string{"hi", DO + Binary + WONT + Binary + "$"}, 150 * ms},
+		"three rounds":          {client.Options{}, []string{DO + TTYPE, askType, DO + Binary + "$"}, 250 * ms},
+		"ignores our request":   {asking, []string{WILL + Echo + "hi"}, 1000 * ms},
+		"answers our request":   {asking, []string{"hi", DO + Binary + WONT + Binary + "$"}, 150 * ms},
 		"never stops demanding": {client.Options{}, slices.Repeat([]string{WONT + Echo}, 50), 3000 * ms},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -69,7 +70,8 @@ func TestSettleEndsWithTheContextOrTheConnection(t *testing.T) {
 }
 
 func TestTextWaitsForTheAnswerToAskBinary(t *testing.T) {
-	for answer, want := range map[string]string{DO + Binary + WILL + Binary: "x\r", DONT + Binary + WONT + Binary: "x\r\n"} {
+	const yes, no = DO + Binary + WILL + Binary, DONT + Binary + WONT + Binary
+	for answer, want := range map[string]string{yes: "x\r", no: "x\r\n"} {
 		synctest.Test(t, func(t *testing.T) {
 			conn, peer := overPipe(t, client.Options{AskBinary: true})
 			go conn.Write([]byte("x\r.")) //nolint:errcheck // Want fails if it does

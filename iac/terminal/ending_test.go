@@ -19,9 +19,11 @@ func TestEndTellsOnlyAClientThatAsks(t *testing.T) {
 		ending iac.Ending
 		want   string
 	}{
-		"asks":            {ask, exitedWith7, agree + "x\r\x00" + sub(iac.NewEnviron, "\x02"+exitedWith7List)},
-		"does not ask":    {sub(iac.NewEnviron, "\x01"), exitedWith7, "x\r\x00"},
-		"takes it back":   {ask + say(iac.DONT, iac.NewEnviron), exitedWith7, agree + say(iac.WONT, iac.NewEnviron) + "x\r\x00"},
+		"asks":         {ask, exitedWith7, agree + "x\r\x00" + sub(iac.NewEnviron, "\x02"+exitedWith7List)},
+		"does not ask": {sub(iac.NewEnviron, "\x01"), exitedWith7, "x\r\x00"},
+		"takes it back": {
+			ask + say(iac.DONT, iac.NewEnviron), exitedWith7, agree + say(iac.WONT, iac.NewEnviron) + "x\r\x00",
+		},
 		"nothing to tell": {ask, iac.Ending{}, agree + "x\r\x00"},
 		"not a code":      {ask, iac.Ending{Reason: "a\x03B\x01c"}, agree + "x\r\x00"},
 		"asks for values": {

@@ -131,8 +131,9 @@ func TestTypingNeverBecomesAControlKey(t *testing.T) {
 }
 
 func TestUTF8IsLeftAlone(t *testing.T) {
+	var c Charset
 	const anything = "\xff\xe2\x82\x03\x1b[2Jé\xe2"
-	for _, convert := range []func(io.Writer) io.Writer{Charset{}.DecodeTo, Charset{}.EncodeTo, display(Charset{})} {
+	for _, convert := range []func(io.Writer) io.Writer{c.DecodeTo, c.EncodeTo, display(c)} {
 		through(t, convert, anything, anything)
 	}
 }
