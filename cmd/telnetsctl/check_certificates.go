@@ -143,6 +143,8 @@ func (c *checker) checkClientCAs() {
 		level := severityWarning
 		if gap.Refuses {
 			level = severityError
+		} else if gap.Chosen {
+			level = severityNote
 		}
 		c.add(level, gap.Position, gap.Suggestion, "%s", gap.Message)
 	}

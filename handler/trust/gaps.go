@@ -14,6 +14,8 @@ import (
 type Gap struct {
 	conf.Diagnostic
 	Refuses bool // whether the server turns clients away for it
+	// Chosen means that the block has no list at all, and does not insist on one.
+	Chosen bool
 }
 
 // Gaps names each issuer that has no list, and each list that lacks its delta or
@@ -81,7 +83,11 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 	}
 	message := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s, so %s",
 		ca.Name, describeIssuer(issuer, ca), what, outcome)
-	return Gap{conf.Diagnostic{Position: ca.Position, Message: message, Suggestion: cure}, ca.RefuseMissing}, true
+	return Gap{
+		Diagnostic: conf.Diagnostic{Position: ca.Position, Message: message, Suggestion: cure},
+		Refuses:    ca.RefuseMissing,
+		Chosen:     doesWithoutLists(ca),
+	}, true
 }
 
 // describeIssuer adds the serial where a CA has several keys under one name.

@@ -195,14 +195,17 @@ func (q *inquiry) from(name []byte) []series {
 	})
 }
 
+// doesWithoutLists is true of a block whose operator uses no revocation. check
+// says so, but a warning at each login would tell nothing new.
+func doesWithoutLists(ca *conf.CA) bool { return len(ca.CRLs) == 0 && !ca.RefuseMissing }
+
 // missing is the standing of the first certificate of a path if no list covers it.
 func missing(ca *conf.CA, p path) standing {
 	c := p[0]
 	if ca.OfflineRoot && c.IsCA && crl.SameName(c.RawIssuer, p.anchor().RawSubject) {
 		return standing{}
 	}
-	// Of a block with no list at all, check tells the operator once, rather than every login.
-	if len(ca.CRLs) == 0 && !ca.RefuseMissing {
+	if doesWithoutLists(ca) {
 		return standing{}
 	}
 	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",

@@ -116,6 +116,13 @@ func TestRolloverCertificateIsAnIntermediate(t *testing.T) {
 	}
 }
 
+func TestRolloverCertificateEndsWithItsCA(t *testing.T) {
+	root := pki.NewCA("root")
+	old := root.Intermediate("sub", pki.Valid(-2*time.Hour, -time.Hour))
+	next := lists.Rollover(old)
+	expect(t, trusting(authority("corp", root, old, next)), next.Client("a").Chain(), reason.CertExpired, "[CN=sub]")
+}
+
 func TestIssuerSpelledAnotherWay(t *testing.T) {
 	root := pki.NewCA("Corp Root")
 	respelled := *root

@@ -101,6 +101,7 @@ func TestCheckNamesEachIssuerWithoutAList(t *testing.T) {
 	server := start(t)
 	sub := server.CA.Intermediate("sub")
 	both := lists.Of(server.CA, sub)
+	kit.Contains(t, telnetsctl(t, server.Site, true, "check"), `note: client_ca "test" has no CRL from`)
 	trusting(server, "", both, server.CA.CRL())
 	kit.Contains(t, telnetsctl(t, server.Site, false, "check", "--strict"), "warning: ", "no CRL from [CN=sub]")
 	trusting(server, refuseMissing, both, sub.CRL())
