@@ -95,7 +95,7 @@ func expectBans(t *testing.T, h *hosttest.Host, log string, guilty []string) {
 func TestFail2banReadsTheJournal(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
 		serveAlice(h, "")
-		h.RunAs("alice", "logger -t telnetsd close unmapped peer=127.0.0.77 port=1 connection=0")
+		h.RunAs("alice", "logger -t telnetsd charged unmapped peer=127.0.0.77 port=1 connection=0")
 		guilty := makeTrail(t, h)
 		h.Stories(trailLength)
 		expectBans(t, h, "systemd-journal", guilty)
