@@ -143,7 +143,8 @@ func (r *runner) logIn(ctx context.Context, s step) error {
 	// The command that should have led to another host has failed, and the
 	// steps that follow would run on this one.
 	if err == nil && !dialogue.Asked && r.afterCommand() && prompt == r.latest {
-		return fmt.Errorf("%w: the prompt %q came back, and nothing asked for a name", remote.ErrLoginFailed, prompt.Text)
+		return fmt.Errorf("%w: the prompt %q came back, and nothing asked for a name",
+			remote.ErrLoginFailed, prompt.Text)
 	}
 	if prompt.Kind == remote.ShellPrompt {
 		r.prompts[prompt.Text] = true
@@ -249,8 +250,9 @@ func (r *runner) drain(ctx context.Context, toTheEnd bool) error {
 			pause = firstPause
 		}
 		_, err := r.Listen(ctx, pause)
+		closed := errors.Is(err, client.ErrRemoteClosed) && !errors.Is(err, io.ErrUnexpectedEOF)
 		switch {
-		case errors.Is(err, client.ErrRemoteClosed) && r.Stats().BytesReceived > 0 && !errors.Is(err, io.ErrUnexpectedEOF):
+		case closed && r.Stats().BytesReceived > 0:
 			return nil
 		case errors.Is(err, remote.ErrSilence) && !toTheEnd:
 			if r.afterCommand() && remote.PromptAtEnd(r.shown).Kind != remote.ShellPrompt {

@@ -50,7 +50,8 @@ func (t *tty) settings() unix.Termios {
 	switch {
 	case !t.held:
 	case t.remoteEcho || t.prompting:
-		s.Iflag &^= unix.IGNBRK | unix.BRKINT | unix.PARMRK | unix.ISTRIP | unix.INLCR | unix.IGNCR | unix.ICRNL | unix.IXON
+		s.Iflag &^= unix.IGNBRK | unix.BRKINT | unix.PARMRK | unix.ISTRIP
+		s.Iflag &^= unix.INLCR | unix.IGNCR | unix.ICRNL | unix.IXON
 		s.Oflag &^= unix.OPOST
 		s.Lflag &^= unix.ECHO | unix.ECHONL | unix.ICANON | unix.ISIG | unix.IEXTEN
 		s.Cflag = s.Cflag&^(unix.CSIZE|unix.PARENB) | unix.CS8

@@ -64,10 +64,13 @@ func TestExpectSeesNothingFromBeforeTheSend(t *testing.T) {
 		}
 	}
 	together(t, map[string]scenario{
-		"the prompt after a login": {login, []string{"--login", "alice", "--password-file", "password", "--send", "touch x", "--expect", `\$ $`}},
-		"the message of the day":   {login, []string{"--login", "alice", "--password-file", "password", "--send", "touch x", "--expect", "Welcome"}},
-		"a late first prompt":      {slow("Welcome\r\n"), []string{"--send", "touch x", "--expect", `\$ $`}},
-		"the rest of a match":      {slow("Version 1\r\n"), []string{"--expect", "Version", "--send", "touch x", "--expect", `\$ $`}},
+		"the prompt after a login": {login,
+			[]string{"--login", "alice", "--password-file", "password", "--send", "touch x", "--expect", `\$ $`}},
+		"the message of the day": {login,
+			[]string{"--login", "alice", "--password-file", "password", "--send", "touch x", "--expect", "Welcome"}},
+		"a late first prompt": {slow("Welcome\r\n"), []string{"--send", "touch x", "--expect", `\$ $`}},
+		"the rest of a match": {slow("Version 1\r\n"),
+			[]string{"--expect", "Version", "--send", "touch x", "--expect", `\$ $`}},
 		"the prompt of an earlier send": {
 			func(p *Peer) { p.Say("$ "); p.Want("id\r\n"); slow("id\r\n")(p) },
 			[]string{"--send", "id", "--send", "touch x", "--expect", `\$ $`},
@@ -98,7 +101,8 @@ func TestLineThatCouldNotBeSentIsAnError(t *testing.T) {
 
 func TestNothingIsSentBeforeTheNegotiation(t *testing.T) {
 	t.Parallel()
-	scripts(t, exchange(t, "ready> "+DO+Binary, WILL+Binary+"x\r", "done"), "--send", "x", "--expect", "done").exits(exitOK)
+	scripts(t, exchange(t, "ready> "+DO+Binary, WILL+Binary+"x\r", "done"), "--send", "x", "--expect", "done").
+		exits(exitOK)
 }
 
 func TestPagersAreAnsweredAndRemoved(t *testing.T) {
@@ -166,14 +170,18 @@ func converse(t *testing.T, c dialogue) {
 
 func TestPagerChoices(t *testing.T) {
 	together(t, map[string]dialogue{
-		"none":          {"--pager none --expect >_$", []string{"one\r\n<--- More ---> "}, exitOK, "one\r\n<--- More ---> "},
-		"own":           {"--pager weiter --expect #$", []string{"one\r\n<<weiter>>", " ", "\r  \rtwo#"}, exitOK, "one\r\ntwo#"},
+		"none": {"--pager none --expect >_$", []string{"one\r\n<--- More ---> "}, exitOK,
+			"one\r\n<--- More ---> "},
+		"own": {"--pager weiter --expect #$", []string{"one\r\n<<weiter>>", " ", "\r  \rtwo#"}, exitOK,
+			"one\r\ntwo#"},
 		"own replaces":  {"--pager weiter", []string{"--More--"}, exitOK, "--More--"},
 		"by the script": {"--expect More --press q --expect #", []string{"--More-- ", "q", "#"}, exitOK, "--More-- #"},
 		"by a send":     {"--expect More --send _ --expect #", []string{"--More-- ", " \r\n", "#"}, exitOK, ""},
-		"in mid-line":   {"--expect #$", []string{"encry --More-- \x00", " ", "\b\b  \b\bption\r\n#"}, exitOK, "encryption\r\n#"},
-		"as text":       {"--expect #$", []string{"banner --More--\r\n#"}, exitOK, "banner --More--\r\n#"},
-		"a question":    {"", []string{"Erasing.\r\nPress Enter to continue"}, exitOK, "Erasing.\r\nPress Enter to continue"},
+		"in mid-line": {"--expect #$", []string{"encry --More-- \x00", " ", "\b\b  \b\bption\r\n#"}, exitOK,
+			"encryption\r\n#"},
+		"as text": {"--expect #$", []string{"banner --More--\r\n#"}, exitOK, "banner --More--\r\n#"},
+		"a question": {"", []string{"Erasing.\r\nPress Enter to continue"}, exitOK,
+			"Erasing.\r\nPress Enter to continue"},
 	}, converse)
 }
 
@@ -182,7 +190,8 @@ func TestSteps(t *testing.T) {
 	together(t, map[string]dialogue{
 		"keys": {
 			"--press ctrl-c --press Y --press up --press ^] --press enter --press break --press space --expect ok",
-			[]string{">", "\x03", ">", "Y", ">", "\x1b[A", ">", "\x1d", ">", "\r\n", ">", BRK, ">", " ", "ok"}, exitOK, "",
+			[]string{">", "\x03", ">", "Y", ">", "\x1b[A", ">", "\x1d", ">", "\r\n", ">", BRK, ">", " ", "ok"},
+			exitOK, "",
 		},
 		"enable": {
 			"--send enable --send-secret other --expect #$",
@@ -200,7 +209,8 @@ func TestSteps(t *testing.T) {
 			"--send shwo --expect # --send reload --fail-on Unknown",
 			[]string{"#", "shwo\r\n", "shwo\r\n\x1b[31mUn\x1b[1mknown #"}, exitFailOn, "",
 		},
-		"fail-on after an expect": {"--expect one --fail-on bad --expect two", []string{"one bad\r\ntwo"}, exitFailOn, ""},
+		"fail-on after an expect": {"--expect one --fail-on bad --expect two", []string{"one bad\r\ntwo"}, exitFailOn,
+			""},
 		"fail-on skips the echo and the past": {
 			"--expect # --fail-on Error --send grep_Error --expect #",
 			[]string{"Error\r\n#", "grep Error\r\n", "grep Error\r\n#"}, exitOK, "",
@@ -213,7 +223,8 @@ func TestSteps(t *testing.T) {
 			},
 			exitOK, "sw# \nshow\n100%\nab\tc\xe9\nsw# ",
 		},
-		"clean keeps an answer that is no echo": {"--clean --send hi --expect \\n", []string{"", "hi\r\n", "hi\r\n"}, exitOK, "hi\n"},
+		"clean keeps an answer that is no echo": {"--clean --send hi --expect \\n", []string{"", "hi\r\n", "hi\r\n"},
+			exitOK, "hi\n"},
 		"charset": {
 			"--charset cp437 --send é --expect ░▒",
 			[]string{"\xc9>", "\x82\r\n", "\xb0\xb1"}, exitOK, "╔>░▒",
@@ -234,19 +245,25 @@ func TestLoginToDevices(t *testing.T) {
 		"password alone":  {"--password-file password --send id --expect uid", in("Password: "), exitOK, ""},
 		"a name is asked": {"--password-file password", []string{"login: "}, exitLogin, ""},
 		"silent console":  {login, in("", "\r\n", "login: ", name, "Password: "), exitOK, ""},
-		"any key":         {login, in("Press any key to continue", "\r\n", "Username: ", name, "Password: "), exitOK, ""},
-		"RETURN":          {login, in("Press RETURN to get started!\r\n"+log, "\r\n", "Username: ", name, "Password: "), exitOK, ""},
-		"Ctrl-Y":          {login, in("Enter Ctrl-Y to begin.\r\n***\r\n", "\x19", "Username: ", name, "Password: "), exitOK, ""},
-		"log lines":       {login, in("Username: "+log, name, name+"Password: [  12.345678] eth0: link up\r\n"), exitOK, ""},
-		"other text":      {login, in("box login: usb 1-1: new device\r\n", name, name+"Password: "), exitOK, ""},
+		"any key": {login, in("Press any key to continue", "\r\n", "Username: ", name, "Password: "), exitOK,
+			""},
+		"RETURN": {login, in("Press RETURN to get started!\r\n"+log, "\r\n", "Username: ", name,
+			"Password: "), exitOK, ""},
+		"Ctrl-Y": {login, in("Enter Ctrl-Y to begin.\r\n***\r\n", "\x19", "Username: ", name, "Password: "),
+			exitOK, ""},
+		"log lines": {login, in("Username: "+log, name, name+"Password: [  12.345678] eth0: link up\r\n"),
+			exitOK, ""},
+		"other text": {login, in("box login: usb 1-1: new device\r\n", name, name+"Password: "), exitOK, ""},
 		"log line after a failure": {
 			login, []string{"Username: ", name, "Password: ", password, "\r\nUsername: " + log}, exitLogin, "",
 		},
 		"a banner gets no password": {
-			"--login alice --password-file password --timeout 3", []string{"Password: ask the desk\r\nChoice: "}, exitDeadline, "",
+			"--login alice --password-file password --timeout 3", []string{"Password: ask the desk\r\nChoice: "},
+			exitDeadline, "",
 		},
 		"a menu asks for an account": {
-			"--login alice --password-file password", []string{"login: ", name, "Password: ", password, "\r\nSelect account: "}, exitOK, "",
+			"--login alice --password-file password",
+			[]string{"login: ", name, "Password: ", password, "\r\nSelect account: "}, exitOK, "",
 		},
 		"a key first": {
 			"--press ctrl-y --then-login alice --password-file password --send id --expect uid",
@@ -254,7 +271,8 @@ func TestLoginToDevices(t *testing.T) {
 		},
 		"two hosts": {
 			"--login bob --password-file other --send connect --expect login: --then-login alice --password-file password --send id --expect uid",
-			in("login: ", "bob\r\n", "Password: ", "more sesame\r\n", "\r\nts$ ", "connect\r\n", "\r\nlogin: ", name, "Password: "), exitOK, "",
+			in("login: ", "bob\r\n", "Password: ", "more sesame\r\n", "\r\nts$ ", "connect\r\n", "\r\nlogin: ", name,
+				"Password: "), exitOK, "",
 		},
 		"the second host is down": {
 			"--send connect --then-login alice --password-file password --send reload",

@@ -58,23 +58,42 @@ func TestRevocationAndShutdownExit10(t *testing.T) {
 	})
 }
 
+func TestEveryReasonButAnOrderlyOneIsACut(t *testing.T) {
+	statuses := map[string]int{
+		"client_closed": exitOK, "shell_exit": exitOK, "access_denied": exitDenied,
+		"killed": exitCutOff, "from_a_later_release": exitCutOff,
+	}
+	t.Parallel()
+	for reason, status := range statuses {
+		server := Listen(t, nil).Serve(func(p *Peer) {
+			p.Say(DO + NewEnviron)
+			p.Await(DO + NewEnviron)
+			p.Say(WILL + NewEnviron + SB + NewEnviron + "\x02\x03TELNETS_REASON\x01" + reason + SE)
+			greet(p)
+		})
+		run(t, kit.NewDir(t), "probe", "--plain", server.Address).exits(status)
+	}
+}
+
 func TestExitStatusOfACommand(t *testing.T) {
 	const refusal = "echo 'telnetsd: access denied (connection 0123456789abcdef)'"
 	lines := map[int]string{42: "exit 42", 3: "sleep 2.5; exit 3", 0: refusal}
-	together(t, map[string]int{"failure": 42, "after a silence": 3, "output like a refusal": 0}, func(t *testing.T, want int) {
-		line := lines[want]
-		server := serveProfile(t, fmt.Sprintf(`command = ["/bin/sh", "-c", %q]`, line))
-		run(t, server.Dir, "-i", "alice.pem", "--exit-status", server.Address).exits(want)
-		run(t, server.Dir, "script", "-i", "alice.pem", "--exit-status", server.Address).exits(want)
-		if want != 3 {
-			run(t, server.Dir, "-i", "alice.pem", server.Address).exits(exitOK)
-		}
-	})
+	together(t, map[string]int{"failure": 42, "after a silence": 3, "output like a refusal": 0},
+		func(t *testing.T, want int) {
+			line := lines[want]
+			server := serveProfile(t, fmt.Sprintf(`command = ["/bin/sh", "-c", %q]`, line))
+			run(t, server.Dir, "-i", "alice.pem", "--exit-status", server.Address).exits(want)
+			run(t, server.Dir, "script", "-i", "alice.pem", "--exit-status", server.Address).exits(want)
+			if want != 3 {
+				run(t, server.Dir, "-i", "alice.pem", server.Address).exits(exitOK)
+			}
+		})
 }
 
 func TestMissingExitStatusIsNoSuccess(t *testing.T) {
 	t.Parallel()
-	run(t, kit.NewDir(t), "--plain", "--exit-status", Listen(t, nil).Serve(greet).Address).exits(exitNoStatus, "no exit status")
+	run(t, kit.NewDir(t), "--plain", "--exit-status", Listen(t, nil).Serve(greet).Address).
+		exits(exitNoStatus, "no exit status")
 }
 
 func TestRefusalThatListsAccounts(t *testing.T) {
@@ -90,11 +109,13 @@ func TestExpiredIdentityIsToldWithItsDate(t *testing.T) {
 	t.Parallel()
 	server := serveAlice(t)
 	server.Write("old.pem", server.CA.Client("alice", pki.With(func(c *x509.Certificate) {
-		c.NotBefore, c.NotAfter = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC), time.Date(2021, 3, 4, 5, 6, 7, 0, time.UTC)
+		c.NotBefore, c.NotAfter = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC),
+			time.Date(2021, 3, 4, 5, 6, 7, 0, time.UTC)
 	})).IdentityPEM())
 	server.Write("new.pem", server.CA.Client("alice", pki.Valid(time.Hour, 2*time.Hour)).IdentityPEM())
 	for _, mode := range [][]string{nil, {"probe"}, {"script", "--send", "id"}} {
-		run(t, server.Dir, append(mode, "-i", "old.pem", server.Address)...).exits(exitTLS, "expired on 2021-03-04 05:06:07 UTC")
+		run(t, server.Dir, append(mode, "-i", "old.pem", server.Address)...).
+			exits(exitTLS, "expired on 2021-03-04 05:06:07 UTC")
 	}
 	run(t, server.Dir, "-i", "new.pem", server.Address).exits(exitTLS, "not valid before")
 }
@@ -111,7 +132,8 @@ func TestNamesReadAsOnTheServer(t *testing.T) {
 
 func TestPlainToATLSPortGetsAHint(t *testing.T) {
 	together(t, map[string][]string{
-		"piped": nil, "script": {"script", "--send", "show version"}, "login": {"script", "--expect", "login", "--timeout", "1"},
+		"piped": nil, "script": {"script", "--send", "show version"},
+		"login": {"script", "--expect", "login", "--timeout", "1"},
 		"probe": {"probe", "--timeout", "1"},
 	}, func(t *testing.T, args []string) {
 		server := serveAlice(t)
@@ -121,26 +143,28 @@ func TestPlainToATLSPortGetsAHint(t *testing.T) {
 }
 
 func TestPipeEndsAtAConsoleThatRespawns(t *testing.T) {
-	together(t, map[string]string{"shell": "\r\nBusyBox\r\n# ", "getty": "\r\nbox login: "}, func(t *testing.T, greeting string) {
-		server := Listen(t, nil).Serve(func(p *Peer) {
-			p.Say(greeting)
-			for key := make([]byte, 1); ; {
-				if _, err := p.Read(key); err != nil {
-					return
+	together(t, map[string]string{"shell": "\r\nBusyBox\r\n# ", "getty": "\r\nbox login: "},
+		func(t *testing.T, greeting string) {
+			server := Listen(t, nil).Serve(func(p *Peer) {
+				p.Say(greeting)
+				for key := make([]byte, 1); ; {
+					if _, err := p.Read(key); err != nil {
+						return
+					}
+					if key[0] == '\x04' {
+						p.Say(greeting)
+					}
 				}
-				if key[0] == '\x04' {
-					p.Say(greeting)
-				}
-			}
+			})
+			finish(t, telnets(t, kit.NewDir(t), "--plain", server.Address), "true\n").exits(exitOK, "new prompt")
 		})
-		finish(t, telnets(t, kit.NewDir(t), "--plain", server.Address), "true\n").exits(exitOK, "new prompt")
-	})
 }
 
 // dash shows a prompt before each line that was typed ahead, and then is silent.
 func TestSlowCommandsAreNoRespawns(t *testing.T) {
 	t.Parallel()
-	pipe(t, serveShell(t, "/bin/sh"), strings.Repeat("sleep 0.4; echo ok\n", 8)+"echo $((6*7))\n").exits(exitOK).prints("42\r\n")
+	pipe(t, serveShell(t, "/bin/sh"), strings.Repeat("sleep 1.2; echo ok\n", 5)+"echo $((6*7))\n").
+		exits(exitOK).prints("42\r\n")
 }
 
 func TestPipeClearsAStrayEndOfFile(t *testing.T) {

@@ -16,6 +16,7 @@ var ErrCutOff = errors.New("the server cut the session off")
 // The reasons of an ending that are not a cut.
 const (
 	programExited = "shell_exit"
+	weClosed      = "client_closed" // the answer to our own close, which may still be read
 	accessDenied  = "access_denied"
 	launchFailed  = "launch_failed"
 )
@@ -48,7 +49,7 @@ func (w *RefusalWatch) Verdict(conn *client.Conn, err error) error {
 		return w.Err()
 	case told && (ending.Reason == accessDenied || ending.Reason == launchFailed):
 		return fmt.Errorf("%w; the server's operator can see why with: telnetsctl log", ErrDenied)
-	case told && ending.Reason != programExited:
+	case told && ending.Reason != programExited && ending.Reason != weClosed:
 		meaning := cmp.Or(cutMeanings[ending.Reason], "its operator can see why with telnetsctl log")
 		return fmt.Errorf("%w: %s (%s)", ErrCutOff, meaning, ending.Reason)
 	case plain && bytes.HasPrefix(w.seen, tlsAlert):

@@ -36,6 +36,7 @@ type Prompt struct {
 const (
 	nameWords     = `(login|log ?on|user|account)([ _-]?(name|id))?( as)?`
 	passwordWords = `pass ?(word|wd|phrase|code)`
+	keyWords      = `(any key|a key|return|enter|ctrl.y)`
 	// remark is such as the "(1-32 chars)" or "[admin]" before a prompt's colon.
 	remark = `( ?[(\[][^:]*[)\]])?`
 )
@@ -52,7 +53,7 @@ var prompts = []struct {
 	{regexp.MustCompile(`(?i)^((login|user)( ?name)? ?>|login|user ?name)$`), UserPrompt},
 	{regexp.MustCompile(`(?i)\b(code|token|otp|oath|one-time)\b.*:$`), CodePrompt},
 	{regexp.MustCompile(`(?i)\b` + passwordWords + `\b.*:$|^` + passwordWords + ` ?[>?]?$`), PasswordPrompt},
-	{regexp.MustCompile(`(?i)\b(press|hit|strike|enter) (the )?["'<\[]?(any key|a key|return|enter|ctrl.y)\b`), KeyPrompt},
+	{regexp.MustCompile(`(?i)\b(press|hit|strike|enter) (the )?["'<\[]?` + keyWords + `\b`), KeyPrompt},
 	{regexp.MustCompile(`[$#>%❯]$|^\[[\w~*.@/:-]+\]$`), ShellPrompt},
 }
 

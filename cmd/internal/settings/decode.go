@@ -83,8 +83,7 @@ func (d *decoder) isKey(n syntax.Node, name string) bool {
 	kind, known := keys[name]
 	switch {
 	case !known:
-		choices := slices.DeleteFunc(slices.Sorted(maps.Keys(keys)), func(key string) bool { return keys[key] == stepKind })
-		cure := text.Suggest(name, choices)
+		cure := text.Suggest(name, slices.Sorted(maps.Keys(keys)))
 		if name == "host" || name == "address" {
 			cure = `did you mean "hostname"?`
 		} else if !strings.HasSuffix(cure, "?") {

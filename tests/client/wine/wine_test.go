@@ -61,7 +61,9 @@ func (w windows) runs(t *testing.T, input string, args []string, status int, out
 	cmd.Stdin = strings.NewReader(input)
 	got, _ := cmd.CombinedOutput()
 	kit.Contains(t, string(got), output)
-	kit.Equal(t, cmd.ProcessState.ExitCode(), status)
+	if code := cmd.ProcessState.ExitCode(); code != status {
+		t.Errorf("exit status %d, want %d, after %q", code, status, got)
+	}
 }
 
 func TestWindows(t *testing.T) {
@@ -69,7 +71,8 @@ func TestWindows(t *testing.T) {
 	folder := "prefix/drive_c/users/" + kit.Account().Name + "/AppData/Roaming/telnets/"
 	w.Write(folder+"identity.pem", server.CA.Client("alice").IdentityPEM())
 	host, port, _ := strings.Cut(server.Address, ":")
-	w.Write(folder+"config.hcl", fmt.Appendf(nil, "host \"web1\" {\r\n  hostname = %q\r\n  port = %s\r\n}\r\n", host, port))
+	w.Write(folder+"config.hcl", fmt.Appendf(nil, "host \"web1\" {\r\n  hostname = %q\r\n  port = %s\r\n}\r\n", host,
+		port))
 
 	t.Run("pipes", func(t *testing.T) {
 		w.runs(t, "", []string{"probe", "web1"}, 0, "TLS 1.3")
@@ -90,7 +93,8 @@ func TestWindows(t *testing.T) {
 		kit.Equal(t, strings.Contains(program.Text(), "sesame"), false)
 	})
 	t.Run("endings", func(t *testing.T) {
-		server.Configure(kit.Config{Policy: kit.Rule("alice") + `profile "shell" { command = ["/bin/sh", "-c", "exit 42"] }`})
+		server.Configure(kit.Config{Policy: kit.Rule("alice") +
+			`profile "shell" { command = ["/bin/sh", "-c", "exit 42"] }`})
 		w.runs(t, "", []string{"--exit-status", "web1"}, 42, "")
 		server.Configure(kit.Config{Policy: kit.Rule("alice") + `profile "shell" { max_duration = "1s" }`})
 		w.runs(t, "sleep 100\n", []string{"web1"}, 10, "max_duration")

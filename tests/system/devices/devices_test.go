@@ -94,7 +94,8 @@ func routerConfigures(t *testing.T, h *hosttest.Host) {
 }
 
 func routerRefuses(t *testing.T, h *hosttest.Host) {
-	kit.Contains(t, h.Run(router+`--send shwo --expect 'r1> $' --fail-on 'Unknown command' || echo status $?`), "status 11")
+	kit.Contains(t, h.Run(router+`--send shwo --expect 'r1> $' --fail-on 'Unknown command' || echo status $?`),
+		"status 11")
 	kit.Contains(t, h.Run(router+"--password-file wrong --send list || echo status $?"), "status 7")
 }
 
