@@ -31,7 +31,7 @@ func main() {
 	var request token.Request
 	if len(os.Args) > 1 || term.IsTerminal(unix.Stdin) ||
 		json.NewDecoder(io.LimitReader(os.Stdin, token.MaxMessage)).Decode(&request) != nil {
-		fmt.Fprintln(os.Stderr, token.HelperName, "is started by telnetsd and telnets, not by hand; see telnets-pkcs11(8)")
+		fmt.Fprintln(os.Stderr, token.HelperName, "is not run by hand; see telnets-pkcs11(8)")
 		os.Exit(exitUsage)
 	}
 	if err := serve(request); err != nil {

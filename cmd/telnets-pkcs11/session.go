@@ -54,8 +54,8 @@ func (s *session) load() error {
 	}
 	module := pkcs11.New(path)
 	if module == nil {
-		return fmt.Errorf("cannot load %q as a PKCS#11 module; check module-path, and with ldd that its libraries are there",
-			path)
+		return fmt.Errorf("cannot load %q as a PKCS#11 module; "+
+			"check module-path, and with ldd that its libraries are there", path)
 	}
 	if err := module.Initialize(); err != nil {
 		return fmt.Errorf("the module %q did not start (%s); check its own configuration", path, codeOf(err))

@@ -50,8 +50,12 @@ func TestKeysInEveryFormat(t *testing.T) {
 }
 
 func TestEncryptedKeys(t *testing.T) {
-	legacy := &pem.Block{Type: "RSA PRIVATE KEY", Headers: map[string]string{"Proc-Type": "4,ENCRYPTED", "DEK-Info": "AES-128-CBC,00"}, Bytes: []byte("x")}
-	for _, data := range [][]byte{armor("ENCRYPTED PRIVATE KEY", []byte("x")), pem.EncodeToMemory(legacy), []byte("\x30\x0a\x30\x05\x06\x01\x2a\x30\x00\x04\x01x")} {
+	headers := map[string]string{"Proc-Type": "4,ENCRYPTED", "DEK-Info": "AES-128-CBC,00"}
+	legacy := &pem.Block{Type: "RSA PRIVATE KEY", Headers: headers, Bytes: []byte("x")}
+	for _, data := range [][]byte{
+		armor("ENCRYPTED PRIVATE KEY", []byte("x")), pem.EncodeToMemory(legacy),
+		[]byte("\x30\x0a\x30\x05\x06\x01\x2a\x30\x00\x04\x01x"),
+	} {
 		if _, err := Key(data); !errors.Is(err, ErrEncrypted) {
 			t.Errorf("%q: got %v", data, err)
 		}
@@ -66,8 +70,10 @@ func TestDamagedBlockIsNeverSkipped(t *testing.T) {
 		}
 	}
 	for want, data := range map[string][]byte{
-		"no BEGIN line": slices.Concat(whole[40:], whole), "not valid base64": bytes.Replace(whole, []byte("MI"), []byte("M!"), 1),
-		"file is empty": nil, "neither PEM nor": []byte("hello"), `"PRIVATE KEY" block instead`: pki.NewCA("ca").KeyPEM(),
+		"no BEGIN line":    slices.Concat(whole[40:], whole),
+		"not valid base64": bytes.Replace(whole, []byte("MI"), []byte("M!"), 1),
+		"file is empty":    nil, "neither PEM nor": []byte("hello"),
+		`"PRIVATE KEY" block instead`: pki.NewCA("ca").KeyPEM(),
 	} {
 		if _, err := Certificates(data); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -65,7 +65,9 @@ func LeafFirst(set []*x509.Certificate) []*x509.Certificate {
 	for next >= 0 && len(chain) < maxChain {
 		last := rest[next]
 		chain, rest = append(chain, last), slices.Delete(rest, next, next+1)
-		next = slices.IndexFunc(rest, func(c *x509.Certificate) bool { return bytes.Equal(c.RawSubject, last.RawIssuer) })
+		next = slices.IndexFunc(rest, func(c *x509.Certificate) bool {
+			return bytes.Equal(c.RawSubject, last.RawIssuer)
+		})
 	}
 	return append(chain, rest...)
 }

@@ -42,7 +42,7 @@ func TestPKCS7InEveryWrappingComesLeafFirst(t *testing.T) {
 			t.Errorf("%s: got %d, %v", name, len(got), err)
 		}
 	}
-	for cut := range len(ber) {
+	for cut := range ber {
 		if _, err := Certificates(ber[:cut]); err == nil {
 			t.Fatalf("a chain cut at %d bytes passed", cut)
 		}

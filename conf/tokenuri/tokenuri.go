@@ -61,7 +61,7 @@ func Is(text string) bool {
 // another key. Errors never repeat a value, which might be a PIN.
 func Parse(text, folder string) (*URI, error) {
 	if !Is(text) {
-		return nil, errors.New("a PKCS#11 URI starts with " + scheme)
+		return nil, fmt.Errorf("a PKCS#11 URI starts with %q", scheme)
 	}
 	pathText, queryText, _ := strings.Cut(text[len(scheme):], "?")
 	path, err := split(pathText, ";")
@@ -186,7 +186,7 @@ func pinFile(source, folder string) (string, error) {
 	}
 	first, _, _ := strings.Cut(path, "/")
 	if path == "" || !isURL && strings.ContainsAny(first, "|:") {
-		return "", errors.New("pin-source must name a file, not a program or another source; write pin-source=file:/PATH")
+		return "", errors.New("pin-source must name a file, not a program or a URL; write pin-source=file:/PATH")
 	}
 	return resolve(folder, path), nil
 }

@@ -1,6 +1,7 @@
 package serverkey
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -62,7 +63,7 @@ func awaitTurn(stateDir string, key *conf.Token, limit time.Duration) (*turn, er
 		return nil, untracked(err)
 	case <-time.After(limit):
 		go func() {
-			<-locked
+			<-locked //nolint:errcheck // The turn is given up either way.
 			t.end()
 		}()
 		return nil, fmt.Errorf("the token was busy with other connections for %s; "+
@@ -120,6 +121,9 @@ func (t *turn) ask(helper token.Helper, request token.Request) (token.Reply, err
 }
 
 func (t *turn) withCure(refusal error) error {
+	if len(bytes.TrimSpace(t.key.PIN)) != len(t.key.PIN) {
+		refusal = fmt.Errorf("%w, and the space around it in the file counts as part of it", refusal)
+	}
 	return fmt.Errorf("%w; so that the token does not lock, the PIN is not tried again until %s changes: "+
 		"correct that file, or touch it if the PIN is right", refusal, t.key.URI.PINFile)
 }

@@ -60,7 +60,9 @@ func (s *Signer) method(data []byte, options crypto.SignerOpts) (_ Job, valid fu
 		return SignECDSA, func(signature []byte) bool { return ecdsa.VerifyASN1(key, data, signature) }
 	case *rsa.PublicKey:
 		if pss, isPSS := options.(*rsa.PSSOptions); isPSS {
-			return SignPSS, func(signature []byte) bool { return rsa.VerifyPSS(key, pss.Hash, data, signature, pss) == nil }
+			return SignPSS, func(signature []byte) bool {
+				return rsa.VerifyPSS(key, pss.Hash, data, signature, pss) == nil
+			}
 		}
 	}
 	return "", nil

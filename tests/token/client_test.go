@@ -18,9 +18,9 @@ const (
 )
 
 // enrol gives alice a key in the token, and her certificate in alice.crt.
-func (s site) enrol(kind pki.KeyType, label, id string) *pki.Cert {
+func (s site) enrol(kind pki.KeyType, id string) *pki.Cert {
 	alice := s.CA.Intermediate("people").Client("alice", pki.WithKey(kind))
-	s.importKey(alice, label, id)
+	s.importKey(alice, "alice", id)
 	s.Write("alice.crt", append(alice.ChainPEM(), s.CA.PEM()...))
 	return alice
 }
@@ -29,14 +29,14 @@ func TestClientSignsWithEveryKindOfKey(t *testing.T) {
 	s := newSite(t)
 	s.serveFromToken(pki.P256, "ff")
 	for i, kind := range []pki.KeyType{pki.Ed25519, pki.P256, pki.P384, pki.RSA2048} {
-		s.enrol(kind, "alice", fmt.Sprintf("%02x", i))
+		s.enrol(kind, fmt.Sprintf("%02x", i))
 		s.telnets(0, loggedIn, "--cert", "alice.crt", "--key", fmt.Sprintf("pkcs11:id=%%%02x%s", i, query))
 	}
 }
 
 func TestClientTakesItsChainFromTheToken(t *testing.T) {
 	s := newSite(t)
-	alice := s.enrol(pki.P256, "alice", "01")
+	alice := s.enrol(pki.P256, "01")
 	s.importCertificate(alice, "her certificate", "01")
 	s.importCertificate(alice.Parent, "people", "02")
 	s.importCertificate(s.CA, "root", "03")
@@ -67,7 +67,7 @@ func TestClientUsesAPrivateCertificateAndAKeyThatWantsThePINAgain(t *testing.T) 
 
 func TestClientFindsFaultsBeforeItConnects(t *testing.T) {
 	s := newSite(t)
-	s.enrol(pki.Ed25519, "alice", "01")
+	s.enrol(pki.Ed25519, "01")
 	fails := func(uri, want string) string {
 		t.Helper()
 		return s.telnets(exitUsage, want, "--cert", "alice.crt", "--key", uri)
@@ -86,7 +86,8 @@ func TestClientFindsFaultsBeforeItConnects(t *testing.T) {
 	s.setFault("")
 	fails(aliceKey+query, "wrong PIN")
 	kit.Equal(t, s.logins(), 1)
-	if output := fails(aliceKey+"?module-path=spy.so&pin-value="+wrongPIN, "wrong PIN"); strings.Contains(output, wrongPIN) {
+	output := fails(aliceKey+"?module-path=spy.so&pin-value="+wrongPIN, "wrong PIN")
+	if strings.Contains(output, wrongPIN) {
 		t.Errorf("the PIN is shown: %s", output)
 	}
 	kit.Equal(t, len(s.Records()), 0)
@@ -94,7 +95,7 @@ func TestClientFindsFaultsBeforeItConnects(t *testing.T) {
 
 func TestClientAsksForThePIN(t *testing.T) {
 	s := newSite(t)
-	s.enrol(pki.Ed25519, "alice", "01")
+	s.enrol(pki.Ed25519, "01")
 	answer := func(prompt, pin string) *kit.Program {
 		program := kit.SpawnOnPTY(t, s.Command(kit.Build(t, "telnets"),
 			"--cert", "alice.crt", "--key", aliceKey+"?module-path=spy.so", s.Address))
@@ -118,7 +119,7 @@ func TestClientAsksForThePIN(t *testing.T) {
 
 func TestClientGivesUpOnAHungModule(t *testing.T) {
 	s := newSite(t)
-	s.enrol(pki.Ed25519, "alice", "01")
+	s.enrol(pki.Ed25519, "01")
 	s.setFault("hang-sign")
 	status, output := s.run(kit.Build(t, "telnets"), "--timeout", "3s", "--cert", "alice.crt",
 		"--key", aliceKey+query, s.Address)

@@ -78,7 +78,8 @@ func (s site) expect(status int, text, program string, args ...string) string {
 }
 
 func (s site) addToken(label string) {
-	s.expect(0, "", "softhsm2-util", "--init-token", "--free", "--label", label, "--pin", rightPIN, "--so-pin", "officer")
+	s.expect(0, "", "softhsm2-util", "--init-token", "--free", "--label", label,
+		"--pin", rightPIN, "--so-pin", "officer")
 }
 
 func (s site) tool(args ...string) {

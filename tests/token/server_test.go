@@ -81,6 +81,8 @@ func TestServerRefusesUnsafeOrUnusableFiles(t *testing.T) {
 	kit.Equal(t, s.logins(), 0)
 
 	s.setKey(uri)
+	s.setPIN(rightPIN + " ")
+	s.refuses("key_failed", "wrong PIN", "the space around it")
 	s.Write("pin", []byte("\ufeff"+rightPIN+"\r\n"))
 	s.admits()
 }

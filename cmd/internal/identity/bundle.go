@@ -166,7 +166,8 @@ func decryptKey(data []byte, passphrase string) ([]byte, error) {
 			return decryptPKCS8(block.Bytes, passphrase)
 		}
 		if _, legacy := block.Headers["DEK-Info"]; legacy {
-			der, err := x509.DecryptPEMBlock(block, []byte(passphrase)) //nolint:staticcheck // weak, but such keys exist and are only read here
+			//nolint:staticcheck // It is weak, but such keys exist and are only read here.
+			der, err := x509.DecryptPEMBlock(block, []byte(passphrase))
 			if errors.Is(err, x509.IncorrectPasswordError) {
 				err = errPassphrase
 			}

@@ -133,7 +133,7 @@ func newPINHolder(uri *tokenuri.URI, passphraseFile string, warnings io.Writer) 
 		return nil, err
 	}
 	if uri.PIN != "" {
-		fmt.Fprintln(warnings, "warning: other users can see pin-value in the list of processes; use pin-source=file:PATH")
+		fmt.Fprintln(warnings, "warning: other users can see pin-value in the process list; use pin-source=file:PATH")
 	}
 	return &pinHolder{
 		helper:   token.Helper{Path: path, Limit: tokenLimit},

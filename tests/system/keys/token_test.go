@@ -16,7 +16,8 @@ import (
 const (
 	softHSM = "/usr/lib/softhsm/libsofthsm2.so"
 	// atTPM points every tool at swtpm.
-	atTPM = "export TPM2TOOLS_TCTI=swtpm:port=2321 TPM2_PKCS11_TCTI=swtpm:port=2321 TPM2_PKCS11_STORE=/etc/tpm2_pkcs11\n"
+	atTPM = "export TPM2TOOLS_TCTI=swtpm:port=2321 TPM2_PKCS11_TCTI=swtpm:port=2321 " +
+		"TPM2_PKCS11_STORE=/etc/tpm2_pkcs11\n"
 )
 
 func useKey(h *hosttest.Host, uri string) {
@@ -86,7 +87,8 @@ func keyInTPM(t *testing.T, h *hosttest.Host) {
 	h.WriteFile("/etc/systemd/system/telnetsd@.service.d/tpm.conf",
 		[]byte("[Service]\nEnvironment=TPM2_PKCS11_TCTI=swtpm:port=2321\n"), 0o644)
 	const prepare = atTPM + "PATH=/root/wrap:$PATH\n"
-	module := h.Run(`for tool in /usr/bin/tpm2_*; do [ $tool = /usr/bin/tpm2_ptool ] || ln -s tool wrap/${tool##*/}; done
+	module := h.Run(`for tool in /usr/bin/tpm2_*; do ln -s tool wrap/${tool##*/}; done
+		rm wrap/tpm2_ptool
 		ls /usr/lib/*/pkcs11/libtpm2_pkcs11.so`)
 	h.Run(prepare + `systemctl daemon-reload
 		(umask 077; echo 123456 >/etc/telnetsd/pin)
