@@ -36,7 +36,7 @@ func relayPermits() []permit {
 		{call: unix.SYS_RECVMSG},
 		{call: unix.SYS_SHUTDOWN},
 		{call: unix.SYS_CLOSE},
-		{call: sysFcntl, argument: 1, values: []uint32{unix.F_GETFL}},
+		{call: unix.SYS_FCNTL, argument: 1, values: []uint32{unix.F_GETFL}},
 		{call: unix.SYS_IOCTL, argument: 1, values: []uint32{unix.TCGETS, unix.TCFLSH, unix.TIOCSWINSZ, unix.SIOCOUTQ}},
 	}
 }

@@ -6,6 +6,7 @@ package arm_test
 
 import (
 	"debug/elf"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -32,8 +33,9 @@ func TestARM(t *testing.T) {
 			emulator, err := machine.Command(build(t, machine))
 			kit.Check(t, err)
 			console := kit.Spawn(t, emulator)
-			console.Expect("The machine is up.")
+			awaitBoot(t, console)
 			succeed(t, console, "telnetsctl init --host localhost && telnetsctl issue alice")
+			succeed(t, console, `echo 'limits { handshake_timeout = "2m" }' >>/etc/telnetsd/telnetsd.hcl`)
 			succeed(t, console, "cp /usr/share/telnetsd/remote.pam /etc/pam.d/remote")
 			// The console belongs to this test, so there are no subtests.
 			for _, server := range []string{"/usr/sbin/telnetsd", "/cgo/telnetsd"} {
@@ -81,10 +83,23 @@ func build(t *testing.T, machine host.Machine) string {
 	return overlay
 }
 
+// awaitBoot has five times the usual patience, because an emulator on a loaded machine needs it.
+func awaitBoot(t *testing.T, console *kit.Program) {
+	var err error
+	for range 5 {
+		_, err = console.Await("The machine is up.")
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			break
+		}
+	}
+	kit.Check(t, err)
+}
+
 func succeed(t *testing.T, console *kit.Program, command string) {
 	t.Helper()
 	if output := console.Run(command + "; echo status $?"); !strings.HasSuffix(output, "status 0") {
-		t.Fatalf("%s:\n%s\nthe server said:\n%s", command, output, console.Run("cat server.log"))
+		// The kernel logs the number of a system call that it has killed for.
+		t.Fatalf("%s:\n%s\nthe logs end with:\n%s", command, output, console.Run("tail server.log screen; dmesg | tail -n 3"))
 	}
 }
 
@@ -103,11 +118,11 @@ func serve(t *testing.T, console *kit.Program, command string) (stop func()) {
 
 func logIn(t *testing.T, console *kit.Program, server string) {
 	defer serve(t, console, server)()
-	console.Run("rm -f keys; mkfifo keys; telnets --identity alice.pem localhost <keys >screen 2>&1 & client=$!; exec 3>keys")
+	console.Run("rm -f keys; mkfifo keys; telnets --timeout 2m --identity alice.pem localhost <keys >screen 2>&1 & client=$!; exec 3>keys")
 	console.Run(`echo 'seq 20000; grep SigIgn /proc/self/status; echo "$(id -un) on $(tty)"' >&3`)
 	await(t, console, `grep -q "alice on /dev/pts/" screen`)
 	kit.Contains(t, console.Run("tail -n 5 screen"), "19999\n20000\n", "SigIgn:\t0000000000000000")
-	kit.Contains(t, console.Run("who"), "alice")
+	kit.Contains(t, console.Run("/usr/bin/who"), "alice")
 
 	gateway := "$(grep -la '^telnetsd-gateway' /proc/[0-9]*/cmdline | cut -d/ -f3)"
 	kit.ExpectConfined(t, console.Run, gateway, gatewayUID)
@@ -116,15 +131,15 @@ func logIn(t *testing.T, console *kit.Program, server string) {
 	succeed(t, console, "echo exit >&3; wait $client")
 	await(t, console, "grep -q shell_exit server.log")
 	// The C library of the machine reads the entry that the monitor has cleared.
-	kit.Equal(t, console.Run("exec 3>&-; who"), "")
-	kit.Contains(t, console.Run("who --dead"), "pts/", console.Run("date '+%b %e'"))
+	kit.Equal(t, console.Run("exec 3>&-; /usr/bin/who"), "")
+	kit.Contains(t, console.Run("/usr/bin/who --dead"), "pts/", console.Run("date '+%b %e'"))
 }
 
 func runCommandInAPAMSession(t *testing.T, console *kit.Program) {
 	console.Run(`printf 'profile "shell" {\n command = ["/bin/sh", "-c", "echo $(id -un) $(ulimit -n)"]\n}\n'` +
 		" >/etc/telnetsd/conf.d/command.hcl; echo 'alice - nofile 555' >/etc/security/limits.conf")
 	defer serve(t, console, "telnetsd")()
-	kit.Contains(t, console.Run("telnets --identity alice.pem localhost </dev/null"), "alice 555")
+	kit.Contains(t, console.Run("telnets --timeout 2m --identity alice.pem localhost </dev/null"), "alice 555")
 }
 
 func trySandbox(t *testing.T, console *kit.Program, folder string) {

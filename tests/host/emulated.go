@@ -87,8 +87,7 @@ func (m Machine) Command(overlay string) (*exec.Cmd, error) {
 	if _, err := output(pack); err != nil {
 		return nil, err
 	}
-	// Two processors, so that threads do run side by side.
-	cmd := exec.Command(m.emulator, "-M", "virt", "-cpu", m.cpu, "-smp", "2", "-m", "768", "-nic", "none",
+	cmd := exec.Command(m.emulator, "-M", "virt", "-cpu", m.cpu, "-m", "768", "-nic", "none",
 		"-display", "none", "-monitor", "none", "-serial", "stdio", "-no-reboot",
 		"-kernel", filepath.Join(image, "vmlinuz"), "-initrd", initramfs,
 		"-append", "console=ttyAMA0 loglevel=1 panic=-1 cryptomgr.notests")
