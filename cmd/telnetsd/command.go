@@ -19,7 +19,7 @@ Serves one connection of Telnet inside TLS 1.3, handed over by systemd or xinetd
 
   --config FILE     the configuration (default ` + conf.DefaultPath + `)
   --profile NAME    the profile that this listener gives (default ` + conf.DefaultProfile + `)
-  --listen ADDRESS  accept connections here, such as 127.0.0.1:9920, to try it out
+  --listen ADDRESS  accept connections here, such as 127.0.0.1:9920, in a trial or a container
   --sweep           write the close records of killed connections, and exit
   --version         print the version
   --help            print this text

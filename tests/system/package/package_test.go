@@ -79,12 +79,17 @@ func TestDebInstallUpgradeRemove(t *testing.T) {
 
 		const fingerprint = "cat /etc/pam.d/telnets /etc/telnetsd/telnetsd.hcl /etc/telnetsd/conf.d/* /etc/telnetsd/ca/ca.key | sha256sum"
 		before := h.Run("echo '# edited' >>/etc/pam.d/telnets; " + fingerprint)
-		h.Run("dpkg -i second.deb")
+		if output := h.Run("dpkg -i second.deb"); strings.Contains(output, "check fails") {
+			t.Errorf("the upgrade of a sound host says:\n%s", output)
+		}
 		expect(t, "version", h.Run("telnetsd --version"), "telnetsd 1.0.1")
 		expect(t, "configuration", h.Run(fingerprint), before)
 		expect(t, "session across the upgrade", session.Run("id -un"), "alice")
 		expect(t, "session after the upgrade", h.Spawn("telnets --identity alice.pem localhost").Run("id -un"), "alice")
 		expect(t, "sessions", h.Run("telnetsctl sessions | grep -c alice"), "2")
+
+		h.Run("chmod 644 /etc/telnetsd/server.key")
+		kit.Contains(t, h.Run("dpkg -i second.deb"), "run chmod 600", "telnetsctl check fails")
 
 		h.Run("dpkg --remove telnetsd")
 		expect(t, "listeners", h.Run("ss -Hltn sport = 992; systemctl list-timers -q 'telnetsd*'"), "")
@@ -99,9 +104,10 @@ func checkExtras(t *testing.T, h *hosttest.Host) {
 	t.Helper()
 	expect(t, "dpkg --verify", h.Run("dpkg --verify telnetsd"), "")
 	expect(t, "conffiles", h.Run(`dpkg-query -Wf '${Conffiles}' telnetsd | cut -d' ' -f2 | sort | xargs`),
-		"/etc/fail2ban/filter.d/telnetsd.conf /etc/pam.d/telnets /etc/xinetd.d/telnetsd")
+		"/etc/fail2ban/filter.d/telnetsd.conf /etc/needrestart/conf.d/telnetsd.conf "+
+			"/etc/pam.d/telnets /etc/xinetd.d/telnetsd")
 	expect(t, "unsafe files", h.Run(`find $(dpkg -L telnetsd) -maxdepth 0 ! -type l \( ! -user root -o -perm /022 -o ! -perm -004 \)`), "")
-	expect(t, "placeholders", h.Run(`zgrep -lE '@(S?BIN|LIBEXEC)DIR@' $(find $(dpkg -L telnetsd) -maxdepth 0 -type f) || true`), "")
+	expect(t, "placeholders", h.Run(`zgrep -lE '@(S?BIN|LIBEXEC|SYSCONF)DIR@' $(find $(dpkg -L telnetsd) -maxdepth 0 -type f) || true`), "")
 	for _, page := range []string{"telnetsd", "telnetsctl", "telnets-pam", "telnetsd.hcl", "telnets", "telnets-web"} {
 		expect(t, "warnings of man "+page, h.Run("LC_ALL=C.UTF-8 man --warnings "+page+" >/dev/null"), "")
 	}
@@ -141,7 +147,10 @@ func TestRPM(t *testing.T) {
 		if service := h.Run("grep -v '^#' /etc/pam.d/telnets"); strings.Contains(service, "common-") {
 			t.Errorf("the PAM file is Debian's:\n%s", service)
 		}
-		h.Run("rpm --reinstall --nodeps only.rpm; systemctl is-active telnetsd.socket")
+		kit.Contains(t, h.Run("rpm --query --requires telnetsd"),
+			"libc.so.6(GLIBC_2.34)(64bit)", "libpam.so.0()(64bit)", "util-linux", "/bin/sh", "/usr/sbin/useradd")
+		h.Run("chmod 644 /etc/telnetsd/server.key")
+		kit.Contains(t, h.Run("rpm --reinstall --nodeps only.rpm; systemctl is-active telnetsd.socket"), "run chmod 600")
 		h.Run("rpm --erase telnetsd; ! systemctl is-active telnetsd.socket")
 	})
 }
