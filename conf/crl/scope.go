@@ -24,14 +24,14 @@ const (
 // The fields of a distribution point, in a list and in a certificate, and the
 // forms of its name (RFC 5280, sections 4.2.1.13 and 5.2.5).
 const (
-	pointField          = context | constructed | 0
+	pointField          = context | constructed
 	onlyUsersField      = context | 1
 	onlyCAsField        = context | 2
 	onlyReasonsField    = context | 3
 	indirectField       = context | 4
 	onlyAttributesField = context | 5
 
-	fullName      = context | constructed | 0
+	fullName      = context | constructed
 	relativeName  = context | constructed | 1
 	directoryName = context | constructed | 4
 )

@@ -58,7 +58,7 @@ func CheckSalt(identifier cryptobyte.String) error {
 	var parameters cryptobyte.String
 	var salt int
 	ok := identifier.SkipASN1(asn1.OBJECT_IDENTIFIER) && identifier.ReadASN1(&parameters, asn1.SEQUENCE) &&
-		parameters.SkipOptionalASN1(context|constructed|0) && parameters.SkipOptionalASN1(context|constructed|1) &&
+		parameters.SkipOptionalASN1(context|constructed) && parameters.SkipOptionalASN1(context|constructed|1) &&
 		parameters.ReadOptionalASN1Integer(&salt, context|constructed|2, defaultSalt)
 	if !ok || hashLength == 0 || salt == hashLength {
 		return nil

@@ -61,7 +61,8 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 		return !slices.ContainsFunc(lists, func(list series) bool { return list.covers(c) })
 	})
 
-	what, cure := "", "add its CRL to crls"
+	var what string
+	cure := "add its CRL to crls"
 	switch {
 	case !issuesCAs && !slices.ContainsFunc(lists, func(list series) bool { return !list.Scope.OnlyCAs }):
 		what = "the clients that it issued"
