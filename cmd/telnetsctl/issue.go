@@ -39,7 +39,8 @@ certificate, the CRL and the rules.`,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(issueOptions)
 			flags.BoolVar(&o.allowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")
-			flags.Func("fetch-crl", "with --server, the `URL` from which that server fetches the CRL", cli.NonEmpty(&o.crlURL))
+			flags.Func("fetch-crl", "with --server, the `URL` from which that server fetches the CRL",
+				cli.NonEmpty(&o.crlURL))
 			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", cli.NonEmpty(&o.csr))
 			flags.IntVar(&o.days, "days", defaultClientDays, "the certificate is valid for `N` days")
 			flags.Var(&o.keyType, "key-type", "the `TYPE` of the key: ed25519, p256 or rsa (default: that of the CA)")
@@ -47,7 +48,7 @@ certificate, the CRL and the rules.`,
 			flags.Func("out", "write to `FILE` instead; with --server, to that folder", cli.NonEmpty(&o.out))
 			flags.BoolVar(&o.p12, "p12", false, "write ACCOUNT.p12 (PKCS#12) instead, and print its password")
 			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", cli.NonEmpty(&o.passwordFile))
-			flags.Var(&o.servers, "server", "issue for another server with this `HOST` name or address; repeat it for more")
+			flags.Var(&o.servers, "server", "issue for another server, named `HOST`; repeat it for more names")
 			return o.run
 		},
 	}
@@ -78,7 +79,10 @@ func (o *issueOptions) run(inv *invocation, args []string) error {
 	if len(o.servers) > 0 {
 		return o.issueServer(inv)
 	}
-	account := args[0]
+	return o.issueClient(inv, args[0])
+}
+
+func (o *issueOptions) issueClient(inv *invocation, account string) error {
 	if err := checkIssuable(account); err != nil {
 		return err
 	}

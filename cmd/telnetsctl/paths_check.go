@@ -48,7 +48,8 @@ func (c *checker) checkPath(at conf.Position, key, path string, check func(path 
 	}
 	err := check(path)
 	refusal, unsafe := errors.AsType[*safepath.Error](err)
-	if unsafe && !slices.ContainsFunc(c.Findings, func(f finding) bool { return strings.Contains(f.Message, refusal.Cause) }) {
+	saysSame := func(f finding) bool { return strings.Contains(f.Message, refusal.Cause) }
+	if unsafe && !slices.ContainsFunc(c.Findings, saysSame) {
 		c.add(severityError, at, "", "%s: %v", key, err)
 	}
 }

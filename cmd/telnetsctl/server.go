@@ -5,9 +5,11 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
@@ -98,7 +100,8 @@ func (o *issueOptions) issueServer(inv *invocation) error {
 	}
 	if !content.followsCRL {
 		inv.warnf("revocations will not reach that server, and it will refuse the built-in CA's clients once its "+
-			"copy of %s is stale; put this one on a web server, and add crl_urls to the client_ca block there", ca.CRLFile)
+			"copy of %s is stale; put this one on a web server, and add crl_urls to the client_ca block there",
+			ca.CRLFile)
 	}
 	return o.printServer(inv, issuedServer{o.out, o.servers, summarize(leaf)})
 }
@@ -120,16 +123,52 @@ func emptyFolder(path string) (*safepath.Folder, error) {
 	return folder, nil
 }
 
+// write fills an empty folder, or leaves it empty.
+func (f *serverFolder) write(folder *safepath.Folder) error {
+	err := folder.Mkdir(rulesFolder, 0o755)
+	if err != nil {
+		return err
+	}
+	written := []string{rulesFolder}
+	for _, name := range slices.Sorted(maps.Keys(f.files)) {
+		top, _, _ := strings.Cut(name, "/")
+		written = append(written, top)
+		err = writeBelow(folder, name, f.files[name])
+		if err != nil {
+			for _, name := range written {
+				_ = folder.RemoveAll(name)
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func writeBelow(folder *safepath.Folder, name string, file folderFile) error {
+	top, rest, nested := strings.Cut(name, "/")
+	if !nested {
+		return folder.Create(name, file.data, file.mode)
+	}
+	sub, err := folder.MakeSub(top, 0o755)
+	if err != nil {
+		return err
+	}
+	defer sub.Close()
+	return writeBelow(sub, rest, file)
+}
+
 func (o *issueOptions) printServer(inv *invocation, r issuedServer) error {
 	if inv.json {
 		return inv.printJSON(r)
 	}
-	inv.printf("Wrote %s for %s: serial %s, valid until %s.\n", r.Folder, o.servers.String(), r.Serial, date(r.NotAfter))
+	inv.printf("Wrote %s for %s: serial %s, valid until %s.\n",
+		r.Folder, o.servers.String(), r.Serial, date(r.NotAfter))
 	inv.printf("\nNext, make it that machine's %s, owned by root.\n", filepath.Dir(conf.DefaultPath))
 	if o.csr != "" {
 		inv.printf("Put the request's key there as %s, with mode 0600.\n", serverKeyFile)
 	}
-	inv.printf("Then run there:\n  telnetsctl check\n  systemctl enable --now telnetsd.socket telnetsd-crl-fetch.timer\n")
+	inv.printf("Then run there:\n  telnetsctl check\n" +
+		"  systemctl enable --now telnetsd.socket telnetsd-crl-fetch.timer\n")
 	inv.printf("Before the certificate expires, run this here, and copy %s over again:\n  %s\n",
 		serverCertificateFile, inv.suggest("renew", "--server", shellWord(r.Folder)))
 	return nil
@@ -181,7 +220,8 @@ func (o *renewOptions) renewOther(inv *invocation, authority *ca.Authority) erro
 	if inv.json {
 		return inv.printJSON(map[string]serverResult{"server": {path, renewed, hosts, fresh.NotAfter}})
 	}
-	inv.printf("Renewed %s until %s. Copy it to that server; nothing there needs a restart.\n", path, date(fresh.NotAfter))
+	inv.printf("Renewed %s until %s. Copy it to that server; nothing there needs a restart.\n",
+		path, date(fresh.NotAfter))
 	return nil
 }
 
@@ -209,8 +249,10 @@ func vetRevocation(inv *invocation, chosen []ca.Entry) ([]ca.Entry, error) {
 	}
 	const leaked = `if its key has leaked, see "A leaked key" in telnetsctl(8)`
 	if len(chosen) == 0 {
-		return nil, withHint(errors.New("that is this machine's server certificate, and clients do not read the CRL"), leaked)
+		err := errors.New("that is this machine's server certificate, and clients do not read the CRL")
+		return nil, withHint(err, leaked)
 	}
-	inv.warnf("a revoked server certificate is not renewed, but clients that read no CRL trust it until it expires; " + leaked)
+	inv.warnf("a revoked server certificate is not renewed, " +
+		"but clients that read no CRL trust it until it expires; " + leaked)
 	return chosen, nil
 }

@@ -96,7 +96,8 @@ func gatherServerFolder(cfg *conf.Config, dir, crlURL string, authority *ca.Auth
 	}
 	for _, source := range cfg.Sources {
 		if filepath.Dir(source.Path) == filepath.Join(f.source, rulesFolder) && strings.HasSuffix(source.Path, ".hcl") {
-			if err := f.addConfiguration(source.Path, filepath.Join(rulesFolder, filepath.Base(source.Path))); err != nil {
+			name := filepath.Join(rulesFolder, filepath.Base(source.Path))
+			if err := f.addConfiguration(source.Path, name); err != nil {
 				return nil, err
 			}
 		}
@@ -299,38 +300,4 @@ func (f *serverFolder) followCRL(file *hclFile, block *hclsyntax.Body, index int
 			file.path, lists.SrcRange.Start.Line, ca.CRLFile)
 	}
 	return nil
-}
-
-// write fills an empty folder, or leaves it empty.
-func (f *serverFolder) write(folder *safepath.Folder) error {
-	err := folder.Mkdir(rulesFolder, 0o755)
-	if err != nil {
-		return err
-	}
-	written := []string{rulesFolder}
-	for _, name := range slices.Sorted(maps.Keys(f.files)) {
-		top, _, _ := strings.Cut(name, "/")
-		written = append(written, top)
-		err = writeBelow(folder, name, f.files[name])
-		if err != nil {
-			for _, name := range written {
-				_ = folder.RemoveAll(name)
-			}
-			return err
-		}
-	}
-	return nil
-}
-
-func writeBelow(folder *safepath.Folder, name string, file folderFile) error {
-	top, rest, nested := strings.Cut(name, "/")
-	if !nested {
-		return folder.Create(name, file.data, file.mode)
-	}
-	sub, err := folder.MakeSub(top, 0o755)
-	if err != nil {
-		return err
-	}
-	defer sub.Close()
-	return writeBelow(sub, rest, file)
 }

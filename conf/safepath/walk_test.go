@@ -59,7 +59,8 @@ func TestLayouts(t *testing.T) {
 	} {
 		data, err := Read(dir+row.path, row.class, 100)
 		refusal, refused := errors.AsType[*Error](err)
-		if row.fault == "" && string(data) != "text\n" || row.fault != "" && (!refused || refusal.Fault != dir+row.fault) {
+		if row.fault == "" && string(data) != "text\n" ||
+			row.fault != "" && (!refused || refusal.Fault != dir+row.fault) {
 			t.Errorf("%s as class %d: got %q, %v", row.path, row.class, data, err)
 		}
 	}
@@ -131,7 +132,9 @@ func TestProgramsAndTheirInterpreters(t *testing.T) {
 
 func TestTrailGoesThroughLinksToTheFirstMissingName(t *testing.T) {
 	dir := layout(t, `mkdir -m 777 a b; ln -s ../b a/link`)
-	want := []Step{{dir + "a", "link", true}, {dir + "a", "..", false}, {dir[:len(dir)-1], "b", false}, {dir + "b", "x", false}}
+	want := []Step{
+		{dir + "a", "link", true}, {dir + "a", "..", false}, {dir[:len(dir)-1], "b", false}, {dir + "b", "x", false},
+	}
 	if got := Trail(dir + "a/link/x/y"); !slices.Equal(got[len(got)-len(want):], want) {
 		t.Errorf("got %v", got)
 	}

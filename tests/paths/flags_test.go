@@ -35,11 +35,12 @@ var flags = map[string]string{
 
 // serverFlags does the same for telnetsd, with the options that it takes from netkit.
 var serverFlags = map[string]string{
-	"--config":   "--config theirs/outward/telnetsd.hcl",
-	"-z cert=":   "-L /bin/sh -z cert=theirs/outward/server.crt -z key=mine/server.key",
-	"-z key=":    "-L /bin/sh -z cert=mine/server.crt -z key=theirs/outward/server.key",
-	"-z cacert=": "-L /bin/sh -z cert=mine/server.crt -z key=mine/server.key -z verify=1 -z cacert=theirs/outward/ca.crt",
-	"-L":         "-L theirs/outward/program -z cert=mine/server.crt -z key=mine/server.key",
+	"--config": "--config theirs/outward/telnetsd.hcl",
+	"-z cert=": "-L /bin/sh -z cert=theirs/outward/server.crt -z key=mine/server.key",
+	"-z key=":  "-L /bin/sh -z cert=mine/server.crt -z key=theirs/outward/server.key",
+	"-z cacert=": "-L /bin/sh -z cert=mine/server.crt -z key=mine/server.key " +
+		"-z verify=1 -z cacert=theirs/outward/ca.crt",
+	"-L": "-L theirs/outward/program -z cert=mine/server.crt -z key=mine/server.key",
 }
 
 func newOperator(t *testing.T) *kit.Dir {
@@ -48,7 +49,8 @@ func newOperator(t *testing.T) *kit.Dir {
 	dir.Write("mine/password", []byte("sesame\n"))
 	dir.Script("mine/program", "echo started")
 	for _, line := range []string{
-		"init", "issue alice --out mine/alice.pem", "issue alice --p12 --password-file mine/password --out mine/alice.p12",
+		"init", "issue alice --out mine/alice.pem",
+		"issue alice --p12 --password-file mine/password --out mine/alice.p12",
 	} {
 		if output, err := run(t, dir, "telnetsctl", strings.Fields(line+" --dir mine")...); err != nil {
 			t.Fatal(output)
@@ -70,7 +72,8 @@ func TestNoFlagFollowsAStrangersLink(t *testing.T) {
 			line += " --dir mine"
 		}
 		output, err := run(t, dir, "telnetsctl", strings.Fields(line)...)
-		if err == nil || !strings.Contains(output, "unsafe permissions") || !strings.Contains(output, dir.Path("theirs")) {
+		if err == nil || !strings.Contains(output, "unsafe permissions") ||
+			!strings.Contains(output, dir.Path("theirs")) {
 			t.Errorf("%s: got %v: %s", name, err, output)
 		}
 	}

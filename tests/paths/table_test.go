@@ -30,12 +30,14 @@ const (
 	notAsRoot
 )
 
-// settings lists every key of the configuration that names a path. In each
-// configuration, PATH stands for that path, at which is a copy of the site's file.
-var settings = []struct {
+type setting struct {
 	key, file, hcl string
 	outcome        outcome
-}{
+}
+
+// settings lists every key of the configuration that names a path. In each
+// configuration, PATH stands for that path, at which is a copy of the site's file.
+var settings = []setting{
 	{"tls.certificate", "server.crt", `"server.crt"`, refusesConnection},
 	{"tls.key", "server.key", `"server.key"`, refusesConnection},
 	{"client_ca.certificate", "ca.crt", `"ca.crt"`, refusesConnection},
@@ -82,7 +84,8 @@ func run(t *testing.T, dir *kit.Dir, program string, args ...string) (string, er
 }
 
 func configure(site *kit.Site, hcl, path string) {
-	text := kit.Config{CA: `crls = ["ca.crl"]`, Audit: "file = \"audit.jsonl\"\nrequired = true", Policy: kit.Rule("alice")}.HCL()
+	const audit = "file = \"audit.jsonl\"\nrequired = true"
+	text := kit.Config{CA: `crls = ["ca.crl"]`, Audit: audit, Policy: kit.Rule("alice")}.HCL()
 	text += "state_dir = \"state\"\n"
 	quoted := fmt.Sprintf("%q", path)
 	if strings.Contains(hcl, "PATH") {
@@ -101,47 +104,54 @@ func TestEverySettingRefusesAPathThatOthersControl(t *testing.T) {
 			}
 			t.Run(row.key+"/"+layout, func(t *testing.T) {
 				t.Parallel()
-				site := newSite(t)
-				if row.file != "" {
-					for _, place := range []string{"mine/file", "theirs/live/file"} {
-						info, err := os.Stat(site.Path(row.file))
-						kit.Check(t, errors.Join(err, os.Chmod(site.Write(place, []byte(site.Read(row.file))), info.Mode())))
-					}
-				}
-				configure(site, row.hcl, path)
-				report, err := run(t, site.Dir, "telnetsctl", "check", "--dir", ".")
-				if err == nil {
-					t.Error("check passed")
-				}
-				kit.Contains(t, report, "unsafe permissions", site.Path("theirs"))
-				if row.outcome != checkOnly {
-					expectRefusalInUse(t, site, row.outcome)
-				}
-				for _, place := range []string{"mine/file", "theirs/live/file"} {
-					if _, err := os.Lstat(site.Path(place)); err == nil && row.file == "" {
-						t.Errorf("%s was made", place)
-					}
-				}
-				if row.outcome == goesWithout {
-					return
-				}
-				cure := regexp.MustCompile(`; run (ch[^,\n]*)`).FindStringSubmatch(report)
-				if cure == nil {
-					t.Fatalf("no cure in %s", report)
-				}
-				kit.Check(t, site.Command("sh", "-c", cure[1]).Run())
-				if report, err := run(t, site.Dir, "telnetsctl", "check", "--dir", "."); err != nil {
-					t.Errorf("after %s: %s", cure[1], report)
-				}
+				row.try(t, path)
 			})
 		}
+	}
+}
+
+func (row setting) try(t *testing.T, path string) {
+	site, places := newSite(t), []string{"mine/file", "theirs/live/file"}
+	if row.file != "" {
+		info, err := os.Stat(site.Path(row.file))
+		kit.Check(t, err)
+		for _, place := range places {
+			kit.Check(t, os.Chmod(site.Write(place, []byte(site.Read(row.file))), info.Mode()))
+		}
+	}
+	configure(site, row.hcl, path)
+	report, err := run(t, site.Dir, "telnetsctl", "check", "--dir", ".")
+	if err == nil {
+		t.Error("check passed")
+	}
+	kit.Contains(t, report, "unsafe permissions", site.Path("theirs"))
+	if row.outcome != checkOnly {
+		expectRefusalInUse(t, site, row.outcome)
+	}
+	for _, place := range places {
+		if _, err := os.Lstat(site.Path(place)); err == nil && row.file == "" {
+			t.Errorf("%s was made", place)
+		}
+	}
+	if row.outcome == goesWithout {
+		return
+	}
+	cure := regexp.MustCompile(`; run (ch[^,\n]*)`).FindStringSubmatch(report)
+	if cure == nil {
+		t.Fatalf("no cure in %s", report)
+	}
+	kit.Check(t, site.Command("sh", "-c", cure[1]).Run())
+	if report, err := run(t, site.Dir, "telnetsctl", "check", "--dir", "."); err != nil {
+		t.Errorf("after %s: %s", cure[1], report)
 	}
 }
 
 func expectRefusalInUse(t *testing.T, site *kit.Site, want outcome) {
 	server := kit.StartProcess(t, site.Telnetsd("--listen", "127.0.0.1:0"))
 	listening := regexp.MustCompile(`listening on (\S+)\n`)
-	kit.Eventually(t, "the server to start", func() bool { return server.Exited() || listening.MatchString(server.Output()) })
+	kit.Eventually(t, "the server to start", func() bool {
+		return server.Exited() || listening.MatchString(server.Output())
+	})
 	if address := listening.FindStringSubmatch(server.Output()); address != nil {
 		session, err := site.Client(site.CA.Client("alice")).Handshake(t, kit.DialTCP(t, "", address[1]))
 		if want == goesWithout {
@@ -159,7 +169,8 @@ func expectRefusalInUse(t *testing.T, site *kit.Site, want outcome) {
 		kit.Eventually(t, "the connection to end", func() bool { return len(proc.Local.Children(server.PID)) == 0 })
 	}
 	kit.Eventually(t, "the server to name the folder", func() bool {
-		return strings.Contains(server.Output(), "unsafe permissions") && strings.Contains(server.Output(), site.Path("theirs"))
+		return strings.Contains(server.Output(), "unsafe permissions") &&
+			strings.Contains(server.Output(), site.Path("theirs"))
 	})
 	if want == refusesConnection && strings.Contains(server.Output(), "launch ok") {
 		t.Error("a session was launched")

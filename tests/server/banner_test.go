@@ -22,12 +22,14 @@ func TestBannerLooksAsDrawn(t *testing.T) {
 		"an escape in art": {"", "\xba \x1b[1m%s \xba", "\xba \x1b[1mLinux \xba"},
 		"escapes off":      {"banner_escapes = false", "%s 100%% %m\x1a" + sauce, "%s 100%% %m"},
 	} {
-		site.Configure(kit.Config{Policy: kit.Rule("alice") + "profile \"shell\" {\nbanner = \"art\"\n" + row.keys + "\n}"})
+		profile := "profile \"shell\" {\nbanner = \"art\"\n" + row.keys + "\n}"
+		site.Configure(kit.Config{Policy: kit.Rule("alice") + profile})
 		site.Write("art", []byte(row.file))
 		session := server.Dial(site.CA.Client("alice"))
 		session.Run("true")
 		text := session.Text()
-		if !strings.HasPrefix(text, row.want+"\r\n") || strings.Contains(text, "SAUCE") || strings.Contains(text, "\x1a") {
+		if !strings.HasPrefix(text, row.want+"\r\n") || strings.Contains(text, "SAUCE") ||
+			strings.Contains(text, "\x1a") {
 			t.Errorf("%s: got %q, want %q first", name, text, row.want)
 		}
 		session.Close()

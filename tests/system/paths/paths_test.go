@@ -67,7 +67,8 @@ func refused(t *testing.T, h *hosttest.Host, fault string) {
 func banner(t *testing.T, h *hosttest.Host) {
 	h.Configure(policy(`profile "shell" { banner = "theirs/welcome" }`))
 	h.Run(`mkdir -m 700 /srv/hidden; echo 'PRIVATE KEY' >/srv/hidden/readable; echo 'for the group' >/srv/group
-		chgrp bob /srv/group; chmod 640 /srv/group; echo 'PRIVATE KEY' >/srv/alices; chown alice /srv/alices; chmod 600 /srv/alices`)
+		chgrp bob /srv/group; chmod 640 /srv/group
+		echo 'PRIVATE KEY' >/srv/alices; chown alice /srv/alices; chmod 600 /srv/alices`)
 	for _, target := range []string{"../server.key", "/srv/hidden/readable", "/srv/alices", "/proc/self/environ"} {
 		h.RunAs("bob", "ln -sf "+target+" "+theirs+"/welcome")
 		if text := logIn(h); strings.Contains(text, "PRIVATE KEY") || strings.Contains(text, "GOMAXPROCS") {
@@ -149,10 +150,12 @@ func safeLayouts(t *testing.T, h *hosttest.Host) {
 	h.Run(`cd /srv
 		mkdir -p volume/..2026 pod; cp ca.crl volume/..2026; ln -s ..2026 volume/..data; ln -s ..data/ca.crl volume
 		chmod 777 volume; mount --bind -o ro volume pod
-		install -d -m 1775 -g bob store; install -m 444 ca.crl store/a.crl; ln store/a.crl store/b.crl; ln -s store/b.crl nix.crl
+		install -d -m 1775 -g bob store; install -m 444 ca.crl store/a.crl
+		ln store/a.crl store/b.crl; ln -s store/b.crl nix.crl
 		install -d -m 710 -g bob private; cp ca.crl private
 		install -d -m 2775 -g staff /usr/local/pki; cp ca.crl /usr/local/pki; cp ca.crl /var/tmp`)
-	h.Configure(withCRL(`/srv/pod/ca.crl", "/srv/nix.crl", "/srv/private/ca.crl", "/usr/local/pki/ca.crl", "/var/tmp/ca.crl`))
+	h.Configure(withCRL(`/srv/pod/ca.crl", "/srv/nix.crl", "/srv/private/ca.crl", ` +
+		`"/usr/local/pki/ca.crl", "/var/tmp/ca.crl`))
 	h.Run("telnetsctl check")
 	logIn(h)
 
@@ -181,7 +184,8 @@ func underSudo(t *testing.T, h *hosttest.Host) {
 	h.RunAs("bob", `umask 002; mkdir work; cd work; ln -s /etc elsewhere; ln -s /srv/ca/ca/ca.key secret
 		openssl req -new -newkey ed25519 -noenc -keyout key -subj /CN=x -out request; ln -s work ../shortcut`)
 	h.Run(sudo + `$ctl init; cd work; $ctl issue bob; $ctl explain ~bob/shortcut/bob.pem
-		$ctl issue bob --csr request --out ../shortcut/bob.crt; $ctl issue --server two --out two; $ctl renew --server two`)
+		$ctl issue bob --csr request --out ../shortcut/bob.crt
+		$ctl issue --server two --out two; $ctl renew --server two`)
 	kit.Equal(t, h.Run("cd ~bob/work; stat -c %U bob.pem bob.crt two/server.key | xargs"), "bob bob root")
 	for _, command := range []string{
 		"issue bob --out work/elsewhere/new", "issue --server two --out work/elsewhere/new", "import work/secret",

@@ -45,7 +45,8 @@ func (a *Authority) Publish(now time.Time, revoke ...Entry) (CRL, error) {
 		return CRL{}, err
 	}
 	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(list.RevokedCertificateEntries), list.NextUpdate}
-	return published, safepath.Replace(published.File, pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der}), 0o644)
+	data := pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der})
+	return published, safepath.Replace(published.File, data, 0o644)
 }
 
 // RefreshCRL publishes a CRL unless the present one is sound and has most of its life before it.
