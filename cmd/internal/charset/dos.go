@@ -45,11 +45,6 @@ func (c Charset) Display(terminal io.Writer, columns func() int) io.Writer {
 	}}
 }
 
-// DisplayOn is [Charset.Display] for a terminal of unknown width.
-func (c Charset) DisplayOn(terminal io.Writer) io.Writer {
-	return c.Display(terminal, func() int { return 1 << 16 })
-}
-
 // A screen follows the terminal's cursor across its line.
 type screen struct {
 	charset Charset
