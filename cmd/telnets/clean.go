@@ -57,7 +57,7 @@ func (c *cleaner) typed(text string, serverEchoes bool) {
 // feed returns the lines that the output finishes.
 func (c *cleaner) feed(output []byte) string {
 	var done strings.Builder
-	output = append(c.partial, output...) //nolint:gocritic // c.partial is replaced below
+	output = slices.Concat(c.partial, output)
 	for len(output) > 0 && utf8.FullRune(output) {
 		r, size := utf8.DecodeRune(output)
 		switch {

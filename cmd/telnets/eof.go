@@ -101,11 +101,12 @@ func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration, lines int)
 
 func (p *pipe) typeEOF(key bool) {
 	p.typedEOF.Store(true)
-	if strayEOF.Match(p.recent()) {
+	switch {
+	case strayEOF.Match(p.recent()):
 		_, _ = p.conn.WriteRaw([]byte{ctrlU, ctrlD})
-	} else if key {
+	case key:
 		_, _ = p.conn.WriteRaw([]byte{ctrlD})
-	} else {
+	default:
 		_ = p.conn.SendCommand(iac.EOF)
 	}
 }

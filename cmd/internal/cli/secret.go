@@ -27,13 +27,17 @@ func Secret(path, prompt, pathFlag string) (string, error) {
 	if runtime.GOOS == "windows" {
 		keyboardPath, screenPath = "CONIN$", "CONOUT$"
 	}
-	keyboard, noKeyboard := os.OpenFile(keyboardPath, os.O_RDWR, 0)
-	defer keyboard.Close()
-	screen, noScreen := os.OpenFile(screenPath, os.O_RDWR, 0)
-	defer screen.Close()
-	if noKeyboard != nil || noScreen != nil {
-		return "", fmt.Errorf("there is no terminal to ask for the secret: use %s", pathFlag)
+	noTerminal := fmt.Errorf("there is no terminal to ask for the secret: use %s", pathFlag)
+	keyboard, err := os.OpenFile(keyboardPath, os.O_RDWR, 0)
+	if err != nil {
+		return "", noTerminal
 	}
+	defer keyboard.Close()
+	screen, err := os.OpenFile(screenPath, os.O_RDWR, 0)
+	if err != nil {
+		return "", noTerminal
+	}
+	defer screen.Close()
 	return askSecret(keyboard, screen, prompt)
 }
 

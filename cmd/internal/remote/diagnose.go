@@ -67,16 +67,16 @@ func Diagnose(err error, opts client.Options) error {
 
 // Winsock has its own numbers, which no other system uses.
 const (
-	winsockAborted syscall.Errno = 10053
-	winsockReset   syscall.Errno = 10054
-	winsockRefused syscall.Errno = 10061
+	errWinsockAborted syscall.Errno = 10053
+	errWinsockReset   syscall.Errno = 10054
+	errWinsockRefused syscall.Errno = 10061
 )
 
 // IsReset reports whether err is a TCP reset, on any system.
 func IsReset(err error) bool {
-	return errors.Is(err, syscall.ECONNRESET) || errors.Is(err, winsockReset) || errors.Is(err, winsockAborted)
+	return errors.Is(err, syscall.ECONNRESET) || errors.Is(err, errWinsockReset) || errors.Is(err, errWinsockAborted)
 }
 
 func isRefused(err error) bool {
-	return errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, winsockRefused)
+	return errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, errWinsockRefused)
 }
