@@ -73,7 +73,7 @@ func (p *Process) FailDelay() (mark string, ok bool) {
 	// PAM waits in select(0, NULL, NULL, NULL, timeout). The call's number differs
 	// between machines, but login makes no other with these arguments.
 	_, arguments, _ := strings.Cut(procFile(p.PID, "syscall"), " ")
-	return mark, strings.HasPrefix(arguments, "0x0 0x0 0x0 0x0 ") && mark == p.timesAsleep()
+	return mark, strings.HasPrefix(arguments, "0x0 0x0 0x0 0x0 ") && mark == p.timesAsleep() && p.Running()
 }
 
 func (p *Process) timesAsleep() string {

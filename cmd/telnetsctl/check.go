@@ -97,7 +97,8 @@ func check(inv *invocation, strict bool) error {
 
 func (c *checker) addDiagnostics(level severity, diagnostics []conf.Diagnostic) {
 	for _, d := range diagnostics {
-		c.Findings = append(c.Findings, finding{level, d.Position.File, d.Position.Line, d.Message, d.Suggestion, d.Excerpt})
+		c.Findings = append(c.Findings,
+			finding{level, d.Position.File, d.Position.Line, d.Message, d.Suggestion, d.Excerpt})
 		switch level {
 		case severityError:
 			c.Errors++
@@ -109,7 +110,8 @@ func (c *checker) addDiagnostics(level severity, diagnostics []conf.Diagnostic) 
 }
 
 func (c *checker) add(level severity, at conf.Position, suggestion, format string, args ...any) {
-	c.addDiagnostics(level, []conf.Diagnostic{{Position: at, Message: fmt.Sprintf(format, args...), Suggestion: suggestion}})
+	c.addDiagnostics(level,
+		[]conf.Diagnostic{{Position: at, Message: fmt.Sprintf(format, args...), Suggestion: suggestion}})
 }
 
 func inFile(path string) conf.Position {

@@ -41,7 +41,8 @@ func (c *checker) checkAccounts() {
 	for _, rule := range c.cfg.Rules {
 		for _, group := range rule.Groups {
 			if err := a.lookupGroup(group); err != nil {
-				c.add(severityWarning, rule.Position, cureFor(err, "create the group, or spell it as getent group does"),
+				c.add(severityWarning, rule.Position,
+					cureFor(err, "create the group, or spell it as getent group does"),
 					"rule %q names the group %s: %v", rule.Name, group, err)
 			}
 		}

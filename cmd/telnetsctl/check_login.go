@@ -23,8 +23,10 @@ const reinstall = "reinstall the package, or run make install"
 // ruleWith returns the first rule that admits to a profile which suits.
 func (c *checker) ruleWith(suits func(conf.Rule, conf.Profile) bool) (conf.Rule, bool) {
 	for _, rule := range c.cfg.Rules {
-		if !rule.Deny && slices.ContainsFunc(rule.Profiles, func(p string) bool { return suits(rule, c.cfg.Profiles[p]) }) {
-			return rule, true
+		for _, name := range rule.Profiles {
+			if !rule.Deny && suits(rule, c.cfg.Profiles[name]) {
+				return rule, true
+			}
 		}
 	}
 	return conf.Rule{}, false
@@ -70,7 +72,8 @@ func (c *checker) checkHelper() {
 	}
 	service := preflight.ReadService(pam.HelperService)
 	if !service.Exists {
-		c.add(forRoot(), inFile("/etc/pam.d/telnets"), reinstall, "the PAM file is missing, and rule %q needs it", rule.Name)
+		c.add(forRoot(), inFile("/etc/pam.d/telnets"), reinstall, "the PAM file is missing, and rule %q needs it",
+			rule.Name)
 	}
 	c.addServiceFaults(service)
 }
@@ -91,7 +94,8 @@ func tryHelper(path string) error {
 func (c *checker) addServiceFaults(service preflight.Service) {
 	for _, fault := range service.Faults {
 		// Two services may include the same file.
-		if slices.ContainsFunc(c.Findings, func(f finding) bool { return f.File == fault.File && f.Line == fault.Line }) {
+		samePlace := func(f finding) bool { return f.File == fault.File && f.Line == fault.Line }
+		if slices.ContainsFunc(c.Findings, samePlace) {
 			continue
 		}
 		level := severityWarning

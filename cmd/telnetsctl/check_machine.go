@@ -156,7 +156,8 @@ func unwritable(folder string) *pam.Obstacle {
 func full(folder string) *pam.Obstacle {
 	var space unix.Statfs_t
 	at := nearest(folder)
-	if unix.Statfs(at, &space) != nil || (space.Blocks == 0 || space.Bfree > 0) && (space.Files == 0 || space.Ffree > 0) {
+	err := unix.Statfs(at, &space)
+	if err != nil || (space.Blocks == 0 || space.Bfree > 0) && (space.Files == 0 || space.Ffree > 0) {
 		return nil
 	}
 	return &pam.Obstacle{Cause: "the file system of " + at + " is full", Cure: "make room there"}
@@ -178,9 +179,11 @@ func (c *checker) checkListener() {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), toolTimeout)
 	defer cancel()
-	state, _ := exec.CommandContext(ctx, "systemctl", "is-active", "telnetsd.socket").Output() // It fails unless active.
+	// The command fails unless the unit is active, and says which state it is in.
+	state, _ := exec.CommandContext(ctx, "systemctl", "is-active", "telnetsd.socket").Output()
 	if word := strings.TrimSpace(string(state)); word == "inactive" || word == "failed" {
-		c.add(severityNote, inFile(c.cfg.Path), "unless something else listens, run systemctl enable --now telnetsd.socket",
+		c.add(severityNote, inFile(c.cfg.Path),
+			"unless something else listens, run systemctl enable --now telnetsd.socket",
 			"telnetsd.socket is %s", word)
 	}
 }

@@ -16,7 +16,8 @@ func TestLayouts(t *testing.T) {
 		{"a build beside an installation", "src/bin", "opt/helpers", []string{"src/bin", "opt/helpers"}},
 		{"libexec", "usr/sbin", "", []string{"usr/libexec/telnetsd"}},
 		{"lib", "usr/bin", "", []string{"usr/lib/telnetsd"}},
-		{"another prefix", "usr/local/sbin", "usr/lib/telnetsd", []string{"usr/lib/telnetsd", "usr/local/libexec/telnetsd"}},
+		{"another prefix", "usr/local/sbin", "usr/lib/telnetsd",
+			[]string{"usr/lib/telnetsd", "usr/local/libexec/telnetsd"}},
 	} {
 		t.Run(layout.name, func(t *testing.T) {
 			root := t.TempDir()

@@ -141,7 +141,8 @@ func (c *connection) endPrompt(p *prompt, interruption error) error {
 	}
 	// A right answer shows at once, so a guesser has no need to wait for the verdict.
 	if p.pending != nil {
-		c.noteFailure(p, pam.Report{Account: p.pending.Account, Detail: "the prompt ended before PAM had given its verdict"})
+		c.noteFailure(p,
+			pam.Report{Account: p.pending.Account, Detail: "the prompt ended before PAM had given its verdict"})
 	}
 	if p.trouble != nil && p.failure == "" {
 		return p.trouble

@@ -26,7 +26,9 @@ func (c *connection) prepare() (err error) {
 	}
 	c.known.TTY = c.pty.Line
 	if folder := c.grant.Profile.Record; folder != "" {
-		header := record.Header{Connection: c.known.Connection, Term: c.info.Type, Columns: size.Columns, Rows: size.Rows}
+		header := record.Header{
+			Connection: c.known.Connection, Term: c.info.Type, Columns: size.Columns, Rows: size.Rows,
+		}
 		c.cast, err = record.Begin(folder, header)
 		if err != nil {
 			return reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
@@ -42,7 +44,8 @@ func (c *connection) launch() error {
 	if err := c.requireAudit(); err != nil {
 		return err
 	}
-	c.limit(c.cfg.Limits.LoginTimeout, reason.LaunchFailed.Errorf("PAM did not open a session within limits.login_timeout"))
+	c.limit(c.cfg.Limits.LoginTimeout,
+		reason.LaunchFailed.Errorf("PAM did not open a session within limits.login_timeout"))
 	if err := c.start(); err != nil {
 		return reason.Of(err, reason.LaunchFailed)
 	}
@@ -65,6 +68,8 @@ func (c *connection) launch() error {
 		return err
 	}
 	c.relay()
+	c.cast.Close() // The gateway has its own descriptor.
+	c.cast = nil
 	return nil
 }
 
@@ -158,7 +163,7 @@ func (c *connection) supervise() error {
 	}
 	status, _ := c.session.Reap()
 	if status.Signaled() {
-		return reason.ShellExit.Errorf("the session's program ended by signal %d (%v)", status.Signal(), status.Signal())
+		return reason.ShellExit.Errorf("the session's program ended by signal %d (%[1]v)", status.Signal())
 	}
 	// A wrapper of login is not followed to the shell, so its failure shows only now.
 	owner, _ := c.pty.Owner()

@@ -123,7 +123,8 @@ func (c *connection) askLogin() error {
 				return broken
 			}
 			lastDelay = delay
-			c.failedAttempt("", fmt.Sprintf("attempt %d: login refused it, and does not say for which account", len(c.guessed)+1))
+			c.failedAttempt("",
+				fmt.Sprintf("attempt %d: login refused it, and does not say for which account", len(c.guessed)+1))
 		}
 		if err != nil {
 			return c.abandoned(err)

@@ -60,7 +60,8 @@ type serviceReader struct {
 func ReadService(name string) Service {
 	_, err := os.Stat("/etc/debian_version")
 	r := serviceReader{folders: []string{"/etc/pam.d", "/usr/lib/pam.d", "/usr/etc/pam.d"}, atInclude: err == nil}
-	for _, pattern := range []string{"/usr/lib/*-linux-*", "/lib/*-linux-*", "/usr/lib64", "/lib64", "/usr/lib", "/lib"} {
+	libraries := []string{"/usr/lib/*-linux-*", "/lib/*-linux-*", "/usr/lib64", "/lib64", "/usr/lib", "/lib"}
+	for _, pattern := range libraries {
 		found, _ := filepath.Glob(pattern + "/security/pam_permit.so") // The patterns are sound.
 		for _, module := range found {
 			r.moduleFolders = append(r.moduleFolders, filepath.Dir(module))

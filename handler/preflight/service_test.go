@@ -20,12 +20,15 @@ func TestServiceFaults(t *testing.T) {
 		{name: "missing include", service: "auth include gone", want: "service:1 fatal gone does not exist"},
 		{name: "in a substack", service: "auth substack common", common: "\nauth requisite pam_gone.so",
 			want: "common:2 fatal pam_gone.so"},
-		{name: "in another stack of an include", service: "auth include common", common: "session required pam_gone.so"},
+		{name: "in another stack of an include", service: "auth include common",
+			common: "session required pam_gone.so"},
 		{name: "optional", service: "session optional pam_gone.so\n-auth sufficient pam_gone.so\n" +
 			"session [success=ok module_unknown=ignore default=bad] pam_gone.so"},
 		{name: "sufficient", service: "auth sufficient pam_gone.so", want: "service:1 harmless pam_gone.so"},
-		{name: "password stack", service: "password required /absent/pam.so", want: "service:1 harmless /absent/pam.so"},
-		{name: "a dash does not excuse it", service: "-session required pam_gone.so", want: "service:1 fatal pam_gone.so"},
+		{name: "password stack", service: "password required /absent/pam.so",
+			want: "service:1 harmless /absent/pam.so"},
+		{name: "a dash does not excuse it", service: "-session required pam_gone.so",
+			want: "service:1 fatal pam_gone.so"},
 		{name: "@include elsewhere", service: "@include common", otherPAM: true, want: "service:1 fatal Debian's"},
 		{name: "loop", service: "@include common", common: "@include service", want: "common:1 fatal without end"},
 		{name: "cut short", service: "auth [success=1 pam_here.so", want: "service:1 fatal cannot read"},
@@ -47,7 +50,8 @@ func TestServiceFaults(t *testing.T) {
 			}
 			for _, fault := range r.Faults {
 				weight := map[bool]string{true: "fatal", false: "harmless"}[fault.Fatal]
-				cause, placed := strings.CutPrefix(c.want, fmt.Sprintf("%s:%d %s ", filepath.Base(fault.File), fault.Line, weight))
+				cause, placed := strings.CutPrefix(c.want,
+					fmt.Sprintf("%s:%d %s ", filepath.Base(fault.File), fault.Line, weight))
 				if !placed || !strings.Contains(fault.Cause, cause) {
 					t.Errorf("the fault is %+v, want %q", fault, c.want)
 				}

@@ -131,7 +131,8 @@ func serverTrouble(t *testing.T, h *hosttest.Host) {
 	h.Run("cp -p /etc/pam.d/telnets /etc/nsswitch.conf " + helper + " .")
 	stack := func(line string) string { return "sed -i '/^@include common-auth/a " + line + "' /etc/pam.d/telnets" }
 	for i, c := range []struct{ name, damage, account, reason, detail string }{
-		{"PAM says so", stack("auth required pam_debug.so auth=authinfo_unavail"), "alice", "directory_failed", "retrieve"},
+		{"PAM says so", stack("auth required pam_debug.so auth=authinfo_unavail"), "alice", "directory_failed",
+			"retrieve"},
 		{"sssd is down", "sed -i '/^passwd:/s/$/ sss/' /etc/nsswitch.conf", "dora", "directory_failed", "sss"},
 		{"no module", stack("auth required pam_absent.so"), "alice", "launch_failed", "pam_absent.so is not installed"},
 		{"no helper", "rm " + helper, "", "launch_failed", "telnets-pam is missing"},

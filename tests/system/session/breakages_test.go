@@ -43,13 +43,15 @@ func brokenFiles() []breakage {
 			damage: edit(`s|"server.key"|"pkcs11:token=T;object=K?module-path=/usr/lib/absent.so"|`),
 			cause:  "absent.so", advice: "absent.so", cure: edit(`s|"pkcs11:.*"|"server.key"|`)},
 		{name: "state_dir is a file", config: besideAlice(`state_dir = "/srv/state"`), damage: "touch /srv/state",
-			reason: reason.ConfigError, cause: "/srv/state is not a folder", advice: "move it away", cure: "rm /srv/state"},
+			reason: reason.ConfigError, cause: "/srv/state is not a folder", advice: "move it away",
+			cure: "rm /srv/state"},
 		{name: "no gateway account", config: besideAlice(`gateway_user = "gate"`), reason: reason.SandboxFailed,
 			recorded: true, cause: `gateway_user "gate"`, advice: "create it", cure: "useradd --system gate"},
 		{name: "no audit folder", config: kit.Config{Audit: "file = \"/srv/audit/log\"\nrequired = true"},
 			reason: reason.AuditFailed, cause: "the folder of the audit file"},
 		{name: "full disk under the audit file", config: kit.Config{Audit: "file = \"/mnt/log\"\nrequired = true"},
-			damage: "mount -t tmpfs -o size=64k,mode=700 none /mnt; ! cat /dev/zero >/mnt/filler", undo: "umount -l /mnt",
+			damage: "mount -t tmpfs -o size=64k,mode=700 none /mnt; ! cat /dev/zero >/mnt/filler",
+			undo:   "umount -l /mnt",
 			reason: reason.AuditFailed, cause: "/mnt is full", advice: "make room", cure: "rm /mnt/filler"},
 		{name: "read-only recordings", config: besideAlice(`profile "shell" { record = "/mnt/casts" }`),
 			damage: "mount -t tmpfs -o ro,mode=700 none /mnt", undo: "umount -l /mnt", reason: reason.AuditFailed,
@@ -58,7 +60,8 @@ func brokenFiles() []breakage {
 }
 
 func brokenCertificates(ca *pki.Cert) []breakage {
-	fenced := ca.Intermediate("Fenced", pki.With(func(c *x509.Certificate) { c.PermittedDNSDomains = []string{"a.test"} }))
+	fenced := ca.Intermediate("Fenced",
+		pki.With(func(c *x509.Certificate) { c.PermittedDNSDomains = []string{"a.test"} }))
 	outside := pki.With(func(c *x509.Certificate) { c.DNSNames = []string{"b.test"} })
 	forServers := pki.With(func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth} })
 	unmarked := pki.With(func(c *x509.Certificate) { c.ExtKeyUsage = nil })
@@ -101,14 +104,18 @@ func brokenRules() []breakage {
 	const board = `profile "bbs" { command = ["/bin/sh"] }` + "\n"
 	const derived = "rule \"people\" {\ncommon_name = [\"*\"]\naccount_from = \"common_name\"\n}\n"
 	return []breakage{
-		{name: "deny_from", config: besideAlice(`deny_from = ["127.0.0.0/8"]`), reason: reason.SourceDenied, explain: true,
-			cause: "deny_from", advice: "remove that entry", cure: edit(`s|"127.0.0.0/8"||`)},
+		{name: "deny_from", config: besideAlice(`deny_from = ["127.0.0.0/8"]`), reason: reason.SourceDenied,
+			explain: true,
+			cause:   "deny_from", advice: "remove that entry", cure: edit(`s|"127.0.0.0/8"||`)},
 		{name: "allow_from", config: besideAlice(`allow_from = ["192.0.2.0/24"]`), reason: reason.SourceDenied,
 			explain: true, cause: "allow_from", advice: "add it there", cure: edit(`s|/24"|&, "127.0.0.1"|`)},
 		{name: "no rule", config: policy(hosttest.Rule("root", "allow_root = true")), reason: reason.Unmapped,
-			explain: true, cause: "no rule matches", advice: "add this to", cure: "sed -n '/^rule /,$p' ~/said >>telnetsd.hcl"},
-		{name: "deny rule", config: policy("rule \"no\" {\ncommon_name = [\"a*\"]\ndeny = true\n}\n" + hosttest.Rule("alice")),
-			reason: reason.RuleDenied, explain: true, cause: `rule "no"`, advice: "change it", cure: edit(`s/"a\*"/"adam"/`)},
+			explain: true, cause: "no rule matches", advice: "add this to",
+			cure: "sed -n '/^rule /,$p' ~/said >>telnetsd.hcl"},
+		{name: "deny rule",
+			config: policy("rule \"no\" {\ncommon_name = [\"a*\"]\ndeny = true\n}\n" + hosttest.Rule("alice")),
+			reason: reason.RuleDenied, explain: true, cause: `rule "no"`, advice: "change it",
+			cure: edit(`s/"a\*"/"adam"/`)},
 		{name: "another profile", config: policy(board + hosttest.Rule("alice", `profiles = ["bbs"]`)),
 			reason: reason.ProfileDenied, explain: true, recorded: true, cause: `serves "shell"`,
 			advice: "add it to the rule's profiles", cure: edit(`s/\["bbs"/&, "shell"/`)},
@@ -127,8 +134,9 @@ func brokenRules() []breakage {
 		{name: "outside the group", config: policy(hosttest.Rule("alice", `groups = ["games"]`)),
 			reason: reason.AccountDenied, recorded: true, cause: "none of the groups",
 			advice: "add it to one", cure: "usermod -aG games alice"},
-		{name: "no such group", config: policy(hosttest.Rule("alice", `groups = ["ops"]`)), reason: reason.AccountDenied,
-			cause: "the group ops: no such group", advice: "create the group", cure: "groupadd -U alice ops"},
+		{name: "no such group", config: policy(hosttest.Rule("alice", `groups = ["ops"]`)),
+			reason: reason.AccountDenied,
+			cause:  "the group ops: no such group", advice: "create the group", cure: "groupadd -U alice ops"},
 		{name: "derived system account", config: policy(derived), damage: "sed -i /^alice/s/:1000:/:999:/ /etc/passwd",
 			reason: reason.AccountDenied, explain: true, cause: "system account",
 			advice: "name it in accounts", cure: edit(`s/account_from.*/accounts = ["alice"]/`)},
@@ -146,7 +154,8 @@ func brokenAccounts() []breakage {
 			reason: reason.LaunchFailed, recorded: true, cause: "the shell of alice, /srv/shell, " + cause}
 	}
 	aged := func(name string, config kit.Config, script, cause string) breakage {
-		return breakage{name: name, config: config, damage: script, reason: reason.LaunchFailed, recorded: true, cause: cause}
+		return breakage{name: name, config: config, damage: script, reason: reason.LaunchFailed, recorded: true,
+			cause: cause}
 	}
 	asShell, asCommand := kit.Config{}, besideAlice(shellAsCommand)
 	return []breakage{
@@ -170,9 +179,11 @@ func brokenAccounts() []breakage {
 		{name: "no home", damage: homeless},
 		{name: "no home where login insists", reason: reason.LaunchFailed, recorded: true,
 			damage: homeless + "; sed -i '/^DEFAULT_HOME/s/yes/no/' /etc/login.defs",
-			cause:  "the home of alice", advice: "DEFAULT_HOME yes", cure: "sed -i '/^DEFAULT_HOME/s/no/yes/' /etc/login.defs"},
+			cause:  "the home of alice", advice: "DEFAULT_HOME yes",
+			cure: "sed -i '/^DEFAULT_HOME/s/no/yes/' /etc/login.defs"},
 		aged("expired account", asShell, "chage -E 2001-01-01 alice", "the account alice expired on 2001-01-01"),
-		aged("aged password", asShell, "chage -d 2001-01-01 -M 30 alice", "the password of alice expired on 2001-01-31"),
+		aged("aged password", asShell, "chage -d 2001-01-01 -M 30 alice",
+			"the password of alice expired on 2001-01-31"),
 		aged("long-aged password", asShell, "chage -d 2001-01-01 -M 30 -I 5 alice", "the password of alice expired"),
 		aged("aged password and a command", asCommand, "chage -d 0 alice", "the password of alice has expired"),
 	}
@@ -194,11 +205,13 @@ func brokenMachines() []breakage {
 		{name: "no helper", config: asCommand, damage: "rm " + helper, reason: reason.LaunchFailed, recorded: true,
 			cause: "telnets-pam is missing", advice: "install again", cure: "cp ~/saved" + helper + " " + helper},
 		{name: "helper without libpam", config: asCommand, damage: "sed -i s/libpam.so.0/libpam.so.9/g " + helper,
-			reason: reason.LaunchFailed, cause: "libpam.so.9", advice: "reinstall", cure: "cp ~/saved" + helper + " " + helper},
+			reason: reason.LaunchFailed, cause: "libpam.so.9", advice: "reinstall",
+			cure: "cp ~/saved" + helper + " " + helper},
 		{name: "missing include", config: asCommand, damage: "echo 'account include system-auth' >>/etc/pam.d/telnets",
 			reason: reason.LaunchFailed, recorded: true, cause: "system-auth does not exist",
 			advice: "include the file that", cure: "sed -i s/system-auth/common-account/ /etc/pam.d/telnets"},
-		{name: "missing module in an include", damage: "echo 'session required pam_absent.so' >>/etc/pam.d/common-session",
+		{name: "missing module in an include",
+			damage: "echo 'session required pam_absent.so' >>/etc/pam.d/common-session",
 			reason: reason.LaunchFailed, recorded: true, cause: "pam_absent.so is not installed",
 			advice: "remove the line", cure: "sed -i /pam_absent/d /etc/pam.d/common-session"},
 		{name: "missing optional module", damage: "echo 'session optional pam_absent.so' >>/etc/pam.d/common-session"},

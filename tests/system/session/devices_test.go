@@ -39,7 +39,8 @@ func TestDevicesBehindProfiles(t *testing.T) {
 		h.Configure(kit.Config{})
 		h.WriteFile(hosttest.ConfigDir+kit.ConfigFile, read("conf/examples/devices.hcl"), 0o644)
 		h.WriteFile(hosttest.ConfigDir+"ca.crl", h.CA.CRL(), 0o644)
-		h.Run(addAccount + listen + strings.Replace(listen, "switch1 port=2301", "router1 port=2302", 1) + devicesInTheHost)
+		h.Run(addAccount + listen + strings.Replace(listen, "switch1 port=2301", "router1 port=2302",
+			1) + devicesInTheHost)
 		h.Until("test -e /dev/ttyUSB0 && ss -Hltn | grep 127.0.0.23:23")
 		h.Run("telnetsctl check")
 

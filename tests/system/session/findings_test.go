@@ -16,7 +16,8 @@ func findings(t *testing.T, h *hosttest.Host) {
 	for _, c := range []struct{ policy, damage, want string }{
 		{`deny_accounts = ["alcie"]`, "", "warning: deny_accounts names alcie, which denies nobody"},
 		{"rule \"mail\" {\ncommon_name = [\"*\"]\naccount_from = \"email_user\"\n}", "", `warning: rule "mail"`},
-		{"", "mount -t tmpfs none /sys/fs; mkdir /sys/fs/selinux; echo 1 >/sys/fs/selinux/enforce", "error: SELinux is enforcing"},
+		{"", "mount -t tmpfs none /sys/fs; mkdir /sys/fs/selinux; echo 1 >/sys/fs/selinux/enforce",
+			"error: SELinux is enforcing"},
 	} {
 		configure(h, hosttest.Rule("alice")+c.policy)
 		// The mounts end with the script.

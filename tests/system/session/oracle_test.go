@@ -77,7 +77,8 @@ func TestCheckIsAnOracle(t *testing.T) {
 		h.WriteFile(hosttest.ConfigDir+"other.key", h.CA.Server().KeyPEM(), 0o600)
 		h.WriteFile("/root/alice.crt", alice.PEM(), 0o644)
 		// util-linux's login waits for FAIL_DELAY before it exits with an error.
-		h.Run("echo FAIL_DELAY 0 >>/etc/login.defs; mkdir -m 755 saved; cd /; cp -a --parents " + saved + " /root/saved")
+		h.Run("echo FAIL_DELAY 0 >>/etc/login.defs")
+		h.Run("mkdir -m 755 saved; cd /; cp -a --parents " + saved + " /root/saved")
 		for _, b := range breakages(h.CA) {
 			t.Run(b.name, func(t *testing.T) {
 				h := h.For(t)

@@ -43,14 +43,16 @@ func TestCommandStartsAsAShellWould(t *testing.T) {
 		{"shutout", "chown root: /home/$U; chmod 700 /home/$U", []string{"folder /,"}, true},
 		{"fenced", "mkdir -m 700 /srv/fence; usermod -m -d /srv/fence/$U $U", []string{"folder /,"}, true},
 		{"filehome", "usermod -d /etc/hostname $U", []string{"folder /,"}, true},
-		{"bygroup", "usermod -aG games $U; chown root:games /home/$U; chmod 710 /home/$U", []string{"/home/bygroup,"}, false},
+		{"bygroup", "usermod -aG games $U; chown root:games /home/$U; chmod 710 /home/$U", []string{"/home/bygroup,"},
+			false},
 		{"linked", "mv /home/$U '/srv/a b'; ln -s '/srv/a b' /home/$U", []string{"folder /srv/a b,"}, false},
 		{
 			"crowded", `seq 20000 22499 | sed "s/.*/g&:x:&:$U/" >>/etc/group
 			echo "*;*;$U;Al0000-2400;floppy" >>/etc/security/group.conf`, []string{" 22499"}, false,
 		},
 		{
-			"cramped", limits(` hard as 65536\n hard data 16384\n hard stack 512\n - nproc 20\n - nofile 16\n - priority 7\n`),
+			"cramped",
+			limits(` hard as 65536\n hard data 16384\n hard stack 512\n - nproc 20\n - nofile 16\n - priority 7\n`),
 			[]string{"67108864", "nice 7"}, false,
 		},
 		{"roomy", limits(` hard nofile 5000\n`), []string{"5000"}, false},
@@ -85,7 +87,8 @@ func TestCommandStartsAsAShellWould(t *testing.T) {
 
 		t.Run("the limits are the program's alone", func(t *testing.T) {
 			h := h.For(t)
-			configure(h, rules+`profile "shell" { command = ["/bin/sh", "-c", "cat /proc/$PPID/limits; kill -TERM $$"] }`)
+			configure(h,
+				rules+`profile "shell" { command = ["/bin/sh", "-c", "cat /proc/$PPID/limits; kill -TERM $$"] }`)
 			session := dial(h, "cramped")
 			session.ExpectMatch(`Max address space +unlimited +unlimited`)
 			story := h.Story(session)
