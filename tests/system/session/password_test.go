@@ -164,6 +164,8 @@ func withdrawnAtThePrompt(t *testing.T, h *hosttest.Host) {
 func expiredPassword(t *testing.T, h *hosttest.Host) {
 	h.AddUser("erin", password)
 	h.Run("chage -d 0 erin")
+	// sssd brings pam_pwquality into the host, without the dictionary that it needs.
+	h.Run("DEBIAN_FRONTEND=noninteractive pam-auth-update --package --remove pwquality")
 	configure(h, hosttest.Rule("erin", `password = "pam"`))
 	session := dial(h, "erin")
 	answer(session, "Password: ", password)
