@@ -1,45 +1,50 @@
 package monitor
 
 import (
+	"net/netip"
+
+	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/link"
 )
 
-// meetBalancer makes the client that a balancer names the connection's peer. It is
-// the only place that takes an address from the gateway, and it runs only when the
-// kernel says that the peer is in proxy_from.
-func (c *connection) meetBalancer() error {
+// meetBalancer returns the client that a balancer names, or the balancer if it names
+// none. It is the only place that takes an address from the gateway, and it runs only
+// when the kernel says that the peer is in proxy_from.
+func (c *connection) meetBalancer(cfg *conf.Config) (netip.AddrPort, error) {
 	balancer := c.socket.Peer
-	c.known.Proxy = c.known.Peer
+	c.trail.known.Proxy = c.trail.known.Peer
 	// All clients share the balancer's address, so only the total limits it.
-	waiting := limits.Shared(c.cfg.StateDir, c.cfg.Limits)
+	waiting := limits.Shared(cfg.StateDir, cfg.Limits)
 	defer waiting.Release()
 	if err := c.takeSlot(waiting); err != nil {
-		return err
+		return balancer, err
 	}
-	c.gateway, c.noGateway = startGateway()
-	if err := c.confine(); err != nil {
-		return err
+	var err error
+	c.gateway, err = startGateway()
+	if err != nil {
+		return balancer, reason.Of(err, reason.SandboxFailed)
 	}
-	timeout := c.cfg.Limits.HandshakeTimeout
-	c.limit(timeout, reason.ProxyFailed.Errorf("proxy_from lists this address, but it named no client within %s "+
+	if err := c.confine(cfg); err != nil {
+		return balancer, err
+	}
+	timeout := cfg.Limits.HandshakeTimeout
+	c.alarm.set(timeout, reason.ProxyFailed.Errorf("proxy_from lists this address, but it named no client within %s "+
 		"(limits.handshake_timeout); have the balancer send a PROXY header", timeout))
-	defer c.limit(0, nil)
+	defer c.alarm.clear()
 	c.handOver(&link.Socket{Proxied: true})
 
 	m, err := expect[*link.Proxied](c)
 	if err != nil {
-		return healthCheck(err)
+		return balancer, healthCheck(err)
 	}
 	// A health check names no client, or in version 1 its own end of the connection.
-	c.balancersOwn = !m.Client.IsValid() || m.Client == balancer
-	if c.balancersOwn {
-		return healthCheck(c.hear()) // No key is loaded unless it goes on to TLS.
+	c.tab.balancersOwn = !m.Client.IsValid() || m.Client == balancer
+	if c.tab.balancersOwn {
+		return balancer, healthCheck(c.hear()) // No key is loaded unless it goes on to TLS.
 	}
-	c.socket.Peer = m.Client
-	c.known.Peer, c.known.PeerPort = m.Client.Addr().String(), int(m.Client.Port())
-	return nil
+	return m.Client, nil
 }
 
 // healthCheck makes an ordinary ending of a balancer that left without a word.

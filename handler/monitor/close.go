@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -17,61 +18,67 @@ const farewellTime = 2 * time.Second
 
 // close is the one way out, whatever the cause and however far the connection got.
 func (c *connection) close(cause error) {
-	c.limit(0, nil)
+	c.alarm.clear()
 	why := c.explain(cause)
-	c.chargeEnding(why)
-	if c.stage != reason.Connect && c.socket.fd < 0 {
-		why = c.dismissGateway(why)
+	c.tab.chargeEnding(why, c.gateway)
+	if c.trail.stage != reason.Connect && c.socket.fd < 0 {
+		why = c.dismissGateway(why, c.farewell(why, cause))
 	} else if c.gateway != nil {
 		c.gateway.Signal(unix.SIGKILL) // The client is owed no byte.
 	}
 	c.recordRefusal(why)
-	c.endSession(why)
+	if c.session != nil {
+		c.endSession(c.session, why)
+	}
 
-	c.stage = reason.Close
-	c.known.DurationMS = new(time.Since(c.listed.Started).Milliseconds())
-	c.record(why.Code, why.Detail)
-	if c.handle != nil {
-		c.handle.Remove()
+	c.trail.stage = reason.Close
+	c.trail.known.DurationMS = new(time.Since(c.trail.started).Milliseconds())
+	c.trail.record(why.Code, why.Detail)
+	if c.listing != nil {
+		c.listing.handle.Remove()
+		defer c.listing.sweeper.stop()
 	}
 	if c.gateway != nil {
 		c.gateway.link.Close()
 		c.gateway.awaitExit(gateway.Afterlife)
 		c.gateway.Reap()
 	}
-	c.sweeping.Lock() // a sweep has taken entries off the list, so it must finish
 }
 
 func (c *connection) explain(cause error) *reason.Error {
-	if errors.Is(cause, errEndRequested) {
-		return c.endRequest()
+	if !errors.Is(cause, errEndRequested) {
+		return reason.Of(cause, reason.GatewayFailed)
 	}
-	return reason.Of(cause, reason.GatewayFailed)
+	killed := &reason.Error{Code: reason.Killed}
+	if c.listing == nil {
+		return killed
+	}
+	return cmp.Or(c.listing.endRequest(), killed)
 }
 
 // recordRefusal writes the record of the stage that failed, if one did.
 func (c *connection) recordRefusal(why *reason.Error) {
 	stage := why.Code.Stage()
-	if stage == reason.Close || c.listed.Launched {
+	if stage == reason.Close || c.session != nil && c.session.launched {
 		return
 	}
-	if why.Code == reason.PasswordFailed && len(c.guessed) > 0 {
+	if why.Code == reason.PasswordFailed && len(c.tab.guessed) > 0 {
 		return // Each attempt has its record already.
 	}
 	if stage == reason.Launch {
-		c.stage = stage
+		c.trail.stage = stage
 	}
-	c.record(why.Code, why.Detail)
+	c.trail.record(why.Code, why.Detail)
 }
 
 // dismissGateway has the output drained and TLS closed. It returns the reason to
 // record, which changes if a program only ended because the gateway died.
-func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
+func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.Error {
 	g := c.gateway
-	end := &link.End{Farewell: c.farewell(why), Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
+	end := &link.End{Farewell: farewell, Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
 	patience := farewellTime
 	if end.Patient {
-		patience = c.cfg.Limits.ClientTimeout
+		patience = c.session.clientTimeout
 	}
 	if g.closed == nil {
 		g.send(end)
@@ -89,7 +96,7 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 			}
 			continue
 		case <-overdue:
-		case <-c.stop: //nolint:errcheck // the first cause stands
+		case <-c.alarm.stop: //nolint:errcheck // the first cause stands
 		}
 		break
 	}
@@ -97,7 +104,7 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 		g.Signal(unix.SIGKILL)
 		return why
 	}
-	c.known.BytesIn, c.known.BytesOut = &g.closed.BytesIn, &g.closed.BytesOut
+	c.trail.known.BytesIn, c.trail.known.BytesOut = &g.closed.BytesIn, &g.closed.BytesOut
 	if why.Code == reason.ShellExit && g.closed.Why.Code == reason.AuditFailed {
 		return &g.closed.Why // The last output could not be recorded, so it was not shown.
 	}
@@ -105,36 +112,32 @@ func (c *connection) dismissGateway(why *reason.Error) *reason.Error {
 }
 
 // endSession hangs up the pty and sees to it that the session is gone.
-func (c *connection) endSession(why *reason.Error) {
-	if c.pty == nil {
+func (c *connection) endSession(s *session, why *reason.Error) {
+	defer s.pty.Close()
+	defer s.cast.Close()
+	if s.process == nil {
 		return
 	}
-	defer c.pty.Close()
-	defer c.cast.Close()
-	if c.session == nil {
-		return
+	closeMaster := func() {
+		c.gateway.link.Close() // The gateway closes the master in turn.
+		_ = s.pty.Master.Close()
 	}
-	status, ended := c.session.Reap()
+	status, ended := s.process.Reap()
 	// Login no longer leads to the session's processes if it was killed, or if the
 	// gateway was: the pty hung up then, and login may have reaped the shell since.
 	orphaned := ended && status.Signaled() || c.gateway.closed == nil && why.Code != reason.ShellExit
 	if !ended {
-		c.pty.HangUp(c.session, c.closeMaster)
-		status, ended = c.session.Reap()
+		s.pty.HangUp(s.process, closeMaster)
+		status, ended = s.process.Reap()
 	}
 	if orphaned {
-		c.closeMaster()
-		pam.HangUpOrphans(c.pty.Line, connectionVariable+c.known.Connection)
+		closeMaster()
+		pam.HangUpOrphans(s.pty.Line, connectionVariable+c.trail.known.Connection)
 	}
-	if ended && c.listed.Launched {
-		c.known.ExitStatus = new(int64(pam.ExitCode(status)))
+	if ended && s.launched {
+		c.trail.known.ExitStatus = new(int64(pam.ExitCode(status)))
 	}
 	if privileged() {
-		pam.ClearUtmp(c.pty.Line)
+		pam.ClearUtmp(s.pty.Line)
 	}
-}
-
-func (c *connection) closeMaster() {
-	c.gateway.link.Close() // the gateway closes the master in turn
-	_ = c.pty.Master.Close()
 }

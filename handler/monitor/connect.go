@@ -22,58 +22,73 @@ const stepTimeout = 30 * time.Second
 // cannot be written, and only describes descriptors that the gateway has anyway.
 const spareJail = "/proc/self/fdinfo"
 
-// connect decides whether the peer gets a handshake, and confines the gateway.
-func (c *connection) connect() error {
+// connect decides whether the peer gets a handshake, and confines the gateway. It
+// returns the whole configuration, and the verdict on the source.
+func (c *connection) connect() (*conf.Config, *access.Verdict, error) {
 	readAt := time.Now()
-	if err := c.load(); err != nil {
-		return reason.Of(err, reason.ConfigError)
+	cfg, err := c.loadSettings()
+	if err != nil {
+		return nil, nil, reason.Of(err, reason.ConfigError)
 	}
-	if c.cfg.IsProxy(c.socket.Peer.Addr()) {
-		if err := c.meetBalancer(); err != nil {
-			return err
-		}
-	}
-	if err := c.admitSource(); err != nil {
-		return err
-	}
-	c.source = limits.For(c.cfg.StateDir, c.cfg.Limits, c.socket.Peer.Addr())
-	if err := c.takeSlot(c.source); err != nil {
-		return err
+	verdict, err := c.admitSource(cfg)
+	if err != nil {
+		return nil, nil, err
 	}
 	// A source that was turned away has cost no second process and no key. For any
 	// other, the gateway boots while the files are read.
 	direct := c.gateway == nil
 	if direct {
-		c.gateway, c.noGateway = startGateway()
-	}
-	if err := c.ReadFiles(c.cfg); err != nil {
-		return reason.Of(err, reason.ConfigError)
-	}
-	c.listed.Stamp = watch.Stamp(c.cfg.Sources, readAt)
-	if err := c.list(); err != nil {
-		return err
-	}
-	if direct {
-		if err := c.confine(); err != nil {
-			return err
+		c.gateway, err = startGateway()
+		if err != nil {
+			return nil, nil, reason.Of(err, reason.SandboxFailed)
 		}
 	}
-	c.record(reason.OK, "")
+	if err := c.ReadFiles(cfg); err != nil {
+		return nil, nil, reason.Of(err, reason.ConfigError)
+	}
+	c.listing, err = newListing(c.trail, cfg, watch.Stamp(cfg.Sources, readAt))
+	if err == nil && direct {
+		err = c.confine(cfg)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	c.trail.record(reason.OK, "")
 	if c.Notes != nil {
 		for _, note := range c.Notes() {
-			c.log.Note(note)
+			c.trail.log.Note(note)
 		}
 	}
-	return nil
+	return cfg, verdict, nil
 }
 
-func (c *connection) load() (err error) {
-	c.cfg, err = c.LoadSettings()
-	c.log.File, c.listed.AuditFile = c.cfg.Audit.File, c.cfg.Audit.File
+func (c *connection) loadSettings() (*conf.Config, error) {
+	cfg, err := c.LoadSettings()
+	// Even a broken configuration may say where its refusals are to be recorded.
+	c.trail.log.File, c.trail.required = cfg.Audit.File, cfg.Audit.Required
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return errors.Join(registry.Prepare(c.cfg.StateDir), c.socket.tune(c.cfg.Limits.ClientTimeout, c.Options))
+	return cfg, errors.Join(registry.Prepare(cfg.StateDir), c.socket.tune(cfg.Limits.ClientTimeout, c.Options))
+}
+
+// admitSource finds the client's address, and applies the policy and the limits to it.
+func (c *connection) admitSource(cfg *conf.Config) (*access.Verdict, error) {
+	from := c.socket.Peer.Addr()
+	if cfg.IsProxy(from) {
+		client, err := c.meetBalancer(cfg)
+		if err != nil {
+			return nil, err
+		}
+		c.trail.setPeer(client)
+		from = client.Addr()
+	}
+	verdict := &access.Verdict{Attempt: access.Attempt{From: from, Profile: c.Profile}}
+	if err := verdict.Advance(cfg, access.Source); err != nil {
+		return nil, err
+	}
+	c.tab.source = limits.For(cfg.StateDir, cfg.Limits, from)
+	return verdict, c.takeSlot(c.tab.source)
 }
 
 // takeSlot applies the limits. A full state folder suspends them, because the
@@ -81,22 +96,19 @@ func (c *connection) load() (err error) {
 func (c *connection) takeSlot(source *limits.Source) error {
 	err := source.Admit()
 	if errors.Is(err, limits.ErrNoRoom) {
-		c.log.Note(err.Error())
+		c.trail.log.Note(err.Error())
 		return nil
 	}
 	return stateError(err)
 }
 
 // confine has the gateway enter its sandbox.
-func (c *connection) confine() error {
-	if c.noGateway != nil {
-		return reason.Of(c.noGateway, reason.SandboxFailed)
-	}
-	jail, err := jailFor(c.cfg)
+func (c *connection) confine(cfg *conf.Config) error {
+	jail, err := jailFor(cfg)
 	if err != nil {
 		return reason.Of(err, reason.SandboxFailed)
 	}
-	c.limit(stepTimeout, reason.SandboxFailed.Errorf("the gateway did not start within %s", stepTimeout))
+	c.alarm.set(stepTimeout, reason.SandboxFailed.Errorf("the gateway did not start within %s", stepTimeout))
 	c.gateway.send(jail)
 	if _, err := expect[*link.Confined](c); err != nil {
 		return reason.Of(err, reason.SandboxFailed)

@@ -1,7 +1,7 @@
 package monitor
 
 import (
-	"slices"
+	"errors"
 	"strings"
 
 	"telnetsd/conf"
@@ -16,10 +16,10 @@ const accessDenied = "access_denied"
 
 // farewell is the last that the client reads. A refusal does not say why: the
 // operator can look up the connection.
-func (c *connection) farewell(why *reason.Error) string {
+func (c *connection) farewell(why *reason.Error, cause error) string {
 	line := func(text string) string {
-		text = "telnetsd: " + text + " (connection " + c.known.Connection + ")\r\n"
-		if c.relayed {
+		text = "telnetsd: " + text + " (connection " + c.trail.known.Connection + ")\r\n"
+		if c.relayed() {
 			return "\r\n" + text
 		}
 		return text
@@ -31,7 +31,7 @@ func (c *connection) farewell(why *reason.Error) string {
 		_, notice := access.Nologin()
 		return terminalLines(notice) + line("access denied")
 	case reason.AccountDenied:
-		return c.accountHint() + line("access denied")
+		return accountHint(cause) + line("access denied")
 	case reason.Revoked:
 		return line("session closed: access has been revoked")
 	case reason.CertExpired:
@@ -47,29 +47,38 @@ func (c *connection) farewell(why *reason.Error) string {
 	}
 }
 
+// wrongAccountError refuses a client that asked for an account outside its rule.
+type wrongAccountError struct {
+	refusal error
+	offered []string // by the rule
+}
+
+func (e *wrongAccountError) Error() string { return e.refusal.Error() }
+func (e *wrongAccountError) Unwrap() error { return e.refusal }
+
 // accountHint helps the holder of a mapped certificate whose client asked for an
 // account outside the rule, as many do with the local user's name. It repeats the
 // rule alone, so it tells nobody which accounts exist.
-func (c *connection) accountHint() string {
-	grant, asked := c.grant, c.verdict.Asked
-	outside := asked != "" && !grant.AnyAccount && !slices.Contains(grant.Accounts, asked)
-	if !outside || c.stage != reason.Authorize || grant.Anonymous || len(grant.Accounts) == 0 {
+func accountHint(cause error) string {
+	wrong, ok := errors.AsType[*wrongAccountError](cause)
+	if !ok {
 		return ""
 	}
 	return "telnetsd: your client asked for an account that this certificate does not give; ask for " +
-		strings.Join(grant.Accounts, " or ") + "\r\n"
+		strings.Join(wrong.offered, " or ") + "\r\n"
 }
 
 // ending is the farewell as a program reads it, for a client that has asked.
 func (c *connection) ending(why *reason.Error) iac.Ending {
 	stage := why.Code.Stage()
-	if !c.authenticated && stage != reason.Launch && stage != reason.Close {
+	if !c.tab.authenticated && stage != reason.Launch && stage != reason.Close {
 		return iac.Ending{Reason: accessDenied}
 	}
 	ending := iac.Ending{Reason: string(why.Code)}
 	// Login's own status says nothing about the shell's.
-	if why.Code == reason.ShellExit && len(c.grant.Profile.Command) > 0 && c.grant.Password != conf.PasswordLogin {
-		status, ended := c.session.Reap()
+	s := c.session
+	if why.Code == reason.ShellExit && len(s.grant.Profile.Command) > 0 && s.grant.Password != conf.PasswordLogin {
+		status, ended := s.process.Reap()
 		ending.ExitStatus, ending.HasExitStatus = pam.ExitCode(status), ended
 	}
 	return ending

@@ -11,7 +11,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/gateway"
 	"telnetsd/handler/link"
@@ -66,7 +65,8 @@ func startGateway() (*gatewayProcess, error) {
 		defer close(g.messages)
 		for {
 			var m link.Message
-			if m, _, g.broken = conn.Receive(); g.broken != nil {
+			m, _, g.broken = conn.Receive()
+			if g.broken != nil {
 				return
 			}
 			g.messages <- m
@@ -100,8 +100,8 @@ func (c *connection) interruptedBy(m link.Message) error {
 	if !c.mayReport(closed.Why.Code) {
 		return reason.GatewayFailed.Errorf("the gateway gave up: %v", &closed.Why)
 	}
-	if c.stage == reason.Handshake && c.known.Subject == "" {
-		c.known.Subject, c.known.Serial, c.known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
+	if c.trail.stage == reason.Handshake && c.trail.known.Subject == "" {
+		c.trail.known.Subject, c.trail.known.Serial, c.trail.known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
 	}
 	return &closed.Why
 }
@@ -113,19 +113,22 @@ func (c *connection) mayReport(code reason.Code) bool {
 	case reason.SandboxFailed:
 		return c.socket.fd >= 0
 	case reason.ProxyFailed:
-		return c.stage == reason.Connect && c.socket.fd < 0
+		return c.trail.stage == reason.Connect && c.socket.fd < 0
 	case reason.HandshakeFailed:
-		return c.stage == reason.Handshake || c.stage == reason.Connect && c.socket.fd < 0
+		return c.trail.stage == reason.Handshake || c.trail.stage == reason.Connect && c.socket.fd < 0
 	case reason.CRLStale, reason.CRLMissing, reason.KeyFailed, reason.CertRevoked:
 		return false
 	case reason.ClientClosed, reason.ClientLost, reason.ProtocolError:
-		return c.stage != reason.Connect && c.stage != reason.Handshake
+		return c.trail.stage != reason.Connect && c.trail.stage != reason.Handshake
 	case reason.IdleTimeout, reason.AuditFailed, reason.AccountDenied:
-		return c.relayed
+		return c.relayed()
 	default:
-		return c.stage == reason.Handshake && code.Stage() == reason.Handshake
+		return c.trail.stage == reason.Handshake && code.Stage() == reason.Handshake
 	}
 }
+
+// relayed reports whether the gateway has the pty.
+func (c *connection) relayed() bool { return c.session != nil && c.session.relayed }
 
 // lost explains a link that broke without a last message.
 func (g *gatewayProcess) lost() *reason.Error {
@@ -164,13 +167,4 @@ func (g *gatewayProcess) awaitExit(patience time.Duration) bool {
 	case <-time.After(exitWait):
 	}
 	return false
-}
-
-// fixedAccount returns the account that a late request of the client's must agree
-// with. It is empty where a prompt or an anonymous rule makes a request a mere hint.
-func (c *connection) fixedAccount() string {
-	if c.grant.Anonymous || c.grant.Password != conf.PasswordNone {
-		return ""
-	}
-	return c.verdict.Name
 }

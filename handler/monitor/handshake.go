@@ -6,23 +6,27 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/access"
 	"telnetsd/handler/link"
 	"telnetsd/handler/proof"
 	"telnetsd/handler/serverkey"
 )
 
 // handshake gives the gateway the socket, and finds out who is on it.
-func (c *connection) handshake() error {
-	c.offered = time.Now()
+func (c *connection) handshake(cfg *conf.Config, verdict *access.Verdict) error {
+	if err := c.enter(reason.Handshake); err != nil {
+		return err
+	}
+	c.tab.open(cfg)
 	c.limitHandshake()
-	interop := c.cfg.TLS.Algorithms == conf.Interop
-	witness := proof.New(c.cfg.TLS.Chain[0].Raw, serverkey.Signer(c.cfg), interop)
-	c.cfg.TLS.Key = nil
+	interop := cfg.TLS.Algorithms == conf.Interop
+	witness := proof.New(cfg.TLS.Chain[0].Raw, serverkey.Signer(cfg), interop)
+	cfg.TLS.Key = nil
 
 	accept := &link.Accept{
-		Random: witness.Random, Chain: raw(c.cfg.TLS.Chain), Interop: interop, Anonymous: c.cfg.AllowsAnonymous(),
+		Random: witness.Random, Chain: raw(cfg.TLS.Chain), Interop: interop, Anonymous: cfg.AllowsAnonymous(),
 	}
-	for _, ca := range c.cfg.CAs {
+	for _, ca := range cfg.CAs {
 		accept.CAs = append(accept.CAs, raw(ca.Certificates))
 	}
 	if c.socket.fd >= 0 {
@@ -36,24 +40,25 @@ func (c *connection) handshake() error {
 	if err := c.sign(witness); err != nil {
 		return err
 	}
-	if err := c.checkChain(); err != nil {
+	if err := c.checkChain(cfg, verdict); err != nil {
 		return err
 	}
 	m, err := expect[*link.Proof](c)
 	if err != nil {
 		return err
 	}
-	if c.known.Cipher, err = witness.Check(m.Transcript, c.client.Leaf); err != nil {
+	c.trail.known.Cipher, err = witness.Check(m.Transcript, verdict.Client.Leaf)
+	if err != nil {
 		return err
 	}
-	c.record(reason.OK, c.client.Warning)
+	c.trail.record(reason.OK, verdict.Client.Warning)
 	return nil
 }
 
 // limitHandshake gives the client what is left of its time.
 func (c *connection) limitHandshake() {
-	timeout := c.cfg.Limits.HandshakeTimeout
-	c.limit(max(timeout-time.Since(c.offered), time.Nanosecond),
+	timeout := c.tab.handshakeTimeout
+	c.alarm.set(max(timeout-time.Since(c.tab.opened), time.Nanosecond),
 		reason.HandshakeTimeout.Errorf("the handshake took longer than %s (limits.handshake_timeout)", timeout))
 }
 
@@ -65,11 +70,11 @@ func (c *connection) handOver(m *link.Socket) {
 
 // hear waits for the client's first byte to reach the socket, unless it has.
 func (c *connection) hear() error {
-	if c.heard {
+	if c.tab.heard {
 		return nil
 	}
 	_, err := expect[*link.Heard](c)
-	c.heard = err == nil
+	c.tab.heard = err == nil
 	return err
 }
 
@@ -79,10 +84,10 @@ func (c *connection) sign(witness *proof.Witness) error {
 		return err
 	}
 	// The time that a hardware token takes is not the client's.
-	c.limit(0, nil)
+	c.alarm.clear()
 	began := time.Now()
 	signature, err := witness.Sign(m.Hash, m.Content)
-	c.offered = c.offered.Add(time.Since(began))
+	c.tab.opened = c.tab.opened.Add(time.Since(began))
 	c.limitHandshake()
 	if err != nil {
 		return reason.Of(err, reason.GatewayFailed)
@@ -91,12 +96,17 @@ func (c *connection) sign(witness *proof.Witness) error {
 	return nil
 }
 
-func (c *connection) checkChain() error {
+func (c *connection) checkChain(cfg *conf.Config, verdict *access.Verdict) error {
 	m, err := expect[*link.Chain](c)
 	if err != nil {
 		return err
 	}
-	if err := c.admitChain(m.Certificates); err != nil {
+	verdict.Chain = m.Certificates
+	err = verdict.Advance(cfg, access.Certificate)
+	if leaf := verdict.Client.Leaf; leaf != nil {
+		c.trail.setCertificate(leaf) // A refusal names it too.
+	}
+	if err != nil {
 		return err
 	}
 	c.gateway.send(&link.Trusted{})

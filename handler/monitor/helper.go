@@ -6,23 +6,25 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/access"
 	"telnetsd/handler/preflight"
 	"telnetsd/pam"
 )
 
-func (c *connection) startHelper(request pam.Request) (reports <-chan pam.Report, _ error) {
+func (s *session) startHelper(request pam.Request) (reports <-chan pam.Report, _ error) {
 	path, err := preflight.Helper()
 	if err != nil {
 		return nil, err
 	}
-	request.Origin = c.origin()
-	c.session, reports, err = c.pty.StartHelper(path, request)
+	request.Origin = s.origin
+	s.process, reports, err = s.pty.StartHelper(path, request)
 	return reports, err
 }
 
-func (c *connection) startCommand(command []string) error {
-	reports, err := c.startHelper(pam.Request{Account: c.account.Name, Command: command})
+func (c *connection) startCommand(s *session) error {
+	reports, err := s.startHelper(pam.Request{Account: s.account.Name, Command: s.grant.Profile.Command})
 	if err != nil {
 		return err
 	}
@@ -49,25 +51,28 @@ func withServiceFault(detail, service string) string {
 }
 
 // askPAM lets telnets-pam ask, then holds its answer to the rule once more.
-func (c *connection) askPAM() error {
-	reports, err := c.startHelper(pam.Request{
-		Accounts: c.grant.Accounts, AnyAccount: c.grant.AnyAccount, AllowRoot: c.grant.AllowRoot,
-		Account: c.info.User, AskName: c.grant.Anonymous || len(c.grant.Accounts) != 1,
+func (c *connection) askPAM(cfg *conf.Config, verdict *access.Verdict, s *session) error {
+	reports, err := s.startHelper(pam.Request{
+		Accounts: s.grant.Accounts, AnyAccount: s.grant.AnyAccount, AllowRoot: s.grant.AllowRoot,
+		Account: s.asked, AskName: s.grant.Anonymous || len(s.grant.Accounts) != 1,
 	})
 	if err != nil {
 		return reason.Of(err, reason.LaunchFailed)
 	}
-	c.relay()
-	name, err := c.awaitVerdict(reports)
+	c.relay(s)
+	name, err := c.awaitVerdict(s.process, reports)
 	if err != nil {
 		return err
 	}
-	if _, _, err := receive(c, c.session.Exited); err != nil {
+	if _, _, err := receive(c, s.process.Exited); err != nil {
 		return err
 	}
-	c.session.Reap()
-	c.session, c.known.Account = nil, name
-	return c.adopt(c.verdict.Authenticated(c.cfg, name))
+	s.process.Reap()
+	s.process, c.trail.known.Account = nil, name
+	if err := verdict.Authenticated(cfg, name); err != nil {
+		return err
+	}
+	return c.adopt(verdict)
 }
 
 // A prompt is what the helper has reported so far.
@@ -84,12 +89,12 @@ type prompt struct {
 
 // awaitVerdict returns the account that the helper has authenticated, and gives
 // every attempt before that a record.
-func (c *connection) awaitVerdict(reports <-chan pam.Report) (string, error) {
+func (c *connection) awaitVerdict(helper *pam.Process, reports <-chan pam.Report) (string, error) {
 	var p prompt
 	for {
 		report, open, err := receive(c, reports)
 		if err != nil || !open {
-			return "", c.endPrompt(&p, err)
+			return "", c.endPrompt(helper, &p, err)
 		}
 		c.recordTrouble(&p)
 		switch {
@@ -105,7 +110,7 @@ func (c *connection) awaitVerdict(reports <-chan pam.Report) (string, error) {
 
 func (c *connection) noteFailure(p *prompt, report pam.Report) {
 	p.attempts++
-	p.pending, c.known.Account = nil, report.Account
+	p.pending, c.trail.known.Account = nil, report.Account
 	detail := fmt.Sprintf("attempt %d: %s", p.attempts, report.Detail)
 	switch report.Trouble {
 	case pam.DirectoryTrouble:
@@ -114,28 +119,28 @@ func (c *connection) noteFailure(p *prompt, report pam.Report) {
 		p.trouble = &reason.Error{Code: reason.LaunchFailed, Detail: withServiceFault(detail, pam.HelperService)}
 	default:
 		p.failure = detail
-		c.failedAttempt(report.Account, detail)
+		c.tab.failedAttempt(report.Account, detail)
 	}
 }
 
 func (c *connection) recordTrouble(p *prompt) {
 	if p.trouble != nil {
-		c.record(p.trouble.Code, p.trouble.Detail)
+		c.trail.record(p.trouble.Code, p.trouble.Detail)
 		p.trouble = nil
 	}
 }
 
 // endPrompt returns why the connection ends when nobody has logged in. Without
 // an interruption it is the helper that has stopped reporting.
-func (c *connection) endPrompt(p *prompt, interruption error) error {
+func (c *connection) endPrompt(helper *pam.Process, p *prompt, interruption error) error {
 	var status unix.WaitStatus
 	if interruption == nil {
-		_, _, interruption = receive(c, c.session.Exited)
-		status, _ = c.session.Reap()
+		_, _, interruption = receive(c, helper.Exited)
+		status, _ = helper.Reap()
 	}
 	why, _ := errors.AsType[*reason.Error](interruption)
 	timedOut := why != nil && why.Code == reason.LoginTimeout
-	if interruption != nil && !timedOut && !c.leftPrompt() {
+	if interruption != nil && !timedOut && !c.gateway.leftPrompt() {
 		c.recordTrouble(p)
 		return interruption
 	}
@@ -154,7 +159,7 @@ func (c *connection) endPrompt(p *prompt, interruption error) error {
 	case p.failure != "":
 		return reason.PasswordFailed.Errorf("%s", p.failure)
 	case interruption != nil:
-		return c.abandoned(interruption)
+		return c.gateway.abandoned(interruption)
 	case status.ExitStatus() == pam.HelperRefused, status.Signal() == unix.SIGINT, status.Signal() == unix.SIGHUP:
 		return reason.PasswordFailed.Errorf("the prompt was left without a password")
 	}

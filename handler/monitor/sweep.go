@@ -10,11 +10,31 @@ import (
 	"telnetsd/pam"
 )
 
-func (c *connection) sweep(stateDir string) {
-	if c.sweeping.TryLock() {
-		defer c.sweeping.Unlock()
-		_ = Sweep(stateDir, c.Echo) // the watcher reports a folder that cannot be read
+// A sweeper runs Sweep in the background of a monitor, one at a time.
+type sweeper struct {
+	stateDir string
+	echo     io.Writer
+
+	mu      sync.Mutex // held during a sweep
+	stopped bool
+}
+
+func (s *sweeper) sweep() {
+	if !s.mu.TryLock() {
+		return
 	}
+	defer s.mu.Unlock()
+	if !s.stopped {
+		_ = Sweep(s.stateDir, s.echo) // The watcher reports a folder that cannot be read.
+	}
+}
+
+// stop waits for a sweep that is under way, which has taken entries off the list
+// and owes them their records, and lets no other begin.
+func (s *sweeper) stop() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stopped = true
 }
 
 // Sweep finishes the teardown for monitors that were killed: it writes the close
