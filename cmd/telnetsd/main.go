@@ -57,7 +57,9 @@ func serve(socket *monitor.Socket) {
 		err = errors.New("--help, --version, --sweep and --listen do not serve a connection")
 	}
 	if err != nil {
-		command.LoadSettings = func() (*conf.Config, error) { return conf.Default(), fmt.Errorf("command line: %w", err) }
+		command.LoadSettings = func() (*conf.Config, error) {
+			return conf.Default(), fmt.Errorf("command line: %w", err)
+		}
 	}
 	if started {
 		nameProcess()

@@ -23,6 +23,8 @@ import (
 // gatewayUID is that of _telnetsd in the machines.
 const gatewayUID = 999
 
+const client = "telnets --timeout 2m --identity alice.pem localhost"
+
 func TestARM(t *testing.T) {
 	for _, machine := range host.Machines() {
 		t.Run(machine.DebianArch, func(t *testing.T) {
@@ -68,11 +70,12 @@ func build(t *testing.T, machine host.Machine) string {
 	run("MAKEFLAGS=", "make", "deb", "VERSION=1.0.0", "PACKAGE_WEB=", "BIN="+bin)
 	kit.Equal(t, run("dpkg-deb", "--field", deb, "Architecture"), machine.DebianArch+"\n")
 	run("dpkg-deb", "--extract", deb, overlay)
+	kinds := map[string]elf.Machine{"arm64": elf.EM_AARCH64, "arm": elf.EM_ARM}
 	helpers, _ := filepath.Glob(overlay + "/usr/libexec/telnetsd/telnets-*")
 	for _, helper := range helpers {
 		program, err := elf.Open(helper)
 		kit.Check(t, err)
-		kit.Equal(t, program.Machine, map[string]elf.Machine{"arm64": elf.EM_AARCH64, "arm": elf.EM_ARM}[machine.GOARCH])
+		kit.Equal(t, program.Machine, kinds[machine.GOARCH])
 		program.Close()
 	}
 
@@ -99,7 +102,8 @@ func succeed(t *testing.T, console *kit.Program, command string) {
 	t.Helper()
 	if output := console.Run(command + "; echo status $?"); !strings.HasSuffix(output, "status 0") {
 		// The kernel logs the number of a system call that it has killed for.
-		t.Fatalf("%s:\n%s\nthe logs end with:\n%s", command, output, console.Run("tail server.log screen; dmesg | tail -n 3"))
+		logs := console.Run("tail server.log screen; dmesg | tail -n 3")
+		t.Fatalf("%s:\n%s\nthe logs end with:\n%s", command, output, logs)
 	}
 }
 
@@ -111,14 +115,15 @@ func await(t *testing.T, console *kit.Program, condition string) {
 
 // serve starts a server, with signals ignored as by a careless parent, and returns how to stop it.
 func serve(t *testing.T, console *kit.Program, command string) (stop func()) {
-	console.Run(": >server.log; (trap '' USR1 QUIT; exec " + command + " --listen 127.0.0.1:992 2>server.log) & server=$!")
+	command += " --listen 127.0.0.1:992 2>server.log"
+	console.Run(": >server.log; (trap '' USR1 QUIT; exec " + command + ") & server=$!")
 	await(t, console, "grep -q listening server.log")
 	return func() { succeed(t, console, "kill $server; wait $server") }
 }
 
 func logIn(t *testing.T, console *kit.Program, server string) {
 	defer serve(t, console, server)()
-	console.Run("rm -f keys; mkfifo keys; telnets --timeout 2m --identity alice.pem localhost <keys >screen 2>&1 & client=$!; exec 3>keys")
+	console.Run("rm -f keys; mkfifo keys; " + client + " <keys >screen 2>&1 & client=$!; exec 3>keys")
 	console.Run(`echo 'seq 20000; grep SigIgn /proc/self/status; echo "$(id -un) on $(tty)"' >&3`)
 	await(t, console, `grep -q "alice on /dev/pts/" screen`)
 	kit.Contains(t, console.Run("tail -n 5 screen"), "19999\n20000\n", "SigIgn:\t0000000000000000")
@@ -139,7 +144,7 @@ func runCommandInAPAMSession(t *testing.T, console *kit.Program) {
 	console.Run(`printf 'profile "shell" {\n command = ["/bin/sh", "-c", "echo $(id -un) $(ulimit -n)"]\n}\n'` +
 		" >/etc/telnetsd/conf.d/command.hcl; echo 'alice - nofile 555' >/etc/security/limits.conf")
 	defer serve(t, console, "telnetsd")()
-	kit.Contains(t, console.Run("telnets --timeout 2m --identity alice.pem localhost </dev/null"), "alice 555")
+	kit.Contains(t, console.Run(client+" </dev/null"), "alice 555")
 }
 
 func trySandbox(t *testing.T, console *kit.Program, folder string) {

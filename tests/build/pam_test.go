@@ -44,7 +44,8 @@ func TestPAMFamilyCanBeGiven(t *testing.T) {
 
 	_, err = installInto(t, image, "PAM_FAMILY=debian")
 	kit.Check(t, err)
-	kit.Contains(t, image.Read("etc/pam.d/telnets"), "@include common-auth", "pam_selinux.so close", "pam_selinux.so open")
+	kit.Contains(t, image.Read("etc/pam.d/telnets"), "@include common-auth",
+		"pam_selinux.so close", "pam_selinux.so open")
 }
 
 func TestInstallDoesNotHideTheVendorsRemoteService(t *testing.T) {

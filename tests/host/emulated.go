@@ -38,8 +38,8 @@ func (m Machine) Check() error {
 	}
 	for _, tool := range []string{"mmdebstrap", "cpio", m.emulator, m.triplet + "-gcc"} {
 		if _, err := exec.LookPath(tool); err != nil {
-			return fmt.Errorf("%s needs %s: install mmdebstrap, cpio, qemu-system-arm, gcc-%s and libc6-dev-%[1]s-cross",
-				m.DebianArch, tool, m.triplet)
+			return fmt.Errorf("%s needs %s: install mmdebstrap, cpio, qemu-system-arm, "+
+				"gcc-%s and libc6-dev-%[1]s-cross", m.DebianArch, tool, m.triplet)
 		}
 	}
 	return nil

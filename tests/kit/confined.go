@@ -21,8 +21,8 @@ func ExpectConfined(t testing.TB, run func(command string) string, pid string, u
 	status := run(fmt.Sprintf("cat /proc/%s/task/*/status 2>/dev/null | grep -E '^(%s):' | sort -u", pid, fields))
 	const none = "0000000000000000"
 	want := strings.Fields(fmt.Sprintf(
-		"CapAmb: %s CapEff: %[1]s CapInh: %[1]s CapPrm: %[1]s NoNewPrivs: 1 Seccomp_filters: %d Uid: %d %[3]d %[3]d %[3]d",
-		none, filters+1, uid))
+		"CapAmb: %s CapEff: %[1]s CapInh: %[1]s CapPrm: %[1]s NoNewPrivs: 1 Seccomp_filters: %d "+
+			"Uid: %d %[3]d %[3]d %[3]d", none, filters+1, uid))
 	if !slices.Equal(strings.Fields(status), want) {
 		t.Errorf("among them, the threads have\n%s\nwant each to have %s", status, want)
 	}

@@ -37,8 +37,9 @@ deb)
 	install -D -m 644 units/package/lintian-overrides "$root/usr/share/lintian/overrides/telnetsd"
 	date=$(date -Ru ${SOURCE_DATE_EPOCH:+-d "@$SOURCE_DATE_EPOCH"})
 	# nfpm writes a prerelease with a tilde, and the two must agree.
-	printf 'telnetsd (%s) unstable; urgency=medium\n\n  * Built from the source, whose history lists the changes.\n\n -- %s  %s\n' \
-		"$(echo "$VERSION" | sed 's/-/~/')" "$MAINTAINER" "$date" | gzip -9n >"$doc/changelog.gz"
+	printf '%s\n' "telnetsd ($(echo "$VERSION" | sed 's/-/~/')) unstable; urgency=medium" '' \
+		'  * Built from the source, whose history lists the changes.' '' " -- $MAINTAINER  $date" |
+		gzip -9n >"$doc/changelog.gz"
 	;;
 esac
 
@@ -46,4 +47,7 @@ case $ARCH in
 *64) bits='()(64bit)' version_bits='(64bit)' ;;
 *) bits= version_bits= ;;
 esac
-sed -e "s|@STAGE@|$stage|" -e "s|@BITS@|$bits|" -e "s|@VERSION_BITS@|$version_bits|" units/package/nfpm.yaml >"$stage/nfpm.yaml"
+# The helpers name the versions of glibc that they were linked against.
+glibc=$(grep -aoh 'GLIBC_2\.[0-9]*' "$root"/usr/libexec/telnetsd/telnets-* | sort -uV | tail -n 1)
+sed -e "s|@STAGE@|$stage|; s|@BITS@|$bits|; s|@VERSION_BITS@|$version_bits|; s|@GLIBC@|${glibc#GLIBC_}|" \
+	units/package/nfpm.yaml >"$stage/nfpm.yaml"

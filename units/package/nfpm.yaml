@@ -27,13 +27,13 @@ scripts:
 
 overrides:
   deb:
-    depends: [libc6 (>= 2.34), libpam0g, libpam-modules, libpam-runtime, "login (>= 1:4.8)", passwd]
+    depends: [libc6 (>= @GLIBC@), libpam0g, libpam-modules, libpam-runtime, "login (>= 1:4.8)", passwd]
     suggests: [openssl]
   rpm:
     # Capabilities and files rather than packages, whose names differ between
     # Red Hat and SUSE. nfpm does not find the libraries by itself.
     depends:
-      - libc.so.6(GLIBC_2.34)@VERSION_BITS@
+      - libc.so.6(GLIBC_@GLIBC@)@VERSION_BITS@
       - libpam.so.0@BITS@
       - pam
       - util-linux

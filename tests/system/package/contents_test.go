@@ -41,7 +41,8 @@ func TestDebUnderLintian(t *testing.T) {
 	kit.Check(t, os.WriteFile(dir+"/telnetsd.deb", packages.deb, 0o600))
 	// Only the project's owner can give it a maintainer's address and a copyright notice.
 	theOwners := []string{
-		"bogus-mail-host", "bogus-mail-host-in-debian-changelog", "root-in-contact", "copyright-without-copyright-notice",
+		"bogus-mail-host", "bogus-mail-host-in-debian-changelog", "root-in-contact",
+		"copyright-without-copyright-notice",
 	}
 	report := shell(t, dir, "lintian --allow-root --fail-on none telnetsd.deb")
 	for line := range strings.Lines(report) {
@@ -57,12 +58,13 @@ func TestDebCarriesTheNoticeOfEachLibrary(t *testing.T) {
 	kit.Check(t, os.WriteFile(dir+"/telnetsd.deb", packages.deb, 0o600))
 	notices := shell(t, dir, "dpkg-deb --extract telnetsd.deb .; cat usr/share/doc/telnetsd/third-party-notices")
 	copyright := shell(t, dir, "cat usr/share/doc/telnetsd/copyright")
-	kit.Contains(t, notices, "The Go Authors", "Mozilla Public License", "Mike Steinert")
+	kit.Contains(t, notices, "The Go Authors", "Mozilla Public License", "Steinert")
 	for program := range strings.FieldsSeq(shell(t, dir, "ls usr/*bin/* usr/libexec/telnetsd/telnets-*")) {
 		info, err := buildinfo.ReadFile(filepath.Join(dir, program))
 		kit.Check(t, err)
 		for _, module := range info.Deps {
-			if name := module.Path + " " + module.Version; !strings.Contains(notices, name) || !strings.Contains(copyright, name) {
+			name := module.Path + " " + module.Version
+			if !strings.Contains(notices, name) || !strings.Contains(copyright, name) {
 				t.Errorf("%s contains %s, which has no notice", program, name)
 			}
 		}
@@ -76,6 +78,7 @@ func TestDist(t *testing.T) {
 	shell(t, kit.Root(t), "make dist VERSION=1.0.0 DIST="+dir+` DIST_PLATFORMS="linux/$(go env GOARCH) windows/amd64"`)
 	kit.Equal(t, strings.Count(shell(t, dir, "sha256sum --check SHA256SUMS"), ": OK"), 2)
 	kit.Equal(t, shell(t, dir, "tar -xf *.tar.gz; */telnets --version"), "telnets 1.0.0\n")
-	kit.Contains(t, shell(t, dir, "unzip -q *.zip; cat *-windows-*/third-party-notices.txt"), "golang.org/x/sys", "The Go Authors")
+	notices := shell(t, dir, "unzip -q *.zip; cat *-windows-*/third-party-notices.txt")
+	kit.Contains(t, notices, "golang.org/x/sys", "The Go Authors")
 	kit.Contains(t, shell(t, dir, "go version -m *-windows-*/telnets.exe"), "GOOS=windows")
 }

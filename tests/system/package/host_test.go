@@ -50,7 +50,8 @@ func needrestartKeepsSessions(t *testing.T, h *hosttest.Host) {
 
 func lateAddress(t *testing.T, h *hosttest.Host) {
 	const dropIn = "/etc/systemd/system/telnetsd.socket.d/address.conf"
-	h.WriteFile(dropIn, []byte("[Socket]\nListenStream=\nListenStream=192.0.2.7:2992\nListenStream=[2001:db8::7]:2992\n"), 0o644)
+	const settings = "[Socket]\nListenStream=\nListenStream=192.0.2.7:2992\nListenStream=[2001:db8::7]:2992\n"
+	h.WriteFile(dropIn, []byte(settings), 0o644)
 	defer h.Run("systemctl stop telnetsd.socket; rm " + dropIn + "; systemctl daemon-reload")
 	h.Run("systemctl daemon-reload; systemctl start telnetsd.socket")
 	h.Run("ip address add 192.0.2.7/32 dev lo; ip address add 2001:db8::7/128 dev lo nodad")
@@ -62,12 +63,13 @@ func lateAddress(t *testing.T, h *hosttest.Host) {
 }
 
 func firstProcess(t *testing.T, h *hosttest.Host) {
-	h.Run("systemd-run --quiet --unit=container unshare --pid --fork --mount-proc telnetsd --listen " + hosttest.Address)
+	h.Run("systemd-run --quiet --unit=container unshare --pid --fork --mount-proc telnetsd --listen " +
+		hosttest.Address)
 	h.Until("ss -Hltn sport = :992 | grep .")
 	shell := h.Dial(h.CA.Client("alice"))
 	kit.Equal(t, shell.Run("cat /proc/1/comm"), "telnetsd")
 	shell.Run("for i in $(seq 20); do (sleep 1000 &); done")
-	kit.Eventually(t, "the listener to inherit the orphans", func() bool { return shell.Run("pgrep -cx -P 1 sleep") == "20" })
+	kit.Eventually(t, "the listener to adopt them", func() bool { return shell.Run("pgrep -cx -P 1 sleep") == "20" })
 	shell.Run("kill $(pgrep -x -P 1 sleep)")
 	kit.Eventually(t, "the orphans to be reaped", func() bool { return shell.Run("pgrep -cx sleep") == "0" })
 
@@ -88,7 +90,8 @@ func pamFamilies(t *testing.T, h *hosttest.Host) {
 	h.Run(`tar -xf checkout.tar; mkdir bin; cp /usr/local/*bin/telnets* bin
 		cd /etc/pam.d
 		for type in auth account password session; do mv common-$type base-$type; done
-		sed -i -E 's/^@include common-(auth|account|password|session)$/\1 include base-\1/; /^@include/d' * /usr/lib/pam.d/*
+		sed -i -E 's/^@include common-(auth|account|password|session)$/\1 include base-\1/; /^@include/d' \
+			* /usr/lib/pam.d/*
 		cp -a /etc/pam.d /root/pam.d
 		echo 'alice - nofile 555' >/etc/security/limits.d/alice.conf`)
 	h.Serve(kit.Config{Policy: hosttest.Rule("alice", `password = "pam"`) +
@@ -96,13 +99,16 @@ func pamFamilies(t *testing.T, h *hosttest.Host) {
 
 	const (
 		limits = "echo session required pam_limits.so"
-		common = "for type in auth account password session; do cp base-$type common-$type; done; " + limits + " >>common-session"
+		common = "for type in auth account password session; do cp base-$type common-$type; done; " +
+			limits + " >>common-session"
+		shared    = "{ cat base-*; " + limits + "; } >"
+		postlogin = "; touch postlogin-auth postlogin-account postlogin-password postlogin-session"
 	)
 	for _, family := range []struct{ name, stacks, includes string }{
-		{"Red Hat", "{ cat base-*; " + limits + "; } >password-auth; echo session optional pam_umask.so >postlogin", "password-auth"},
-		{"Arch", "{ cat base-*; " + limits + "; } >system-remote-login", "system-remote-login"},
+		{"Red Hat", shared + "password-auth; echo session optional pam_umask.so >postlogin", "password-auth"},
+		{"Arch", shared + "system-remote-login", "system-remote-login"},
 		{"older SUSE", common, "common-session"},
-		{"newer SUSE", common + "; touch postlogin-auth postlogin-account postlogin-password postlogin-session", "postlogin-session"},
+		{"newer SUSE", common + postlogin, "postlogin-session"},
 		{"another", "", "include login"},
 	} {
 		t.Run(family.name, func(t *testing.T) {

@@ -108,7 +108,9 @@ func checkExtras(t *testing.T, h *hosttest.Host) {
 			"/etc/pam.d/telnets /etc/xinetd.d/telnetsd")
 	expect(t, "unsafe files", h.Run(`find $(dpkg -L telnetsd) -maxdepth 0 ! -type l \( ! -user root -o -perm /022 -o ! -perm -004 \)`), "")
 	expect(t, "placeholders", h.Run(`zgrep -lE '@(S?BIN|LIBEXEC|SYSCONF)DIR@' $(find $(dpkg -L telnetsd) -maxdepth 0 -type f) || true`), "")
-	for _, page := range []string{"telnetsd", "telnetsctl", "telnets-pam", "telnetsd.hcl", "telnets", "telnets-web"} {
+	for _, page := range []string{
+		"telnetsd", "telnetsctl", "telnets-pam", "telnets-pkcs11", "telnetsd.hcl", "telnets", "telnets-web",
+	} {
 		expect(t, "warnings of man "+page, h.Run("LC_ALL=C.UTF-8 man --warnings "+page+" >/dev/null"), "")
 	}
 	expect(t, "units", h.Run("systemd-analyze verify telnetsd.socket telnetsd-renew.timer telnetsd-crl-fetch.timer"), "")
@@ -148,9 +150,10 @@ func TestRPM(t *testing.T) {
 			t.Errorf("the PAM file is Debian's:\n%s", service)
 		}
 		kit.Contains(t, h.Run("rpm --query --requires telnetsd"),
-			"libc.so.6(GLIBC_2.34)(64bit)", "libpam.so.0()(64bit)", "util-linux", "/bin/sh", "/usr/sbin/useradd")
+			"libc.so.6(GLIBC_2.", "libpam.so.0()(64bit)", "util-linux", "/bin/sh", "/usr/sbin/useradd")
 		h.Run("chmod 644 /etc/telnetsd/server.key")
-		kit.Contains(t, h.Run("rpm --reinstall --nodeps only.rpm; systemctl is-active telnetsd.socket"), "run chmod 600")
+		upgrade := h.Run("rpm --reinstall --nodeps only.rpm; systemctl is-active telnetsd.socket")
+		kit.Contains(t, upgrade, "run chmod 600")
 		h.Run("rpm --erase telnetsd; ! systemctl is-active telnetsd.socket")
 	})
 }
