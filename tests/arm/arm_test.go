@@ -123,7 +123,7 @@ func serve(t *testing.T, console *kit.Program, command string) (stop func()) {
 
 func logIn(t *testing.T, console *kit.Program, server string) {
 	defer serve(t, console, server)()
-	console.Run("rm -f keys; mkfifo keys; " + client + " <keys >screen 2>&1 & client=$!; exec 3>keys")
+	console.Run("rm -f keys; mkfifo keys; " + client + " <keys >screen 2>&1 & client=$!; exec 3<>keys")
 	console.Run(`echo 'seq 20000; grep SigIgn /proc/self/status; echo "$(id -un) on $(tty)"' >&3`)
 	await(t, console, `grep -q "alice on /dev/pts/" screen`)
 	kit.Contains(t, console.Run("tail -n 5 screen"), "19999\n20000\n", "SigIgn:\t0000000000000000")
@@ -148,7 +148,7 @@ func runCommandInAPAMSession(t *testing.T, console *kit.Program) {
 }
 
 func trySandbox(t *testing.T, console *kit.Program, folder string) {
-	console.Run("mkdir -p /mnt; : >screen; " + folder + "/threads /mnt <keys >screen 2>&1 & threads=$!; exec 3>keys")
+	console.Run("mkdir -p /mnt; : >screen; " + folder + "/threads /mnt <keys >screen 2>&1 & threads=$!; exec 3<>keys")
 	await(t, console, "grep -q ready screen")
 	kit.ExpectConfined(t, console.Run, "$threads", 65534)
 	succeed(t, console, "exec 3>&-; wait $threads")
