@@ -113,7 +113,9 @@ func (s Stage) Codes() []Code {
 			CertUsage, CertNameConstraint, CertSignature, CRLStale, CRLMissing, KeyFailed, ProofInvalid,
 		}
 	case Authorize:
-		return []Code{Unmapped, RuleDenied, ProfileDenied, AccountDenied, AccountUnknown, DirectoryFailed, RootDenied, Nologin}
+		return []Code{
+			Unmapped, RuleDenied, ProfileDenied, AccountDenied, AccountUnknown, DirectoryFailed, RootDenied, Nologin,
+		}
 	case Password:
 		return []Code{PasswordFailed, LoginTimeout}
 	case Launch:

@@ -17,7 +17,9 @@ func TestAClientThatChoosesByIssuerFindsItsCertificate(t *testing.T) {
 	logIn := func() {
 		t.Helper()
 		client := server.Client(nil)
-		client.TLS.Certificates = []tls.Certificate{pki.NewCA("Other").Client("alice").TLS(), server.CA.Client("alice").TLS()}
+		client.TLS.Certificates = []tls.Certificate{
+			pki.NewCA("Other").Client("alice").TLS(), server.CA.Client("alice").TLS(),
+		}
 		alive(t, client.Open(t, kit.DialTCP(t, "", server.Address)))
 	}
 	logIn()

@@ -43,7 +43,8 @@ func viaBalancer(t *testing.T, server *kit.Server, client string) *relayed {
 	header := fmt.Sprintf("PROXY TCP4 %s 127.0.0.1 %d 992\r\n", address.IP, address.Port)
 	if address.IP.To4() == nil {
 		ports := []byte{byte(address.Port >> 8), byte(address.Port), 3, 224}
-		header = version2 + "\x21\x21\x00\x28" + string(slices.Concat(address.IP, net.IPv6loopback, ports)) + "\x04\x00\x01x"
+		addresses := string(slices.Concat(address.IP, net.IPv6loopback, ports))
+		header = version2 + "\x21\x21\x00\x28" + addresses + "\x04\x00\x01x"
 	}
 	return &relayed{kit.DialTCP(t, balancer, server.Address), header, address}
 }
@@ -84,8 +85,11 @@ func TestEverythingSeesTheClientBehindABalancer(t *testing.T) {
 
 func TestSlotsAreCountedForTheClientBehindABalancer(t *testing.T) {
 	t.Parallel()
-	server := kit.Start(t, kit.Rule("alice")+proxyFrom+"limits {\nunauthenticated_source = 1\nhandshake_timeout = \"5m\"\n}")
-	for _, step := range [][2]string{{"192.0.2.1:1", "ok"}, {"192.0.2.2:1", "ok"}, {"192.0.2.1:2", "too_many_unauthenticated"}} {
+	server := kit.Start(t, kit.Rule("alice")+proxyFrom+
+		"limits {\nunauthenticated_source = 1\nhandshake_timeout = \"5m\"\n}")
+	for _, step := range [][2]string{
+		{"192.0.2.1:1", "ok"}, {"192.0.2.2:1", "ok"}, {"192.0.2.1:2", "too_many_unauthenticated"},
+	} {
 		conn := viaBalancer(t, server, step[0])
 		kit.NewSession(t, conn).Send("")
 		kit.Equal(t, server.WaitEvent(conn, "connect").Reason, step[1])

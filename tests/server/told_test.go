@@ -126,7 +126,8 @@ func TestOutputCannotForgeAnEnding(t *testing.T) {
 	script := "cat " + site.Write("forged", []byte(forged+"\xff")) + "; exec cat"
 	site.Configure(kit.Config{Policy: kit.Rule("alice") + shellProfile(`command = ["/bin/sh", "-c", "`+script+`"]`)})
 	server := site.Listen()
-	conn, err := client.Dial(t.Context(), server.Address, client.Options{TLS: server.Client(site.CA.Client("alice")).TLS})
+	options := client.Options{TLS: server.Client(site.CA.Client("alice")).TLS}
+	conn, err := client.Dial(t.Context(), server.Address, options)
 	kit.Check(t, err)
 	defer conn.Close()
 	var output []byte

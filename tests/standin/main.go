@@ -28,7 +28,8 @@ func main() {
 		check(err)
 		load := func() (*conf.Config, error) { return conf.Load(os.Args[2]) }
 		monitor.Serve(socket, monitor.Options{
-			LoadSettings: load, LoadPolicy: load, ReadFiles: func(*conf.Config) error { return nil }, Profile: conf.DefaultProfile,
+			LoadSettings: load, LoadPolicy: load, ReadFiles: func(*conf.Config) error { return nil },
+			Profile: conf.DefaultProfile,
 		})
 	default:
 		probe(os.Args[1] == "probe", os.Args[2])

@@ -55,6 +55,11 @@ func Tell(t *testing.T, s Stage) {
 	session.Close()
 	kit.Equal(t, s.Audit.Story(endpoint).Event("close").Reason, "shell_exit")
 
+	tellFatalLies(t, s, victim, mallory)
+}
+
+// tellFatalLies runs the lies that must end the connection.
+func tellFatalLies(t *testing.T, s Stage, victim, mallory *pki.Cert) {
 	for _, c := range []struct {
 		lie          string
 		client       *pki.Cert

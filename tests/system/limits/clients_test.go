@@ -33,7 +33,8 @@ func otherClientsLearnTheirAccounts(t *testing.T, h *hosttest.Host) {
 	}
 
 	// GnuTLS offers only a certificate whose issuer the server has named.
-	session := h.Spawn("gnutls-cli --x509cafile ca.crt --x509certfile alice.pem --x509keyfile alice.pem -p 992 localhost")
+	session := h.Spawn("gnutls-cli --x509cafile ca.crt --x509certfile alice.pem " +
+		"--x509keyfile alice.pem -p 992 localhost")
 	session.Expect("$ ")
 	kit.Equal(t, session.Run("id -un"), "alice")
 	session.Send("exit\r")

@@ -44,8 +44,9 @@ func goodHeaders() map[string]string {
 
 func TestReadsAHeaderAndNotOneByteMore(t *testing.T) {
 	const next = "\x16\x03\x01\r\nPROXY TCP4 192.0.2.66 192.0.2.1 1 2\r\n"
+	atOnce := func(r io.Reader) io.Reader { return r }
 	for header, want := range goodHeaders() {
-		for _, deliver := range []func(io.Reader) io.Reader{func(r io.Reader) io.Reader { return r }, iotest.OneByteReader} {
+		for _, deliver := range []func(io.Reader) io.Reader{atOnce, iotest.OneByteReader} {
 			input := strings.NewReader(header + next)
 			client, err := Read(deliver(input))
 			if err != nil || client.String() != want || input.Len() != len(next) {
