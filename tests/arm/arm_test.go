@@ -83,6 +83,7 @@ func build(t *testing.T, machine host.Machine) string {
 	probes := []string{"./tests/standin", "./tests/threads"}
 	run(slices.Concat([]string{"CGO_ENABLED=0"}, goBuild, []string{overlay + "/static/"}, probes)...)
 	run(slices.Concat([]string{"CGO_ENABLED=1"}, goBuild, []string{overlay + "/cgo/", "./cmd/telnetsd"}, probes)...)
+	run(machine.CC(), "-o", overlay+"/cgo/logouts", "tests/arm/testdata/logouts.c")
 	return overlay
 }
 
@@ -137,7 +138,7 @@ func logIn(t *testing.T, console *kit.Program, server string) {
 	await(t, console, "grep -q shell_exit server.log")
 	// The C library of the machine reads the entry that the monitor has cleared.
 	kit.Equal(t, console.Run("exec 3>&-; /usr/bin/who"), "")
-	kit.Contains(t, console.Run("/usr/bin/who --dead"), "pts/", console.Run("date '+%b %e'"))
+	kit.Contains(t, console.Run("/cgo/logouts"), "pts/")
 }
 
 func runCommandInAPAMSession(t *testing.T, console *kit.Program) {

@@ -8,13 +8,16 @@ import (
 )
 
 // ExpectConfined fails the test unless every thread of a process has the uid,
-// no capability, no way to gain one, and one seccomp filter more than a shell.
+// no capability, no way to gain one, and one seccomp filter more than its parent.
 // run runs a command in a shell where the process lives, and pid may be an
 // expression of that shell.
 func ExpectConfined(t testing.TB, run func(command string) string, pid string, uid int) {
 	t.Helper()
 	var filters int
-	_, err := fmt.Sscanf(run("grep Seccomp_filters /proc/self/status"), "Seccomp_filters: %d", &filters)
+	// A parent in another pid namespace shows as 0, and the shell then stands in for it.
+	inherited := run("grep -s Seccomp_filters /proc/$(grep PPid /proc/" + pid + "/status | cut -f2)/status ||" +
+		" grep Seccomp_filters /proc/self/status")
+	_, err := fmt.Sscanf(inherited, "Seccomp_filters: %d", &filters)
 	Check(t, err)
 	const fields = "Uid|Cap(Inh|Prm|Eff|Amb)|NoNewPrivs|Seccomp_filters"
 	// A thread may exit between the listing and the reading.
