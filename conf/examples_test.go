@@ -50,9 +50,13 @@ func TestBlocksInTheManual(t *testing.T) {
 	paths, _ := filepath.Glob("../docs/*.md")
 	fence := regexp.MustCompile("(?s)```hcl\n(.*?)```")
 	leftOut := regexp.MustCompile(`no tls block|no rule, so|no CA is trusted|cannot open|unknown profile|unsafe permissions`)
+	clientSettings := regexp.MustCompile(`(?m)^host "`)
 	s, count := newSite(t, ""), 0
 	for _, path := range paths {
 		for _, match := range fence.FindAllStringSubmatch(readFile(t, path), -1) {
+			if clientSettings.MatchString(match[1]) {
+				continue
+			}
 			count++
 			s.configure(match[1])
 			_, err := conf.LoadPolicy(s.path)
