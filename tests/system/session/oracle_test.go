@@ -125,7 +125,8 @@ func (b breakage) try(t *testing.T, h *hosttest.Host, alice *pki.Cert) {
 	kit.Contains(t, said, b.cause, b.advice)
 
 	if b.advice == "" {
-		command := advisedCommand.FindStringSubmatch(said[strings.Index(said, b.cause):])
+		_, afterCause, _ := strings.Cut(said, b.cause)
+		command := advisedCommand.FindStringSubmatch(afterCause)
 		if command == nil {
 			t.Fatalf("no command is advised:\n%s", said)
 		}
