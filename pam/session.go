@@ -43,7 +43,7 @@ func (p *PTY) StartDirect(self Account, command []string, from Origin) (*Process
 		return Spawn(command[0], command, attr)
 	}
 	if filepath.Base(self.Shell) == "nologin" {
-		return nil, &Obstacle{
+		return nil, &ObstacleError{
 			Cause: "the shell is " + self.Shell + ", which admits nobody",
 			Cure:  "start the server with SHELL=/bin/sh, or give the profile a command",
 		}
@@ -87,9 +87,9 @@ func (a Account) StartFolder() string {
 // LoginShell returns the program that login starts for the account.
 func (a Account) LoginShell() string { return cmp.Or(a.Shell, "/bin/sh") }
 
-// Obstacle is something on this machine that keeps a session from starting.
-type Obstacle struct {
+// ObstacleError is something on this machine that keeps a session from starting.
+type ObstacleError struct {
 	Cause, Cure string
 }
 
-func (o *Obstacle) Error() string { return o.Cause + "; " + o.Cure }
+func (o *ObstacleError) Error() string { return o.Cause + "; " + o.Cure }

@@ -44,7 +44,7 @@ func parseShadow(text string) Shadow {
 	return shadow
 }
 
-// Expiry returns an *Obstacle if the account or its password has expired.
+// Expiry returns an *ObstacleError if the account or its password has expired.
 func (s Shadow) Expiry(name string) error {
 	obstacle, _ := s.expiry(name, time.Now())
 	if obstacle == nil {
@@ -68,7 +68,7 @@ func (s Shadow) Renewable(name string) bool {
 }
 
 // expiry follows pam_unix.
-func (s Shadow) expiry(name string, now time.Time) (_ *Obstacle, renewable bool) {
+func (s Shadow) expiry(name string, now time.Time) (_ *ObstacleError, renewable bool) {
 	const day = 24 * 60 * 60
 	date := func(days int) string { return time.Unix(int64(days)*day, 0).UTC().Format(time.DateOnly) }
 	today := int(now.Unix() / day)
@@ -77,7 +77,7 @@ func (s Shadow) expiry(name string, now time.Time) (_ *Obstacle, renewable bool)
 		return nil, false
 	}
 	if a.expires >= 0 && today >= a.expires {
-		return &Obstacle{
+		return &ObstacleError{
 			Cause: fmt.Sprintf("the account %s expired on %s", name, date(a.expires)),
 			Cure:  "run chage --expiredate -1 " + name,
 		}, false
@@ -92,11 +92,11 @@ func (s Shadow) expiry(name string, now time.Time) (_ *Obstacle, renewable bool)
 		return nil, false
 	}
 	if !a.hasPassword {
-		return &Obstacle{
+		return &ObstacleError{
 			Cause: cause + ", and the account has none with which to change it",
 			Cure:  fmt.Sprintf("run chage --maxdays -1 --lastday %s %s", date(today), name),
 		}, false
 	}
 	tooLate := a.changed > 0 && a.inactive >= 0 && today-a.changed > a.maxAge+a.inactive
-	return &Obstacle{Cause: cause, Cure: "run passwd " + name}, !tooLate
+	return &ObstacleError{Cause: cause, Cure: "run passwd " + name}, !tooLate
 }

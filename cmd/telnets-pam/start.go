@@ -40,7 +40,7 @@ func start(account pam.Account, command, env []string) (pid int, _ error) {
 		home: C.CString(account.Home), uid: C.uid_t(account.UID), gid: C.gid_t(account.GID),
 	}
 	var failure C.struct_failure
-	pid = int(C.start_job(&job, &failure))
+	pid = int(C.start_job(&job, &failure)) //nolint:gocritic // It objects to the code that cgo writes.
 	if failure.step != nil {
 		return 0, fmt.Errorf("cannot %s %s as %s: %w",
 			C.GoString(failure.step), command[0], account.Name, syscall.Errno(failure.error))

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/access"
 	"telnetsd/pam"
 )
@@ -41,7 +42,7 @@ func (c *checker) checkMachine() {
 
 // addProblem reports an error, with the cure as the hint where it has one apart.
 func (c *checker) addProblem(level severity, at conf.Position, context string, err error) {
-	if obstacle, ok := errors.AsType[*pam.Obstacle](err); ok {
+	if obstacle, ok := errors.AsType[*pam.ObstacleError](err); ok {
 		c.add(level, at, obstacle.Cure, "%s%s", context, obstacle.Cause)
 		return
 	}
@@ -140,27 +141,27 @@ func nearest(path string) string {
 }
 
 // unwritable says why not even root could make the folder, or a file in it.
-func unwritable(folder string) *pam.Obstacle {
+func unwritable(folder string) *pam.ObstacleError {
 	at := nearest(folder)
 	info, err := os.Stat(at)
 	switch {
 	case errors.Is(err, os.ErrNotExist), err == nil && !info.IsDir():
-		return &pam.Obstacle{Cause: at + " is not a folder", Cure: "move it away, or choose another place"}
+		return &pam.ObstacleError{Cause: at + " is not a folder", Cure: "move it away, or choose another place"}
 	case errors.Is(unix.Access(at, unix.W_OK), unix.EROFS):
-		return &pam.Obstacle{Cause: at + " is mounted read-only", Cure: "mount it for writing, or choose another place"}
+		return &pam.ObstacleError{Cause: at + " is mounted read-only", Cure: "mount it for writing, or choose another place"}
 	}
 	return nil
 }
 
 // full reports a file system that has no block or no inode left.
-func full(folder string) *pam.Obstacle {
+func full(folder string) *pam.ObstacleError {
 	var space unix.Statfs_t
 	at := nearest(folder)
-	err := unix.Statfs(at, &space)
-	if err != nil || (space.Blocks == 0 || space.Bfree > 0) && (space.Files == 0 || space.Ffree > 0) {
+	_ = unix.Statfs(at, &space) // A failure leaves zeros, which stand for no limit.
+	if (space.Blocks == 0 || space.Bfree > 0) && (space.Files == 0 || space.Ffree > 0) {
 		return nil
 	}
-	return &pam.Obstacle{Cause: "the file system of " + at + " is full", Cure: "make room there"}
+	return &pam.ObstacleError{Cause: "the file system of " + at + " is full", Cure: "make room there"}
 }
 
 func (c *checker) checkTerminals() {
@@ -179,8 +180,11 @@ func (c *checker) checkListener() {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), toolTimeout)
 	defer cancel()
-	// The command fails unless the unit is active, and says which state it is in.
-	state, _ := exec.CommandContext(ctx, "systemctl", "is-active", "telnetsd.socket").Output()
+	cmd := exec.CommandContext(ctx, "systemctl", "is-active", "telnetsd.socket")
+	if safepath.CheckProgram(cmd.Path) != nil {
+		return
+	}
+	state, _ := cmd.Output() // It fails unless the unit is active, and names the state either way.
 	if word := strings.TrimSpace(string(state)); word == "inactive" || word == "failed" {
 		c.add(severityNote, inFile(c.cfg.Path),
 			"unless something else listens, run systemctl enable --now telnetsd.socket",

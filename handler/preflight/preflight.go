@@ -23,7 +23,7 @@ const maxLoginSize = 16 << 20
 func Login(program string) error {
 	err := safepath.CheckProgram(program)
 	if errors.Is(err, os.ErrNotExist) {
-		return &pam.Obstacle{
+		return &pam.ObstacleError{
 			Cause: "the login program is missing: " + err.Error(),
 			Cure:  "install the login package, or set login_program",
 		}
@@ -72,7 +72,7 @@ func Helper() (string, error) {
 // the account is root and another controls the program.
 func Command(program string, account pam.Account) error {
 	if fault := cannotRun(account, program); fault != "" {
-		return &pam.Obstacle{
+		return &pam.ObstacleError{
 			Cause: fmt.Sprintf("the command %s %s", program, fault),
 			Cure:  fmt.Sprintf("install it where %s can run it, or correct the profile", account.Name),
 		}

@@ -40,9 +40,9 @@ func (s Service) Broken() error {
 
 // ServiceFault is a line that Linux-PAM cannot carry out.
 type ServiceFault struct {
-	pam.Obstacle
-	File string
-	Line int
+	Obstacle pam.ObstacleError
+	File     string
+	Line     int
 	// Fatal means that the line fails a stack which a login needs.
 	Fatal bool
 }
@@ -160,7 +160,7 @@ func (r *serviceReader) include(name, stack string) (_ ServiceFault, faulty bool
 
 // lineFault knows that the password stack runs only to replace an expired one.
 func lineFault(stack, cause, cure string) ServiceFault {
-	return ServiceFault{Obstacle: pam.Obstacle{Cause: cause, Cure: cure}, Fatal: stack != "password"}
+	return ServiceFault{Obstacle: pam.ObstacleError{Cause: cause, Cure: cure}, Fatal: stack != "password"}
 }
 
 // splitControl returns the control, which is one word or a list in brackets,

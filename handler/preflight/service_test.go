@@ -52,7 +52,7 @@ func TestServiceFaults(t *testing.T) {
 				weight := map[bool]string{true: "fatal", false: "harmless"}[fault.Fatal]
 				cause, placed := strings.CutPrefix(c.want,
 					fmt.Sprintf("%s:%d %s ", filepath.Base(fault.File), fault.Line, weight))
-				if !placed || !strings.Contains(fault.Cause, cause) {
+				if !placed || !strings.Contains(fault.Obstacle.Cause, cause) {
 					t.Errorf("the fault is %+v, want %q", fault, c.want)
 				}
 			}

@@ -22,7 +22,7 @@ const (
 	maxInterpreterLine = 256
 )
 
-// Shell returns a *pam.Obstacle if login cannot give the account a shell.
+// Shell returns a *pam.ObstacleError if login cannot give the account a shell.
 // login itself would exit with status 0, as after any session. What is in doubt
 // passes, and is left to login.
 func Shell(a pam.Account) error {
@@ -35,14 +35,14 @@ func Shell(a pam.Account) error {
 		fault = "admits nobody"
 	}
 	if fault != "" {
-		return &pam.Obstacle{
+		return &pam.ObstacleError{
 			Cause: fmt.Sprintf("the shell of %s, %s, %s", a.Name, a.LoginShell(), fault),
 			Cure:  "run usermod --shell /bin/sh " + a.Name,
 		}
 	}
 	fault = cannotReach(a, a.Home)
 	if fault != "" && strings.EqualFold(pam.ReadLoginDefs().Get("DEFAULT_HOME", "yes"), "no") {
-		return &pam.Obstacle{
+		return &pam.ObstacleError{
 			Cause: fmt.Sprintf("the home of %s, %s, %s, and login insists on it", a.Name, a.Home, fault),
 			Cure:  "give the account a home that it can enter, or set DEFAULT_HOME yes in /etc/login.defs",
 		}
