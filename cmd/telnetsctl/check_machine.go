@@ -148,7 +148,8 @@ func unwritable(folder string) *pam.ObstacleError {
 	case errors.Is(err, os.ErrNotExist), err == nil && !info.IsDir():
 		return &pam.ObstacleError{Cause: at + " is not a folder", Cure: "move it away, or choose another place"}
 	case errors.Is(unix.Access(at, unix.W_OK), unix.EROFS):
-		return &pam.ObstacleError{Cause: at + " is mounted read-only", Cure: "mount it for writing, or choose another place"}
+		return &pam.ObstacleError{Cause: at + " is mounted read-only",
+			Cure: "mount it for writing, or choose another place"}
 	}
 	return nil
 }
