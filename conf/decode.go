@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"telnetsd/conf/syntax"
+	"telnetsd/conf/text"
 )
 
 // The keys of each block, for suggestions.
@@ -80,7 +81,7 @@ func (l *loader) block(n *syntax.Node, labels uint8, decode func(*syntax.Node)) 
 		l.failFile(l.at(n), n.Name+" is a block without a name", "write "+n.Name+" { ... }")
 	case n.Kind != syntax.Block || n.Labels != labels || labels == 1 && n.Text == "":
 		l.failFile(l.at(n), n.Name+" is a block with one name", "write "+n.Name+` "NAME" { ... }`)
-	case len(n.Text) > maxNameLength || printable(n.Text) != n.Text:
+	case len(n.Text) > maxNameLength || text.Printable(n.Text) != n.Text:
 		l.failFile(l.at(n), fmt.Sprintf("the name of a %s must be printable and at most %d bytes long", n.Name, maxNameLength), "")
 	case l.define(n, n.Text):
 		decode(n)

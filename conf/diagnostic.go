@@ -41,7 +41,7 @@ func (d Diagnostic) String() string {
 	if d.Suggestion != "" {
 		line += "; " + d.Suggestion
 	}
-	return printable(line)
+	return text.Printable(line)
 }
 
 // Error is the type of every error from Load and LoadPolicy.
@@ -61,7 +61,3 @@ func (e *Error) Error() string {
 func (e *Error) Is(target error) bool {
 	return target == ErrNoRules && len(e.Diagnostics) == 1 && e.Diagnostics[0].Message == ErrNoRules.Error()
 }
-
-func printable(s string) string                    { return text.Printable(s) }
-func excerpt(source string, number int) string     { return text.Excerpt(source, number) }
-func suggest(word string, choices []string) string { return text.Suggest(word, choices) }

@@ -114,7 +114,7 @@ func (l *loader) err() error {
 
 func (l *loader) fail(at Position, message, suggestion string) {
 	if len(l.faults) < maxDiagnostics {
-		l.faults = append(l.faults, Diagnostic{at, printable(message), printable(suggestion), excerpt(l.sources[at.File], at.Line)})
+		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion), text.Excerpt(l.sources[at.File], at.Line)})
 	}
 }
 

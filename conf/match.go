@@ -1,7 +1,6 @@
 package conf
 
 import (
-	"crypto/sha256"
 	"crypto/x509"
 	"net/netip"
 	"slices"
@@ -9,6 +8,7 @@ import (
 
 	"telnetsd/conf/dn"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/spki"
 )
 
 // Request is a client whose certificate, if it has one, is trusted and proven.
@@ -66,7 +66,7 @@ func newClient(request Request) *client {
 		c.upns.values = append(c.upns.values, lowerUPN(upn))
 	}
 	if c.pin == nil {
-		c.pin = new(Pin(sha256.Sum256(c.Leaf.RawSubjectPublicKeyInfo)))
+		c.pin = new(spki.Of(c.Leaf))
 	}
 	return c
 }

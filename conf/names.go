@@ -13,6 +13,7 @@ import (
 	der "golang.org/x/crypto/cryptobyte/asn1"
 
 	"telnetsd/conf/dn"
+	"telnetsd/conf/text"
 )
 
 var (
@@ -96,7 +97,7 @@ func CheckAccountName(name string) error {
 		return errors.New("an account is given by name, not by number")
 	case name[0] == '-' || name[0] == '+' || name == "." || name == "..":
 		return errors.New("an account name cannot start with - or +, or be only dots")
-	case len(name) > maxLength || printable(name) != name || strings.ContainsAny(name, " /:,*"):
+	case len(name) > maxLength || text.Printable(name) != name || strings.ContainsAny(name, " /:,*"):
 		return fmt.Errorf("an account name has at most %d printable bytes, and no space or any of /:,*", maxLength)
 	}
 	return nil

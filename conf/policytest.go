@@ -13,6 +13,7 @@ import (
 	"telnetsd/conf/dn"
 	"telnetsd/conf/reason"
 	"telnetsd/conf/syntax"
+	"telnetsd/conf/text"
 )
 
 const testKeys = "certificate anonymous ca common_name user_id organizational_unit upn email dns uri subject " +
@@ -160,7 +161,7 @@ func (l *loader) linkTest(t *Test) {
 	}
 	if _, found := l.config.Profiles[t.Request.Profile]; !found {
 		l.fail(t.Position, fmt.Sprintf("test %q names the unknown profile %q", t.Name, t.Request.Profile),
-			suggest(t.Request.Profile, slices.Sorted(maps.Keys(l.config.Profiles))))
+			text.Suggest(t.Request.Profile, slices.Sorted(maps.Keys(l.config.Profiles))))
 	}
 }
 
@@ -177,7 +178,7 @@ func parseExpectation(spelling string) (Expectation, error) {
 		codes = append(codes, string(code))
 	}
 	if !slices.Contains(codes, detail) {
-		return Expectation{}, errors.New("not a reason for which the policy refuses a client, such as unmapped; " + suggest(detail, codes))
+		return Expectation{}, errors.New("not a reason for which the policy refuses a client, such as unmapped; " + text.Suggest(detail, codes))
 	}
 	return Expectation{Reason: reason.Code(detail)}, nil
 }

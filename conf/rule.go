@@ -1,9 +1,6 @@
 package conf
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"maps"
@@ -13,7 +10,9 @@ import (
 	"time"
 
 	"telnetsd/conf/dn"
+	"telnetsd/conf/spki"
 	"telnetsd/conf/syntax"
+	"telnetsd/conf/text"
 )
 
 const ruleKeys = "ca common_name user_id organizational_unit upn email dns uri subject subject_under spki_sha256 " +
@@ -46,7 +45,7 @@ const (
 )
 
 // Pin is the SHA-256 of a certificate's SubjectPublicKeyInfo.
-type Pin [sha256.Size]byte
+type Pin = spki.Pin
 
 // Rule is a rule block. A condition that is empty holds for everyone.
 type Rule struct {
@@ -203,7 +202,7 @@ func (l *loader) linkRule(r *Rule) {
 	for _, name := range r.Profiles {
 		profile, found := l.config.Profiles[name]
 		if !found {
-			l.failRule(r, fmt.Sprintf("names the unknown profile %q", name), suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
+			l.failRule(r, fmt.Sprintf("names the unknown profile %q", name), text.Suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
 		} else if message, suggestion := r.unfitFor(profile); message != "" {
 			l.failRule(r, message, suggestion)
 		}
@@ -243,14 +242,14 @@ func (l *loader) linkCA(name string, at Position, kind, user string) string {
 	case name == "":
 		l.fail(at, who+" must say which client_ca it means, as there are several", fmt.Sprintf("add a key such as ca = %q", names[0]))
 	default:
-		l.fail(at, fmt.Sprintf("%s names the unknown client_ca %q", who, name), suggest(name, names))
+		l.fail(at, fmt.Sprintf("%s names the unknown client_ca %q", who, name), text.Suggest(name, names))
 	}
 	return name
 }
 
 func (l *loader) subject(n *syntax.Node) dn.Name { return parsed(l, n, dn.Parse) }
 
-func (l *loader) pin(n *syntax.Node) Pin { return parsed(l, n, parsePin) }
+func (l *loader) pin(n *syntax.Node) Pin { return parsed(l, n, spki.Parse) }
 
 func (l *loader) account(n *syntax.Node) string {
 	if n.Text == anyAccount {
@@ -266,17 +265,6 @@ func (l *loader) email(n *syntax.Node) string {
 		}
 		return pattern, nil
 	})
-}
-
-func parsePin(spelling string) (Pin, error) {
-	spelling = strings.TrimPrefix(strings.TrimSpace(spelling), "sha256//")
-	if raw, err := hex.DecodeString(strings.ReplaceAll(spelling, ":", "")); err == nil && len(raw) == sha256.Size {
-		return Pin(raw), nil
-	}
-	if raw, err := base64.RawStdEncoding.DecodeString(strings.TrimSuffix(spelling, "=")); err == nil && len(raw) == sha256.Size {
-		return Pin(raw), nil
-	}
-	return Pin{}, errors.New("not a SHA-256 hash; write 64 hex digits or 44 characters of base64, as telnetsctl explain prints it")
 }
 
 func parseDate(spelling string) (time.Time, error) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"telnetsd/conf/syntax"
+	"telnetsd/conf/text"
 )
 
 // This file turns one node into one typed value. Each method reports its own
@@ -26,7 +27,7 @@ func (l *loader) is(n *syntax.Node, kind syntax.Kind, wanted string) bool {
 }
 
 func (l *loader) unknown(n *syntax.Node, place, known string) {
-	l.fail(l.at(n), fmt.Sprintf("unknown key %.60q %s", n.Name, place), suggest(n.Name, strings.Fields(known)))
+	l.fail(l.at(n), fmt.Sprintf("unknown key %.60q %s", n.Name, place), text.Suggest(n.Name, strings.Fields(known)))
 }
 
 func (l *loader) boolean(n *syntax.Node) bool {
@@ -69,7 +70,7 @@ func parsed[T any](l *loader, n *syntax.Node, parse func(string) (T, error)) (va
 func (l *loader) choice(n *syntax.Node, choices ...string) string {
 	value := l.text(n)
 	if value != "" && !slices.Contains(choices, value) {
-		l.fail(l.at(n), fmt.Sprintf("%s cannot be %.60q", n.Name, value), suggest(value, choices))
+		l.fail(l.at(n), fmt.Sprintf("%s cannot be %.60q", n.Name, value), text.Suggest(value, choices))
 	}
 	return value
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"telnetsd/conf"
+	"telnetsd/conf/text"
 )
 
 func checkCommand() command {
@@ -149,12 +150,12 @@ func (c *checker) runTest(test conf.Test) testResult {
 func (c *checker) print() {
 	for _, f := range c.Findings {
 		at := conf.Position{File: f.File, Line: f.Line}
-		c.inv.printf("%s: %s: %s\n", printable(at.String()), f.Severity, printable(f.Message))
+		c.inv.printf("%s: %s: %s\n", text.Printable(at.String()), f.Severity, text.Printable(f.Message))
 		if f.Excerpt != "" {
-			c.inv.printf("  %4d | %s\n", f.Line, printable(strings.ReplaceAll(f.Excerpt, "\t", " ")))
+			c.inv.printf("  %4d | %s\n", f.Line, text.Printable(strings.ReplaceAll(f.Excerpt, "\t", " ")))
 		}
 		if f.Suggestion != "" {
-			c.inv.printf("  hint: %s\n", printable(f.Suggestion))
+			c.inv.printf("  hint: %s\n", text.Printable(f.Suggestion))
 		}
 	}
 	passed := 0
@@ -163,7 +164,7 @@ func (c *checker) print() {
 			passed++
 		}
 	}
-	c.inv.printf("%s: %s, %s", printable(c.inv.config()), count(c.Errors, "error"), count(c.Warnings, "warning"))
+	c.inv.printf("%s: %s, %s", text.Printable(c.inv.config()), count(c.Errors, "error"), count(c.Warnings, "warning"))
 	if len(c.Tests) > 0 {
 		c.inv.printf(", %d of %s passed", passed, count(len(c.Tests), "test"))
 	}

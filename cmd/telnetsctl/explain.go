@@ -17,6 +17,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/text"
 	"telnetsd/handler/access"
 )
 
@@ -130,7 +131,7 @@ func suggestRule(cfg *conf.Config, a attempt, v verdict) string {
 	}
 	leaf := a.chain[0]
 	account := cmp.Or(a.account, likelyAccount(leaf))
-	rule := ruleDraft{ca: v.cas[0], account: account, profile: a.request.Profile}
+	rule := ruleDraft{ca: v.cas[0], accounts: []string{account}, profile: a.request.Profile}
 	rule.key, rule.value = conditionFor(leaf)
 	name := leaf.Subject.CommonName
 	if conf.CheckAccountName(name) != nil {
@@ -170,29 +171,29 @@ func conditionFor(leaf *x509.Certificate) (key, value string) {
 func (e *explanation) print(inv *invocation) {
 	if c := e.Certificate; c != nil {
 		inv.printf("Certificate %s\n  serial %s, valid until %s\n  spki_sha256 %s\n",
-			printable(cmp.Or(c.Subject, "with an empty subject")), c.Serial, date(c.NotAfter), c.SPKISHA256)
+			text.Printable(cmp.Or(c.Subject, "with an empty subject")), c.Serial, date(c.NotAfter), c.SPKISHA256)
 		if c.UPN != "" {
-			inv.printf("  upn %s\n", printable(c.UPN))
+			inv.printf("  upn %s\n", text.Printable(c.UPN))
 		}
 		if c.UserID != "" {
-			inv.printf("  user_id %s\n", printable(c.UserID))
+			inv.printf("  user_id %s\n", text.Printable(c.UserID))
 		}
 		inv.printf("\n")
 	}
 	table := newTable(inv.stdout)
 	for _, s := range e.Steps {
-		fmt.Fprintf(table, "%s\t%s\t%s\n", s.Stage, s.Reason, printable(s.Detail))
+		fmt.Fprintf(table, "%s\t%s\t%s\n", s.Stage, s.Reason, text.Printable(s.Detail))
 	}
 	if len(e.Rules) > 0 {
 		fmt.Fprintln(table, "\nRules, in order:")
 	}
 	for _, rule := range e.Rules {
-		fmt.Fprintf(table, "  %q\t%s\t%s\t%s\n", rule.Rule, printable(rule.Position.String()), ruleStatus(rule), printable(rule.Why))
+		fmt.Fprintf(table, "  %q\t%s\t%s\t%s\n", rule.Rule, text.Printable(rule.Position.String()), ruleStatus(rule), text.Printable(rule.Why))
 	}
 	_ = table.Flush()
 	inv.printf("\n%s\n", e.conclusion())
 	if e.LaunchWarning != "" {
-		inv.printf("But no session would start: %s\n", printable(e.LaunchWarning))
+		inv.printf("But no session would start: %s\n", text.Printable(e.LaunchWarning))
 	}
 	if e.SuggestedRule != "" {
 		inv.printf("\nTo let it in, check the account and add this to %s:\n\n%s", inv.config(), e.SuggestedRule)
@@ -217,8 +218,8 @@ func (e *explanation) conclusion() string {
 	case e.Account == anyAccount:
 		return fmt.Sprintf("Allowed to the password prompt (%s), which picks the account.", e.Password)
 	case e.Password != conf.PasswordNone:
-		return fmt.Sprintf("Allowed as %s, after a password (%s).", printable(e.Account), e.Password)
+		return fmt.Sprintf("Allowed as %s, after a password (%s).", text.Printable(e.Account), e.Password)
 	default:
-		return fmt.Sprintf("Allowed as %s.", printable(e.Account))
+		return fmt.Sprintf("Allowed as %s.", text.Printable(e.Account))
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf"
+	"telnetsd/conf/text"
 )
 
 const defaultFetchTimeout = time.Minute
@@ -166,6 +167,6 @@ func (j *fetchJob) print(inv *invocation) {
 	case unchanged:
 		inv.printf("Kept %s: %s has the same.\n", j.File, j.URL)
 	case failed:
-		fmt.Fprintf(inv.stderr, "telnetsctl: %s is unchanged: %s\n", j.File, printable(j.Error))
+		fmt.Fprintf(inv.stderr, "telnetsctl: %s is unchanged: %s\n", j.File, text.Printable(j.Error))
 	}
 }

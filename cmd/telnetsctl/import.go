@@ -14,6 +14,7 @@ import (
 	"telnetsd/conf/dn"
 	"telnetsd/conf/netkit"
 	"telnetsd/conf/safepath"
+	"telnetsd/conf/text"
 )
 
 func importCommand() command {
@@ -177,40 +178,21 @@ func (im *importer) addRule(user netkit.User) {
 		}
 	}
 	rule.Name = im.freeName(user.Subject, rule.Accounts[0])
-	rule.HCL = rule.text()
+	rule.HCL = ruleDraft{
+		name: rule.Name, ca: rule.CA, key: "subject", value: rule.Subject,
+		accounts: rule.Accounts, password: rule.Password, allowRoot: rule.AllowRoot,
+	}.String()
 	im.Rules = append(im.Rules, rule)
 }
 
 func (im *importer) freeName(subject dn.Name, account string) string {
 	const maxLength = 40 // characters, which keeps any name within the limit of a label
 	label := cmp.Or(append(subject.Values(dn.CommonName), account)...)
-	base := fmt.Sprintf("imported %.*s", maxLength, printable(label))
+	base := fmt.Sprintf("imported %.*s", maxLength, text.Printable(label))
 	name := base
 	for n := 2; im.takenNames[name]; n++ {
 		name = base + " " + strconv.Itoa(n)
 	}
 	im.takenNames[name] = true
 	return name
-}
-
-func (r importedRule) text() string {
-	var out strings.Builder
-	key := func(name, value string) { fmt.Fprintf(&out, "  %-10s = %s\n", name, value) }
-	fmt.Fprintf(&out, "rule %s {\n", conf.Quote(r.Name))
-	if r.CA != "" {
-		key("ca", conf.Quote(r.CA))
-	}
-	key("subject", "["+conf.Quote(r.Subject)+"]")
-	var accounts []string
-	for _, account := range r.Accounts {
-		accounts = append(accounts, conf.Quote(account))
-	}
-	key("accounts", "["+strings.Join(accounts, ", ")+"]")
-	if r.Password != conf.PasswordNone {
-		key("password", conf.Quote(string(r.Password)))
-	}
-	if r.AllowRoot {
-		key("allow_root", "true")
-	}
-	return out.String() + "}\n"
 }

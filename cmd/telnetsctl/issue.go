@@ -13,6 +13,7 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/text"
 	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
@@ -230,7 +231,7 @@ func serverName(cfg *conf.Config) string {
 	if chain, err := readCertificates(cfg.TLS.CertificateFile); err == nil {
 		for _, host := range hostsOf(chain[0]) {
 			if host[0] != '*' {
-				return printable(host)
+				return text.Printable(host)
 			}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/text"
 	"telnetsd/handler/audit"
 )
 
@@ -149,7 +150,7 @@ func collect(source recordSource, ids []string) ([]story, error) {
 
 func (s story) print(inv *invocation) {
 	first := s[0]
-	inv.printf("Connection %s from %s\n", first.Connection, printable(endpoint(first.Peer, first.PeerPort)))
+	inv.printf("Connection %s from %s\n", first.Connection, text.Printable(endpoint(first.Peer, first.PeerPort)))
 	table := newTable(inv.stdout)
 	told := map[string]bool{}
 	for _, r := range s {
@@ -158,7 +159,7 @@ func (s story) print(inv *invocation) {
 		for _, fact := range news {
 			told[fact] = true
 		}
-		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\n", timestamp(r.Time), printable(string(r.Event)), printable(string(r.Reason)), printable(strings.Join(news, ", ")))
+		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\n", timestamp(r.Time), text.Printable(string(r.Event)), text.Printable(string(r.Reason)), text.Printable(strings.Join(news, ", ")))
 	}
 	_ = table.Flush()
 	if s[len(s)-1].Event != reason.Close {

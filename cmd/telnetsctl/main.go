@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/conf/text"
 )
 
 var version = "dev"
@@ -103,7 +104,7 @@ func report(w io.Writer, err error) int {
 	if errors.Is(err, errReported) {
 		return exitFailure
 	}
-	fmt.Fprintln(w, "telnetsctl:", printable(err.Error()))
+	fmt.Fprintln(w, "telnetsctl:", text.Printable(err.Error()))
 	if hinted, ok := errors.AsType[hintError](err); ok {
 		fmt.Fprintln(w, "hint:", hinted.hint)
 	} else if errors.Is(err, fs.ErrPermission) && os.Geteuid() != 0 {

@@ -104,7 +104,7 @@ func draftMapping(cfg *conf.Config, caName, account string, isRoot bool) mapping
 			break
 		}
 	}
-	rule := ruleDraft{name: m.name, ca: caName, key: "common_name", value: account, account: account, allowRoot: isRoot}
+	rule := ruleDraft{name: m.name, ca: caName, key: "common_name", value: account, accounts: []string{account}, allowRoot: isRoot}
 	m.text = "# Added by telnetsctl issue. It is yours to edit.\n" + rule.String()
 	return m
 }
@@ -130,25 +130,4 @@ func (m mapping) write() error {
 	}
 	defer folder.Close()
 	return folder.Create(filepath.Base(m.file), []byte(m.text), 0o644)
-}
-
-// ruleDraft is a rule with one condition on the certificate.
-type ruleDraft struct {
-	name, ca, key, value, account, profile string
-	allowRoot                              bool
-}
-
-func (r ruleDraft) String() string {
-	const line = "  %-11s = %s\n"
-	text := fmt.Sprintf("rule %s {\n", conf.Quote(r.name)) +
-		fmt.Sprintf(line, "ca", conf.Quote(r.ca)) +
-		fmt.Sprintf(line, r.key, "["+conf.Quote(r.value)+"]") +
-		fmt.Sprintf(line, "accounts", "["+conf.Quote(r.account)+"]")
-	if r.profile != "" && r.profile != conf.DefaultProfile {
-		text += fmt.Sprintf(line, "profiles", "["+conf.Quote(r.profile)+"]")
-	}
-	if r.allowRoot {
-		text += fmt.Sprintf(line, "allow_root", "true")
-	}
-	return text + "}\n"
 }

@@ -9,7 +9,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
+
+	"telnetsd/conf/text"
 )
 
 // checkedWriter remembers a failed write, so that a full disk under a
@@ -32,7 +33,7 @@ func (inv *invocation) printf(format string, args ...any) {
 }
 
 func (inv *invocation) warnf(format string, args ...any) {
-	fmt.Fprintln(inv.stderr, "telnetsctl: warning:", printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(inv.stderr, "telnetsctl: warning:", text.Printable(fmt.Sprintf(format, args...)))
 }
 
 func (inv *invocation) printJSON(value any) error {
@@ -64,20 +65,6 @@ func (w *lineTrimmer) Write(p []byte) (int, error) {
 		w.line = w.line[:0]
 	}
 	return len(p), nil
-}
-
-// printable escapes whatever could move the cursor, end the line or reorder
-// it. Text from a certificate, a record or a server goes through it.
-func printable(text string) string {
-	var out strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return out.String()
 }
 
 // shellWord quotes a word of a suggested command where a shell needs it.

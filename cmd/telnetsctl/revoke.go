@@ -14,6 +14,7 @@ import (
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/conf"
+	"telnetsd/conf/text"
 )
 
 func revokeCommand() command {
@@ -84,7 +85,7 @@ func printRevoked(inv *invocation, chosen []ca.Entry) {
 		if !entry.Revoked.IsZero() {
 			verb = "Already revoked:"
 		}
-		inv.printf("%s %s, serial %s.\n", verb, printable(entry.Name), entry.Serial)
+		inv.printf("%s %s, serial %s.\n", verb, text.Printable(entry.Name), entry.Serial)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/text"
 	"telnetsd/handler/registry"
 )
 
@@ -82,7 +83,7 @@ func sessions(inv *invocation, _ []string) error {
 	for _, s := range open {
 		cells := []string{s.Connection, s.Account, endpoint(s.Peer, s.PeerPort), timestamp(s.Started), s.TTY, s.Profile, cmp.Or(s.Subject, s.UPN), s.Serial}
 		for i, cell := range cells {
-			cells[i] = printable(cmp.Or(cell, "-"))
+			cells[i] = text.Printable(cmp.Or(cell, "-"))
 		}
 		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}

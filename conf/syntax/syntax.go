@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/hashicorp/hcl/v2"
 	"github.com/hashicorp/hcl/v2/hclsyntax"
@@ -105,7 +106,7 @@ type converter struct{ fault *Fault }
 
 func (c *converter) fail(where hcl.Range, message, suggestion string) {
 	if c.fault == nil {
-		c.fault = &Fault{lineOf(where), message, suggestion}
+		c.fault = &Fault{lineOf(where), message, strings.Join(strings.Fields(suggestion), " ")}
 	}
 }
 

@@ -2,31 +2,40 @@ package text
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
+
+	"github.com/agext/levenshtein"
 )
 
 // maxExcerpt bounds the characters quoted from a line.
 const maxExcerpt = 160
 
-// Printable returns s as one line on which a terminal does not act.
+// Printable returns s as one line of valid UTF-8 on which a terminal does not act.
+// Control and invisible characters are spelled out, as in \x1b.
 func Printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		switch {
-		case unicode.IsSpace(r):
-			return ' '
-		case !unicode.IsPrint(r):
-			return unicode.ReplacementChar
+	if utf8.ValidString(s) && !strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return s
+	}
+	var out strings.Builder
+	for _, r := range s {
+		if unicode.IsPrint(r) {
+			out.WriteRune(r)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		}
-		return r
-	}, s)
+	}
+	return out.String()
 }
 
 // Excerpt returns the start of the line with that number, for a message to quote.
 func Excerpt(source string, number int) string {
 	for line := range strings.Lines(source) {
-		if number--; number == 0 {
-			return Printable(fmt.Sprintf("%.*s", maxExcerpt, strings.TrimRight(line, " \t\n")))
+		number--
+		if number == 0 {
+			return Printable(fmt.Sprintf("%.*s", maxExcerpt, strings.ReplaceAll(strings.TrimRight(line, " \t\n"), "\t", " ")))
 		}
 	}
 	return ""
@@ -40,7 +49,7 @@ func Suggest(word string, choices []string) string {
 		if len(word) > 2*len(choice)+bestDistance {
 			continue
 		}
-		if d := distance(strings.ToLower(word), strings.ToLower(choice)); d < bestDistance {
+		if d := levenshtein.Distance(strings.ToLower(word), strings.ToLower(choice), nil); d < bestDistance {
 			best, bestDistance = choice, d
 		}
 	}
@@ -53,23 +62,4 @@ func Suggest(word string, choices []string) string {
 		return "check the spelling"
 	}
 	return "use one of: " + strings.Join(choices, ", ")
-}
-
-// distance counts the insertions, deletions and changes that turn a into b.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"telnetsd/conf/reason"
+	"telnetsd/conf/text"
 )
 
 const (
@@ -64,9 +64,9 @@ func (r *Record) numbers() map[string]**int64 {
 
 func (r *Record) journalFields() map[string]string {
 	fields := map[string]string{"MESSAGE_ID": MessageID(r.Event), fieldPrefix + "PEER_PORT": strconv.Itoa(r.PeerPort)}
-	for name, text := range r.texts() {
-		if *text != "" {
-			fields[fieldPrefix+name] = *text
+	for name, field := range r.texts() {
+		if *field != "" {
+			fields[fieldPrefix+name] = *field
 		}
 	}
 	for name, number := range r.numbers() {
@@ -80,8 +80,8 @@ func (r *Record) journalFields() map[string]string {
 // FromJournal rebuilds a record from the fields of a journal entry.
 func FromJournal(fields map[string]string) Record {
 	var r Record
-	for name, text := range r.texts() {
-		*text = Printable(fields[fieldPrefix+name])
+	for name, field := range r.texts() {
+		*field = Printable(fields[fieldPrefix+name])
 	}
 	for name, number := range r.numbers() {
 		if n, err := strconv.ParseInt(fields[fieldPrefix+name], 10, 64); err == nil {
@@ -141,19 +141,11 @@ func MessageID(event reason.Stage) string {
 	return ""
 }
 
-// Printable returns text as one bounded line of valid UTF-8, with control and
-// invisible characters spelled out.
-func Printable(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		switch {
-		case b.Len() >= maxText:
-			return b.String() + "..."
-		case unicode.IsPrint(r):
-			b.WriteRune(r)
-		default:
-			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
-		}
+// Printable is text.Printable for a field of a record, which is cut at its bound.
+func Printable(field string) string {
+	line := text.Printable(field[:min(len(field), 2*maxText)])
+	if len(line) <= maxText {
+		return line
 	}
-	return b.String()
+	return strings.ToValidUTF8(line[:maxText], "") + "..."
 }

@@ -4,14 +4,13 @@ package trust
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"crypto/x509"
-	"encoding/hex"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/reason"
+	"telnetsd/conf/spki"
 )
 
 const (
@@ -38,11 +37,10 @@ type Identity struct {
 
 // Describe returns the identity of a certificate, trusted or not.
 func Describe(leaf *x509.Certificate) Identity {
-	pin := sha256.Sum256(leaf.RawSubjectPublicKeyInfo)
 	return Identity{
 		Subject:    dn.Describe(leaf.RawSubject),
 		Serial:     leaf.SerialNumber.Text(16),
-		SPKISHA256: hex.EncodeToString(pin[:]),
+		SPKISHA256: spki.Of(leaf).String(),
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf/pemfile"
+	"telnetsd/conf/spki"
 	"telnetsd/conf/tokenuri"
 	"telnetsd/iac/client"
 )
@@ -46,7 +47,7 @@ type Flags struct {
 	anonymous                           bool
 	identity, cert, key, passphraseFile string
 	ca, serverName                      string
-	pins                                []Pin
+	pins                                []spki.Pin
 }
 
 // Register adds the flags to a set.
@@ -60,7 +61,7 @@ func (f *Flags) Register(flags *flag.FlagSet) {
 		flags.Func(name, "", cli.NonEmpty(value))
 	}
 	flags.Func("pin", "", func(text string) error {
-		pin, err := parsePin(text)
+		pin, err := spki.Parse(text)
 		f.pins = append(f.pins, pin)
 		return err
 	})

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"telnetsd/cmd/internal/identity"
 	"telnetsd/conf/dn"
+	"telnetsd/conf/spki"
 	"telnetsd/iac"
 	"telnetsd/iac/client"
 )
@@ -91,7 +91,7 @@ func Describe(state *tls.ConnectionState) *Security {
 			Names:      hostNames(leaf),
 			NotBefore:  leaf.NotBefore,
 			NotAfter:   leaf.NotAfter,
-			SPKISHA256: identity.PinOf(leaf).String(),
+			SPKISHA256: spki.Of(leaf).String(),
 		},
 	}
 }
