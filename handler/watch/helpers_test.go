@@ -84,7 +84,7 @@ type session struct {
 	ended  chan *reason.Error
 }
 
-const crlFile = "pki/live/ca.crl"
+const crlFile = "srv/pki/live/ca.crl"
 
 func newScene(t *testing.T, policy string) *scene {
 	t.Parallel()

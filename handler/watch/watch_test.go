@@ -19,7 +19,7 @@ import (
 func TestAnIdleWatcherLooksOnceAMinuteAndLoadsNothing(t *testing.T) {
 	s, alice, bob := pair(t)
 	before, _ := s.counts()
-	s.write("pki/neighbour", nil)
+	s.write("srv/pki/neighbour", nil)
 	s.pass(time.Hour)
 	after, _ := s.counts()
 	kit.Equal(t, s.nap.length, time.Minute)
@@ -35,7 +35,7 @@ func TestOnlyNamesOnThePathMatter(t *testing.T) {
 	for interest := range n.wanted {
 		names = append(names, interest.name)
 	}
-	kit.Contains(t, filepath.Join(names...), "pki", "live", "ca.crl")
+	kit.Contains(t, filepath.Join(names...), "srv", "pki", "live", "ca.crl")
 	event := func(name string) []byte {
 		return append([]byte{1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, byte(len(name)), 0, 0, 0}, name...)
 	}
@@ -55,33 +55,33 @@ func TestAChangeAnywhereOnThePathIsSeenAtOnce(t *testing.T) {
 		},
 		"its folder": func(s *scene, list []byte) {
 			s.write("next/ca.crl", list)
-			s.rename("pki/live", "old")
-			s.rename("next", "pki/live")
+			s.rename("srv/pki/live", "old")
+			s.rename("next", "srv/pki/live")
 		},
 		"two levels above": func(s *scene, list []byte) {
-			s.write("pki.new/live/ca.crl", list)
-			s.rename("pki", "pki.old")
-			s.rename("pki.new", "pki")
+			s.write("srv/pki.new/live/ca.crl", list)
+			s.rename("srv/pki", "srv/pki.old")
+			s.rename("srv/pki.new", "srv/pki")
 		},
 		"above the target of a link": func(s *scene, list []byte) {
-			s.write("store/a/b/ca.crl", s.ca.CRL())
-			kit.Check(s, os.RemoveAll(s.path("pki/live")))
-			kit.Check(s, os.Symlink("../store/a/b", s.path("pki/live")))
+			s.write("srv/store/a/b/ca.crl", s.ca.CRL())
+			kit.Check(s, os.RemoveAll(s.path("srv/pki/live")))
+			kit.Check(s, os.Symlink("../store/a/b", s.path("srv/pki/live")))
 			s.pass(0)
-			s.write("store.new/a/b/ca.crl", list)
-			s.rename("store", "store.old")
-			s.rename("store.new", "store")
+			s.write("srv/store.new/a/b/ca.crl", list)
+			s.rename("srv/store", "srv/store.old")
+			s.rename("srv/store.new", "srv/store")
 		},
 		"after the folder was gone": func(s *scene, list []byte) {
-			kit.Check(s, os.RemoveAll(s.path("pki")))
+			kit.Check(s, os.RemoveAll(s.path("srv/pki")))
 			s.pass(0)
 			s.write(crlFile, list)
 		},
 		"after the folder was unsafe": func(s *scene, list []byte) {
-			kit.Check(s, os.Chmod(s.path("pki"), 0o777))
+			kit.Check(s, os.Chmod(s.path("srv/pki"), 0o777))
 			s.write(crlFile, list)
 			s.pass(0)
-			kit.Check(s, os.Chmod(s.path("pki"), 0o700))
+			kit.Check(s, os.Chmod(s.path("srv/pki"), 0o700))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
