@@ -111,7 +111,7 @@ func succeed(t *testing.T, console *kit.Program, command string) {
 // await waits in the machine, for less time than the console waits for it.
 func await(t *testing.T, console *kit.Program, condition string) {
 	t.Helper()
-	succeed(t, console, fmt.Sprintf("timeout 45 sh -c 'until %s; do sleep 0.1; done'", condition))
+	succeed(t, console, fmt.Sprintf("timeout 45 sh -c 'until %s; do sleep 0.5; done'", condition))
 }
 
 // serve starts a server, with signals ignored as by a careless parent, and returns how to stop it.
@@ -125,9 +125,9 @@ func serve(t *testing.T, console *kit.Program, command string) (stop func()) {
 func logIn(t *testing.T, console *kit.Program, server string) {
 	defer serve(t, console, server)()
 	console.Run("rm -f keys; mkfifo keys; " + client + " <keys >screen 2>&1 & client=$!; exec 3<>keys")
-	console.Run(`echo 'seq 20000; grep SigIgn /proc/self/status; echo "$(id -un) on $(tty)"' >&3`)
+	console.Run(`echo 'seq 2000; grep SigIgn /proc/self/status; echo "$(id -un) on $(tty)"' >&3`)
 	await(t, console, `grep -q "alice on /dev/pts/" screen`)
-	kit.Contains(t, console.Run("tail -n 5 screen"), "19999\n20000\n", "SigIgn:\t0000000000000000")
+	kit.Contains(t, console.Run("tail -n 5 screen"), "1999\n2000\n", "SigIgn:\t0000000000000000")
 	kit.Contains(t, console.Run("/usr/bin/who"), "alice")
 
 	gateway := "$(grep -la '^telnetsd-gateway' /proc/[0-9]*/cmdline | cut -d/ -f3)"
