@@ -130,7 +130,7 @@ func logIn(t *testing.T, console *kit.Program, server string) {
 	kit.Contains(t, console.Run("tail -n 5 screen"), "1999\n2000\n", "SigIgn:\t0000000000000000")
 	kit.Contains(t, console.Run("/usr/bin/who"), "alice")
 
-	gateway := "$(grep -la '^telnetsd-gateway' /proc/[0-9]*/cmdline | cut -d/ -f3)"
+	gateway := console.Run("grep -sl '^telnetsd-gateway' /proc/[0-9]*/cmdline | cut -d/ -f3")
 	kit.ExpectConfined(t, console.Run, gateway, gatewayUID)
 	kit.Equal(t, console.Run("readlink /proc/"+gateway+"/root"), "/run/telnetsd/empty")
 
