@@ -17,7 +17,8 @@ func decodeAll(newlines Newlines, pieces ...[]byte) []string {
 	for _, piece := range pieces {
 		for rest := bytes.Clone(piece); len(rest) > 0; {
 			var e Event
-			switch e, rest = decoder.Next(rest); e.Kind {
+			e, rest = decoder.Next(rest)
+			switch e.Kind {
 			case KindData:
 				events = appendData(events, newlines.Decode(e.Data))
 			case KindCommand:
@@ -57,7 +58,8 @@ func troublesome(random *rand.Rand) []byte {
 	const alphabet = "\xff\xff\xff\xfa\xf0\xfb\xfd\xf4\r\r\n\x00a"
 	stream := make([]byte, random.IntN(60))
 	for i := range stream {
-		if stream[i] = alphabet[random.IntN(len(alphabet))]; stream[i] == 'a' {
+		stream[i] = alphabet[random.IntN(len(alphabet))]
+		if stream[i] == 'a' {
 			stream[i] = byte(random.Uint32())
 		}
 	}

@@ -81,7 +81,8 @@ func (d *Decoder) Next(in []byte) (event Event, rest []byte) {
 		case inPayload:
 			run := beforeIAC(in)
 			d.keep(run...)
-			if in = in[len(run):]; len(in) > 0 {
+			in = in[len(run):]
+			if len(in) > 0 {
 				d.state, in = afterPayloadIAC, in[1:]
 			}
 		default:

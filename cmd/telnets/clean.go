@@ -120,7 +120,8 @@ func (c *cleaner) continueSequence(b byte) {
 	switch {
 	case len(s) == 1:
 	case s[1] == '[':
-		if ended = len(s) > 2 && b >= '@'; ended {
+		ended = len(s) > 2 && b >= '@'
+		if ended {
 			c.obey(b, string(s[2:len(s)-1]))
 		}
 	case strings.IndexByte("]PX^_", s[1]) >= 0:

@@ -28,7 +28,8 @@ const (
 func (k *escapeKey) String() string { return "^" + string(rune(*k+'@')) }
 
 func (k *escapeKey) Set(text string) error {
-	switch text = strings.ToUpper(text); {
+	text = strings.ToUpper(text)
+	switch {
 	case text == "NONE":
 		*k = noEscape
 	case len(text) == 2 && text[0] == '^' && text[1] >= 'A' && text[1] <= '_':

@@ -44,7 +44,8 @@ type pager struct {
 }
 
 func (p *pager) Set(text string) (err error) {
-	if *p = (pager{off: text == "none"}); p.off {
+	*p = (pager{off: text == "none"})
+	if p.off {
 		return nil
 	}
 	if p.custom, err = regexp.Compile(text); err == nil && p.custom.MatchString("") {

@@ -137,7 +137,8 @@ func (c *command) loadSecrets() error {
 func (c *command) loadSecret(s *step, read map[string]string) (err error) {
 	if s.action == doLogin || s.action == doSecret {
 		var known bool
-		if s.secret, known = read[s.file]; !known || s.file == "" {
+		s.secret, known = read[s.file]
+		if !known || s.file == "" {
 			prompt := fmt.Sprintf("Password for %s on %s: ", s.text, c.target.Host)
 			if s.secret, err = cli.Secret(s.file, prompt, "--password-file"); err != nil {
 				return err

@@ -77,7 +77,8 @@ func (o *explainOptions) run(inv *invocation, args []string) (err error) {
 	}
 	a := attempt{request: conf.Request{From: o.from, Profile: o.profile, Now: time.Now()}, account: o.account}
 	if !o.anonymous {
-		if a.chain, err = readClientFile(args[0], o.passwordFile); errors.Is(err, fs.ErrNotExist) {
+		a.chain, err = readClientFile(args[0], o.passwordFile)
+		if errors.Is(err, fs.ErrNotExist) {
 			return withHint(err, "CERT is the client's file, such as the ACCOUNT.pem that issue wrote")
 		} else if err != nil {
 			return err
@@ -107,7 +108,8 @@ func explain(config string, a attempt) (e explanation) {
 		e.LaunchWarning = launchWarning(cfg, a.request.Profile, e.verdict)
 	}
 	if err == nil {
-		if err = cfg.TLS.ReadFiles(); outOfReach(err) {
+		err = cfg.TLS.ReadFiles()
+		if outOfReach(err) {
 			err = nil
 		}
 	}

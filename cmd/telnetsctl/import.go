@@ -173,7 +173,8 @@ func (im *importer) addRule(user netkit.User) {
 	if i := slices.Index(rule.Accounts, "root"); i >= 0 {
 		// The first account is the default, which ssl.users did not have.
 		rule.Accounts = append(slices.Delete(rule.Accounts, i, i+1), "root")
-		if rule.AllowRoot = im.allowRoot; !rule.AllowRoot {
+		rule.AllowRoot = im.allowRoot
+		if !rule.AllowRoot {
 			im.differ("%s lists root, whom the rule refuses unless you give --allow-root", user.Position)
 		}
 	}

@@ -132,7 +132,8 @@ func (p *parser) text() ([]byte, error) {
 		case c == '\\':
 			c = p.escape()
 		}
-		if value = append(value, c); !blank {
+		value = append(value, c)
+		if !blank {
 			keep = len(value)
 		}
 	}

@@ -48,7 +48,8 @@ func TestOptionsClusterAsInGetopt(t *testing.T) {
 		mustParse(t, "-hnNL/bin/x -Slowdelay -Dreport -aOFF -zssl,verify=1,cert=/c,key=/k,,cacert=/ca -debug -- 992"),
 		mustParse(t, "-d ebug 992 -hnz ssl,secure -NL /bin/x -S16 -D report -z cert=/c,key=/k -z cacert=/ca"),
 	} {
-		if got.Args = want.Args; !reflect.DeepEqual(got, want) {
+		got.Args = want.Args
+		if !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v\nwant %+v", got, want)
 		}
 	}

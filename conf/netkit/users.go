@@ -34,7 +34,8 @@ func ParseUsers(path string, data []byte) (users []User, faults []conf.Diagnosti
 	// Accents are composed, as in HCL and in nearly every certificate.
 	for line := range strings.Lines(norm.NFC.String(string(data))) {
 		at.Line++
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		line = strings.TrimSpace(line)
+		if line == "" || line[0] == '#' {
 			continue
 		}
 		user, err := parseUser(line)
@@ -54,7 +55,8 @@ func parseUser(line string) (user User, err error) {
 		return User{}, errors.New("there is no colon; write the line as ann,deploy:/C=US/O=Acme/CN=ann")
 	}
 	for account := range strings.SplitSeq(accounts, ",") {
-		if account = strings.TrimSpace(account); account == "" || slices.Contains(user.Accounts, account) {
+		account = strings.TrimSpace(account)
+		if account == "" || slices.Contains(user.Accounts, account) {
 			continue
 		}
 		if err := conf.CheckAccountName(account); err != nil {

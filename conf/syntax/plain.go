@@ -164,12 +164,14 @@ func (r *plainReader) quoted() (text string, ok bool) {
 		case c < ' ', c == '{':
 			return "", false
 		case c == '\\':
-			if i++; i == len(r.rest) || r.rest[i] != '\\' && r.rest[i] != '"' {
+			i++
+			if i == len(r.rest) || r.rest[i] != '\\' && r.rest[i] != '"' {
 				return "", false
 			}
 			escaped = true
 		case c == '"':
-			if text = r.rest[1:i]; !norm.NFC.IsNormalString(text) {
+			text = r.rest[1:i]
+			if !norm.NFC.IsNormalString(text) {
 				return "", false
 			}
 			if escaped {

@@ -66,7 +66,8 @@ func (v *Verdict) Review() time.Time {
 	if len(v.Grant.Groups) > 0 || v.unsure {
 		times = append(times, v.now().Add(groupReview))
 	}
-	if times = slices.DeleteFunc(times, time.Time.IsZero); len(times) == 0 {
+	times = slices.DeleteFunc(times, time.Time.IsZero)
+	if len(times) == 0 {
 		return time.Time{}
 	}
 	return slices.MinFunc(times, time.Time.Compare)

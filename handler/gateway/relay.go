@@ -173,7 +173,8 @@ func (r *relay) typeIn(input []byte) error {
 		if err != nil && !os.IsTimeout(err) {
 			return err
 		}
-		if input = input[n:]; n == 0 && r.socket.hungUp() {
+		input = input[n:]
+		if n == 0 && r.socket.hungUp() {
 			return reason.ClientLost.Errorf("the client left while the session was not reading its input")
 		}
 	}
@@ -213,7 +214,8 @@ func (r *relay) forward(buffer []byte, n int) error {
 	for last := n; last > bulkSize && n < len(buffer); n += max(last-1, 0) {
 		// The next packet's status byte lands on the last byte of data.
 		kept := buffer[n-1]
-		if last = r.master.readNow(buffer[n-1:]); last > 0 {
+		last = r.master.readNow(buffer[n-1:])
+		if last > 0 {
 			status |= buffer[n-1]
 		}
 		buffer[n-1] = kept

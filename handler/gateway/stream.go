@@ -79,7 +79,8 @@ func (s *stream) failure(errno syscall.Errno) error {
 }
 
 func (s *stream) Read(p []byte) (int, error) {
-	if s.in.buffer = p; len(p) == 0 {
+	s.in.buffer = p
+	if len(p) == 0 {
 		return 0, nil
 	}
 	if err := s.raw.Read(s.in.try); err != nil {

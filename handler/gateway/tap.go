@@ -71,7 +71,8 @@ func (t *tap) Read(p []byte) (int, error) {
 
 func (t *tap) Write(p []byte) (int, error) {
 	if t.recording != nil {
-		if t.out, t.lastWrite = append(t.out, p...), time.Now(); t.beforeWrite != nil {
+		t.out, t.lastWrite = append(t.out, p...), time.Now()
+		if t.beforeWrite != nil {
 			t.beforeWrite()
 		}
 	}
@@ -107,7 +108,8 @@ func (r *recording) transcript(state tls.ConnectionState) ([]byte, error) {
 		return nil, fmt.Errorf("the server's flight: %w", err)
 	}
 	ordered := [][]byte{client[0]}
-	if client = client[1:]; state.HelloRetryRequest {
+	client = client[1:]
+	if state.HelloRetryRequest {
 		ordered = append(ordered, server[0], client[0])
 		server, client = server[1:], client[1:]
 	}
@@ -143,7 +145,8 @@ func messages(wire cryptobyte.String, suite uint16, secret []byte) ([][]byte, er
 			if size > len(plain) {
 				break
 			}
-			if result = append(result, plain[:size]); plain[0] == typeFinished {
+			result = append(result, plain[:size])
+			if plain[0] == typeFinished {
 				return result, nil
 			}
 			plain = plain[size:]
@@ -172,7 +175,8 @@ func recordOpener(suite uint16, secret []byte) (func(header, body []byte) ([]byt
 		nonce := binary.BigEndian.AppendUint64(iv[:4:4], binary.BigEndian.Uint64(iv[4:])^sequence)
 		sequence++
 		inner, err := aead.Open(nil, nonce, body, header)
-		if inner = bytes.TrimRight(inner, "\x00"); err != nil || len(inner) == 0 {
+		inner = bytes.TrimRight(inner, "\x00")
+		if err != nil || len(inner) == 0 {
 			return nil, 0, errors.New("a record does not decrypt")
 		}
 		return inner[:len(inner)-1], inner[len(inner)-1], nil

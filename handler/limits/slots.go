@@ -111,7 +111,8 @@ func (s *Source) takeSlots() error {
 			available -= available / 4
 		}
 	}
-	if _, err = s.take(0, available); errors.Is(err, errFull) {
+	_, err = s.take(0, available)
+	if errors.Is(err, errFull) {
 		return reason.TooManyUnauthenticated.Errorf("%d connections have not logged in; see limits.unauthenticated", available)
 	}
 	return err

@@ -16,7 +16,8 @@ type codec struct {
 }
 
 func (c *codec) take(n uint64) []byte {
-	if c.failed = c.failed || n > uint64(len(c.data)); c.failed {
+	c.failed = c.failed || n > uint64(len(c.data))
+	if c.failed {
 		return nil
 	}
 	taken := c.data[:n:n]
@@ -59,7 +60,8 @@ func list[T any](c *codec, v *[]T, item func(*codec, *T)) {
 	count := len(*v)
 	number(c, &count)
 	if c.reading {
-		if c.failed = c.failed || count > maxItems; c.failed {
+		c.failed = c.failed || count > maxItems
+		if c.failed {
 			return
 		}
 		*v = make([]T, count)

@@ -50,7 +50,8 @@ func content(role string, transcriptHash []byte) []byte {
 // Sign signs the content of a TLS 1.3 server CertificateVerify, once.
 func (w *Witness) Sign(hash crypto.Hash, message []byte) ([]byte, error) {
 	key := w.key
-	if w.key = nil; key == nil {
+	w.key = nil
+	if key == nil {
 		return nil, errors.New("a second signature was requested")
 	}
 	digest, ok := bytes.CutPrefix(message, content("server", nil))

@@ -52,7 +52,8 @@ func (t *Terminal) Read(p []byte) (int, error) {
 		switch {
 		case len(in.typed) > 0:
 			n := copy(p, in.typed)
-			if in.typed = in.typed[n:]; len(in.typed) == 0 {
+			in.typed = in.typed[n:]
+			if len(in.typed) == 0 {
 				in.typed = nil
 			}
 			data = p[:n]
@@ -69,7 +70,8 @@ func (t *Terminal) Read(p []byte) (int, error) {
 		default:
 			data = in.withoutProbeReply(t.decodeFresh(p))
 		}
-		if data = in.withoutLineTail(data); len(data) > 0 {
+		data = in.withoutLineTail(data)
+		if len(data) > 0 {
 			return len(data), nil
 		}
 	}

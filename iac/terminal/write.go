@@ -50,7 +50,8 @@ func (t *Terminal) Write(p []byte) (int, error) {
 		if err := t.out.send(t.out.encoder.Append(t.takeReplies(), chunk)); err != nil {
 			return written, err
 		}
-		if written += len(chunk); written == len(p) {
+		written += len(chunk)
+		if written == len(p) {
 			return written, nil
 		}
 	}

@@ -204,7 +204,8 @@ func (s *Session) receive(data []byte) {
 	s.raw = append(s.raw, data...)
 	if s.telnet != nil {
 		var answers []byte
-		if data, answers = s.telnet.receive(data); len(answers) > 0 {
+		data, answers = s.telnet.receive(data)
+		if len(answers) > 0 {
 			_, _ = s.Write(answers) // A server that has closed may have output left to read.
 		}
 	}

@@ -160,7 +160,8 @@ func readBanner(ctx context.Context, conn *client.Conn) ([]byte, error) {
 		if err != nil {
 			return banner, err
 		}
-		if banner = append(banner, data...); oneLine(string(data)) != "" {
+		banner = append(banner, data...)
+		if oneLine(string(data)) != "" {
 			patience = bannerPause
 		}
 	}

@@ -86,7 +86,8 @@ func cutScheme(text string, plain bool) (string, error) {
 	if !found {
 		return text, nil
 	}
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case scheme == "telnet" && !plain:
 		return "", errors.New("telnet:// is not encrypted: use telnets://, or add --plain if you mean it")
 	case scheme == "telnets" && plain:
