@@ -19,6 +19,7 @@ linters:
     - gocognit
     - gocritic
     - intrange
+    - lll
     - makezero
     - misspell
     - modernize
@@ -35,6 +36,9 @@ linters:
     funlen:
       lines: 70
       statements: 45
+    lll:
+      line-length: 120
+      tab-width: 4
     gocognit:
       min-complexity: 25
     nolintlint:
@@ -47,6 +51,8 @@ linters:
       # Tables of cases are long.
       - path: _test\.go
         linters: [funlen]
+      - path: (^tests/|_test\.go$)
+        linters: [lll]
       - linters: [revive]
         text: "^exported: exported method .*\\.(Read|Write|Close|String|Error|Unwrap) "
 

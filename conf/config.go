@@ -1,5 +1,6 @@
 // Package conf turns the HCL configuration into typed settings and decides
 // what a client may do. It reads files, but uses no network and starts no process.
+// It is not a public API.
 package conf
 
 import (
@@ -125,7 +126,8 @@ func defaultStateDir() string {
 // AdmitSource applies deny_from, then allow_from. It fails with source_denied.
 func (c *Config) AdmitSource(address netip.Addr) error {
 	if network, found := containing(c.DenyFrom, address); found {
-		return reason.SourceDenied.Errorf("%s is in %s, which deny_from lists; remove that entry to admit it", address, network)
+		return reason.SourceDenied.Errorf("%s is in %s, which deny_from lists; remove that entry to admit it",
+			address, network)
 	}
 	if _, found := containing(c.AllowFrom, address); !found && len(c.AllowFrom) > 0 {
 		return reason.SourceDenied.Errorf("%s is in no network of allow_from; add it there to admit it", address)

@@ -14,7 +14,8 @@ import (
 const (
 	topKeys = "tls client_ca rule profile test limits audit gateway_user login_program state_dir " +
 		"allow_from deny_from proxy_from deny_accounts"
-	limitsKeys  = "handshake_timeout login_timeout client_timeout unauthenticated unauthenticated_source failures penalty exempt"
+	limitsKeys = "handshake_timeout login_timeout client_timeout unauthenticated unauthenticated_source failures " +
+		"penalty exempt"
 	auditKeys   = "file required"
 	profileKeys = "command banner banner_escapes idle_timeout max_duration on_expiry " +
 		"default_term size_probe max_columns max_rows record"
@@ -82,7 +83,8 @@ func (l *loader) block(n *syntax.Node, labels uint8, decode func(*syntax.Node)) 
 	case n.Kind != syntax.Block || n.Labels != labels || labels == 1 && n.Text == "":
 		l.failFile(l.at(n), n.Name+" is a block with one name", "write "+n.Name+` "NAME" { ... }`)
 	case len(n.Text) > maxNameLength || text.Printable(n.Text) != n.Text:
-		l.failFile(l.at(n), fmt.Sprintf("the name of a %s must be printable and at most %d bytes long", n.Name, maxNameLength), "")
+		l.failFile(l.at(n), fmt.Sprintf("the name of a %s must be printable and at most %d bytes long", n.Name,
+			maxNameLength), "")
 	case l.define(n, n.Text):
 		decode(n)
 	}
@@ -97,7 +99,8 @@ func (l *loader) define(n *syntax.Node, name string) bool {
 	case name == "":
 		l.fail(l.at(n), fmt.Sprintf("%s is already set at %s", n.Name, first), "keep one of the two")
 	default:
-		l.fail(l.at(n), fmt.Sprintf("%s %q is already defined at %s", n.Name, name, first), "rename or remove one of the two")
+		l.fail(l.at(n), fmt.Sprintf("%s %q is already defined at %s", n.Name, name, first),
+			"rename or remove one of the two")
 	}
 	return !repeated
 }
@@ -106,7 +109,8 @@ func (l *loader) define(n *syntax.Node, name string) bool {
 func (l *loader) require(block *syntax.Node, keys ...string) {
 	for _, key := range keys {
 		if !slices.ContainsFunc(block.Children, func(n syntax.Node) bool { return n.Name == key }) {
-			l.fail(l.at(block), fmt.Sprintf("the %s block has no %s", block.Name, key), fmt.Sprintf(`add %s = "..."`, key))
+			l.fail(l.at(block), fmt.Sprintf("the %s block has no %s", block.Name, key),
+				fmt.Sprintf(`add %s = "..."`, key))
 		}
 	}
 }
@@ -199,15 +203,18 @@ func (l *loader) command(n *syntax.Node) []string {
 	case strings.Contains(arguments[0], "/"):
 		arguments[0] = l.path(&n.Children[0])
 	default:
-		l.fail(l.at(n), fmt.Sprintf("command must start with the path of a program, not %.60q", arguments[0]), `PATH is not searched: write it as ["/usr/bin/NAME", "ARGUMENT"]`)
+		l.fail(l.at(n), fmt.Sprintf("command must start with the path of a program, not %.60q", arguments[0]),
+			`PATH is not searched: write it as ["/usr/bin/NAME", "ARGUMENT"]`)
 	}
 	return arguments
 }
 
 func terminalName(name string) (string, error) {
 	const maxLength = 40 // RFC 1091
-	if len(name) > maxLength || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789+-._") != "" || strings.ContainsAny(name[:1], "+-._") {
-		return "", fmt.Errorf("not a terminal type; use up to %d lower-case letters, digits and +-._, as in vt100", maxLength)
+	if len(name) > maxLength || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789+-._") != "" ||
+		strings.ContainsAny(name[:1], "+-._") {
+		return "", fmt.Errorf("not a terminal type; use up to %d lower-case letters, digits and +-._, as in vt100",
+			maxLength)
 	}
 	return name, nil
 }

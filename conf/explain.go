@@ -56,12 +56,14 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 		return fmt.Sprintf("the rule is for client_ca %q; the certificate is from %q", r.CA, c.CAs)
 	case "common_name":
 		if c.commonNames.ambiguous && !r.Deny {
-			return fmt.Sprintf("the certificate has several common names, %q, and so matches none", c.commonNames.withUnreadable())
+			return fmt.Sprintf("the certificate has several common names, %q, and so matches none",
+				c.commonNames.withUnreadable())
 		}
 		return whyNoPattern(key, r.CommonNames, c.commonNames)
 	case "user_id":
 		if c.userIDs.ambiguous && !r.Deny {
-			return fmt.Sprintf("the certificate has several user ids, %q, and so matches none", c.userIDs.withUnreadable())
+			return fmt.Sprintf("the certificate has several user ids, %q, and so matches none",
+				c.userIDs.withUnreadable())
 		}
 		return whyNoPattern(key, r.UserIDs, c.userIDs)
 	case "organizational_unit":
@@ -128,7 +130,8 @@ func (c *Config) DeadRules(now time.Time) []Diagnostic {
 	for i := range c.Rules {
 		r := &c.Rules[i]
 		if why, cure := c.whyDead(r, c.Rules[:i], now); why != "" {
-			dead = append(dead, Diagnostic{Position: r.Position, Message: fmt.Sprintf("rule %q can never match: %s", r.Name, why), Suggestion: cure})
+			dead = append(dead, Diagnostic{Position: r.Position,
+				Message: fmt.Sprintf("rule %q can never match: %s", r.Name, why), Suggestion: cure})
 		}
 	}
 	return dead
@@ -169,18 +172,22 @@ func (c *Config) whyDead(r *Rule, earlier []Rule, now time.Time) (why, cure stri
 	}
 	for i := range earlier {
 		if e := &earlier[i]; e.shadows(r) {
-			return fmt.Sprintf("rule %q (%s) comes first and matches every client that it does", e.Name, e.Position), "move it before that rule, or merge the two"
+			return fmt.Sprintf("rule %q (%s) comes first and matches every client that it does", e.Name,
+				e.Position), "move it before that rule, or merge the two"
 		}
 	}
 	return "", ""
 }
 
 func (c *Config) reachable(network netip.Prefix) bool {
-	return !networkWithin(c.DenyFrom, network) && (len(c.AllowFrom) == 0 || slices.ContainsFunc(c.AllowFrom, network.Overlaps))
+	return !networkWithin(c.DenyFrom, network) &&
+		(len(c.AllowFrom) == 0 || slices.ContainsFunc(c.AllowFrom, network.Overlaps))
 }
 
 func networkWithin(networks []netip.Prefix, inner netip.Prefix) bool {
-	return slices.ContainsFunc(networks, func(outer netip.Prefix) bool { return outer.Bits() <= inner.Bits() && outer.Overlaps(inner) })
+	return slices.ContainsFunc(networks, func(outer netip.Prefix) bool {
+		return outer.Bits() <= inner.Bits() && outer.Overlaps(inner)
+	})
 }
 
 // shadows reports whether r matches every client that later does. A pattern
@@ -207,5 +214,6 @@ func (r *Rule) shadows(later *Rule) bool {
 // covers reports whether a condition with that many entries holds whenever one
 // of the narrower entries does.
 func covers[T any](entries int, narrower []T, holds func(T) bool) bool {
-	return entries == 0 || len(narrower) > 0 && !slices.ContainsFunc(narrower, func(entry T) bool { return !holds(entry) })
+	return entries == 0 ||
+		len(narrower) > 0 && !slices.ContainsFunc(narrower, func(entry T) bool { return !holds(entry) })
 }

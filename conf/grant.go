@@ -40,7 +40,8 @@ func (c *Config) grant(r *Rule, who *client) (Grant, error) {
 			"add a profile block, or correct --profile", who.Profile)
 	}
 	if !slices.Contains(r.Profiles, who.Profile) {
-		return refused, reason.ProfileDenied.Errorf("rule %q (%s) allows the profiles %q, and this listener serves %q; %s",
+		return refused, reason.ProfileDenied.Errorf("rule %q (%s) allows the profiles %q, "+
+			"and this listener serves %q; %s",
 			r.Name, r.Position, r.Profiles, who.Profile, r.cureForProfile(profile))
 	}
 	grant := Grant{
@@ -77,7 +78,8 @@ func (r *Rule) cureForProfile(profile Profile) string {
 func (r *Rule) deriveAccount(c *client) (string, error) {
 	candidates := r.candidates(c)
 	if len(candidates) != 1 {
-		return "", reason.AccountDenied.Errorf("rule %q takes the account from %s, and the certificate has %d of them; "+
+		return "", reason.AccountDenied.Errorf("rule %q takes the account from %s, "+
+			"and the certificate has %d of them; "+
 			"issue one with exactly one, or use accounts", r.Name, r.AccountFrom, len(candidates))
 	}
 	if err := CheckAccountName(candidates[0]); err != nil {

@@ -114,7 +114,8 @@ func (l *loader) err() error {
 
 func (l *loader) fail(at Position, message, suggestion string) {
 	if len(l.faults) < maxDiagnostics {
-		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion), text.Excerpt(l.sources[at.File], at.Line)})
+		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion),
+			text.Excerpt(l.sources[at.File], at.Line)})
 	}
 }
 
@@ -234,7 +235,8 @@ func (l *loader) checkWhole() {
 	}
 	whole := Position{File: l.config.Path}
 	if _, found := l.defined[definition{kind: "tls"}]; !found {
-		l.fail(whole, "there is no tls block", `add tls { certificate = "server.crt" and key = "server.key" }, one key a line`)
+		l.fail(whole, "there is no tls block",
+			`add tls { certificate = "server.crt" and key = "server.key" }, one key a line`)
 	}
 	if len(l.config.Rules) == 0 {
 		l.fail(whole, ErrNoRules.Error(), "run telnetsctl issue ACCOUNT, or add a rule block")

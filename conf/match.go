@@ -155,7 +155,8 @@ func (r *Rule) hasSubject(subject dn.Name) bool {
 
 // hasSubtree lets a rule that denies ignore case and spacing, as directories do.
 func (r *Rule) hasSubtree(subject dn.Name) bool {
-	return slices.ContainsFunc(r.Subtrees, subject.Under) || r.Deny && slices.ContainsFunc(r.Subtrees, subject.LooselyUnder)
+	return slices.ContainsFunc(r.Subtrees, subject.Under) ||
+		r.Deny && slices.ContainsFunc(r.Subtrees, subject.LooselyUnder)
 }
 
 func (r *Rule) admitsFrom(address netip.Addr) bool {

@@ -63,7 +63,8 @@ func readUPNs(extension cryptobyte.String) ([]string, error) {
 		if !kind.Equal(oidUPN) {
 			continue
 		}
-		whole := name.ReadASN1(&value, wrapped) && value.ReadASN1(&text, der.UTF8String) && name.Empty() && value.Empty()
+		whole := name.ReadASN1(&value, wrapped) && value.ReadASN1(&text, der.UTF8String) && name.Empty() &&
+			value.Empty()
 		if !whole || !utf8.Valid(text) || strings.ContainsFunc(string(text), unicode.IsControl) {
 			return nil, errMalformedUPN
 		}
@@ -108,7 +109,8 @@ func accountName(name string) (string, error) { return name, CheckAccountName(na
 // groupName allows spaces, which the groups of Active Directory have.
 func groupName(name string) (string, error) {
 	if CheckAccountName(strings.ReplaceAll(name, " ", "_")) != nil || strings.TrimSpace(name) != name {
-		return "", errors.New("not the name of a group; write it as getent group prints it, without a pattern or a number")
+		return "", errors.New("not the name of a group; write it as getent group prints it, " +
+			"without a pattern or a number")
 	}
 	return name, nil
 }

@@ -83,7 +83,8 @@ func (l *loader) decodeTest(block *syntax.Node) {
 	}
 	l.require(block, "expect")
 	if given := t.CertificateFile != ""; given && inline.used || anonymous == (given || inline.used) {
-		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name), "give certificate, or fields such as common_name, or anonymous = true")
+		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name),
+			"give certificate, or fields such as common_name, or anonymous = true")
 	}
 	if inline.used {
 		if err := inline.fill(&t.Request); err != nil {
@@ -178,7 +179,8 @@ func parseExpectation(spelling string) (Expectation, error) {
 		codes = append(codes, string(code))
 	}
 	if !slices.Contains(codes, detail) {
-		return Expectation{}, errors.New("not a reason for which the policy refuses a client, such as unmapped; " + text.Suggest(detail, codes))
+		return Expectation{}, errors.New("not a reason for which the policy refuses a client, such as unmapped; " +
+			text.Suggest(detail, codes))
 	}
 	return Expectation{Reason: reason.Code(detail)}, nil
 }

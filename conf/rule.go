@@ -169,19 +169,23 @@ func (r *Rule) contradiction() (message, suggestion string) {
 		return "has no condition on the certificate", "add common_name, user_id, organizational_unit, upn, email, " +
 			"dns, uri, subject, subject_under or spki_sha256; or any_certificate = true, or anonymous = true"
 	case r.Anonymous && (conditions > 0 || r.CA != "" || r.AccountFrom != ""):
-		return "is anonymous, but refers to a certificate", "write one rule for clients with a certificate and one for those without"
+		return "is anonymous, but refers to a certificate",
+			"write one rule for clients with a certificate and one for those without"
 	case r.Deny && len(r.Groups) > 0:
 		return "denies by certificate, before any account is known, so groups has no meaning there",
 			"remove groups; list the groups that may log in in the rules that admit, or use deny_accounts"
 	case r.Deny:
 		return "", ""
 	case r.Password == PasswordLogin && len(r.Groups) > 0:
-		return `has password = "login", which cannot be held to certain groups`, `use password = "pam" and accounts = ["*"]`
+		return `has password = "login", which cannot be held to certain groups`,
+			`use password = "pam" and accounts = ["*"]`
 	case r.AccountFrom == FromUPNUser && len(r.UPNs) == 0:
-		return `has account_from = "upn_user" but no upn condition, so a user of any domain would get the account of that name`,
+		return `has account_from = "upn_user" but no upn condition, ` +
+				`so a user of any domain would get the account of that name`,
 			`add upn = ["*@example.com"] with your domain`
 	case r.Password == PasswordLogin && namesAccount:
-		return `has password = "login", which cannot be held to certain accounts`, `use password = "pam", or remove accounts and account_from`
+		return `has password = "login", which cannot be held to certain accounts`,
+			`use password = "pam", or remove accounts and account_from`
 	case r.Password != PasswordLogin && !namesAccount:
 		return "names no account", `add accounts = ["NAME"] or account_from`
 	case len(r.Accounts) > 0 && r.AccountFrom != "":
@@ -202,7 +206,8 @@ func (l *loader) linkRule(r *Rule) {
 	for _, name := range r.Profiles {
 		profile, found := l.config.Profiles[name]
 		if !found {
-			l.failRule(r, fmt.Sprintf("names the unknown profile %q", name), text.Suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
+			l.failRule(r, fmt.Sprintf("names the unknown profile %q", name),
+				text.Suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
 		} else if message, suggestion := r.unfitFor(profile); message != "" {
 			l.failRule(r, message, suggestion)
 		}
@@ -217,7 +222,8 @@ func (r *Rule) unfitFor(profile Profile) (message, suggestion string) {
 		return fmt.Sprintf("would give anyone a shell through profile %q", profile.Name),
 			"add a password, or name only profiles that have a command"
 	case r.Password == PasswordLogin && profile.Command != nil:
-		return fmt.Sprintf(`has password = "login", which starts a shell and not the command of profile %q`, profile.Name),
+		return fmt.Sprintf(`has password = "login", which starts a shell and not the command of profile %q`,
+				profile.Name),
 			`use password = "pam" and accounts = ["*"]`
 	}
 	return "", ""
@@ -240,7 +246,8 @@ func (l *loader) linkCA(name string, at Position, kind, user string) string {
 	case len(cas) == 0:
 		l.fail(at, who+" needs a certificate, but no CA is trusted", `add client_ca "NAME" { certificate = "ca.crt" }`)
 	case name == "":
-		l.fail(at, who+" must say which client_ca it means, as there are several", fmt.Sprintf("add a key such as ca = %q", names[0]))
+		l.fail(at, who+" must say which client_ca it means, as there are several",
+			fmt.Sprintf("add a key such as ca = %q", names[0]))
 	default:
 		l.fail(at, fmt.Sprintf("%s names the unknown client_ca %q", who, name), text.Suggest(name, names))
 	}

@@ -133,10 +133,12 @@ func parseNetwork(spelling string) (netip.Prefix, error) {
 		network, err = netip.PrefixFrom(address, address.BitLen()), nil
 	}
 	if err != nil {
-		return netip.Prefix{}, fmt.Errorf("not an address or a network; write it as %q or %q, not as a host name", "192.0.2.7", "2001:db8::/32")
+		return netip.Prefix{}, fmt.Errorf("not an address or a network; write it as %q or %q, not as a host name",
+			"192.0.2.7", "2001:db8::/32")
 	}
 	if network != network.Masked() {
-		return netip.Prefix{}, fmt.Errorf("bits are set beyond the prefix; write %q for the network or %q for the host", network.Masked(), network.Addr())
+		return netip.Prefix{}, fmt.Errorf("bits are set beyond the prefix; "+
+			"write %q for the network or %q for the host", network.Masked(), network.Addr())
 	}
 	const mappedBits = 96
 	if network.Addr().Is4In6() {

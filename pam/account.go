@@ -1,6 +1,6 @@
 // Package pam is the server's side of the operating system: accounts, the pty,
 // and the processes of a session (login, the PAM helper, a shell). It links no
-// PAM library; telnets-pam does that.
+// PAM library; telnets-pam does that. It is not a public API.
 package pam
 
 import (

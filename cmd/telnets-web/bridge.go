@@ -77,7 +77,8 @@ func (b *bridge) admit(r *http.Request) error {
 		token = r.URL.Query().Get("token")
 	}
 	if subtle.ConstantTimeCompare([]byte(token), []byte(b.token)) != 1 {
-		return refusalError{http.StatusUnauthorized, "the token is missing or wrong; use the URL that telnets-web printed"}
+		return refusalError{http.StatusUnauthorized,
+			"the token is missing or wrong; use the URL that telnets-web printed"}
 	}
 	return nil
 }

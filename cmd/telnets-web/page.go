@@ -24,7 +24,8 @@ const (
 	basePolicy = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 	// pagePolicy takes a nonce. With Trusted Types
 	// required and no policy allowed, no string can be parsed as markup.
-	pagePolicy = basePolicy + "; script-src 'nonce-%[1]s'; style-src 'nonce-%[1]s'; connect-src 'self'; img-src 'self'" +
+	pagePolicy = basePolicy + "; script-src 'nonce-%[1]s'; style-src 'nonce-%[1]s'; connect-src 'self'; " +
+		"img-src 'self'" +
 		"; require-trusted-types-for 'script'; trusted-types 'none'"
 )
 

@@ -72,7 +72,8 @@ func (b *bridge) terminal(w http.ResponseWriter, r request) error {
 	if r.target.Charset.IsUTF8() {
 		opts.Environment["LANG"] = "C.UTF-8"
 	}
-	t := &terminal{socket: s, host: r.target, window: int64(window), acked: make(chan struct{}, 1), wantsEcho: echo == 1}
+	t := &terminal{socket: s, host: r.target, window: int64(window), acked: make(chan struct{}, 1),
+		wantsEcho: echo == 1}
 	t.columns.Store(int64(columns))
 	err := remote.Diagnose(t.run(opts), opts)
 	s.announce(t.closing(err))

@@ -37,7 +37,8 @@ type invocation struct {
 
 func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
 	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+")", cli.NonEmpty(&inv.configFlag))
-	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config)", cli.NonEmpty(&inv.dirFlag))
+	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config)",
+		cli.NonEmpty(&inv.dirFlag))
 	if json {
 		flags.BoolVar(&inv.json, "json", false, "print JSON")
 	}

@@ -32,11 +32,14 @@ maps it prints one to paste. The exit status is 1 for a refusal.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(explainOptions)
-			flags.StringVar(&o.account, "account", "", "the account `NAME` that the client asks for (default: the rule's first)")
+			flags.StringVar(&o.account, "account", "",
+				"the account `NAME` that the client asks for (default: the rule's first)")
 			flags.BoolVar(&o.anonymous, "anonymous", false, "explain a client without a certificate, instead of CERT")
-			flags.Func("from", "the client's IP `ADDRESS`; without it, no rule with a from condition matches", o.setFrom)
+			flags.Func("from", "the client's IP `ADDRESS`; without it, no rule with a from condition matches",
+				o.setFrom)
 			flags.StringVar(&o.profile, "profile", conf.DefaultProfile, "the profile `NAME` of the listener")
-			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file", cli.NonEmpty(&o.passwordFile))
+			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file",
+				cli.NonEmpty(&o.passwordFile))
 			return o.run
 		},
 	}
@@ -128,7 +131,8 @@ func outOfReach(err error) bool {
 // suggestRule drafts a rule for an unmapped certificate. It drafts none where a
 // rule fails only on from or expires: pasting it would lift that limit.
 func suggestRule(cfg *conf.Config, a attempt, v verdict) string {
-	if v.Reason != reason.Unmapped || len(a.chain) == 0 || slices.ContainsFunc(v.Rules, conf.RuleOutcome.CertificateMatches) {
+	if v.Reason != reason.Unmapped || len(a.chain) == 0 ||
+		slices.ContainsFunc(v.Rules, conf.RuleOutcome.CertificateMatches) {
 		return ""
 	}
 	leaf := a.chain[0]
@@ -190,7 +194,8 @@ func (e *explanation) print(inv *invocation) {
 		fmt.Fprintln(table, "\nRules, in order:")
 	}
 	for _, rule := range e.Rules {
-		fmt.Fprintf(table, "  %q\t%s\t%s\t%s\n", rule.Rule, text.Printable(rule.Position.String()), ruleStatus(rule), text.Printable(rule.Why))
+		fmt.Fprintf(table, "  %q\t%s\t%s\t%s\n", rule.Rule, text.Printable(rule.Position.String()),
+			ruleStatus(rule), text.Printable(rule.Why))
 	}
 	_ = table.Flush()
 	inv.printf("\n%s\n", e.conclusion())

@@ -29,7 +29,8 @@ own. The download runs without root. telnetsd-crl-fetch.timer runs this hourly.`
 		setup: func(flags *flag.FlagSet) action {
 			o := new(fetchOptions)
 			flags.Func("ca", "only for the client_ca with this `NAME`", cli.NonEmpty(&o.ca))
-			flags.Func("out", "with URL, the `FILE` among the crls to replace, where there are several", cli.NonEmpty(&o.out))
+			flags.Func("out", "with URL, the `FILE` among the crls to replace, where there are several",
+				cli.NonEmpty(&o.out))
 			flags.DurationVar(&o.timeout, "timeout", defaultFetchTimeout, "give up on a download after this `DURATION`")
 			return o.run
 		},

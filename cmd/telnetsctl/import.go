@@ -28,7 +28,8 @@ func importCommand() command {
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			var im importer
-			flags.Func("ca", "the client_ca `NAME` that issued the certificates (needed if there are several)", cli.NonEmpty(&im.ca))
+			flags.Func("ca", "the client_ca `NAME` that issued the certificates (needed if there are several)",
+				cli.NonEmpty(&im.ca))
 			flags.BoolVar(&im.noPassword, "no-password", false, "let the certificate alone log in")
 			flags.BoolVar(&im.allowRoot, "allow-root", false, "set allow_root in the rules that list root")
 			return im.run
@@ -115,11 +116,13 @@ func (im *importer) fitConfig(inv *invocation) error {
 	}
 	switch {
 	case im.ca == "" && len(names) > 1:
-		return withHint(errors.New("there are several client_ca blocks, and ssl.users does not say which issued its certificates"), "add --ca with one of %q", names)
+		return withHint(errors.New("there are several client_ca blocks, "+
+			"and ssl.users does not say which issued its certificates"), "add --ca with one of %q", names)
 	case im.ca == "" && len(names) == 1:
 		im.ca = names[0]
 	case !slices.Contains(names, im.ca):
-		im.differ("the configuration does not have this client_ca yet; add client_ca %s with the file of -z cacert= as its certificate", conf.Quote(cmp.Or(im.ca, "NAME")))
+		im.differ("the configuration does not have this client_ca yet; "+
+			"add client_ca %s with the file of -z cacert= as its certificate", conf.Quote(cmp.Or(im.ca, "NAME")))
 	}
 	return nil
 }
@@ -129,12 +132,16 @@ func (im *importer) differ(format string, args ...any) {
 }
 
 func (im *importer) notePolicy() {
-	im.differ("ssl.users ignores the issuer; these rules hold only for certificates from the client_ca %q that have the clientAuth usage", cmp.Or(im.ca, "NAME"))
-	im.differ("ssl.users ignores case when it logs someone in; these rules do not, so try each certificate with telnetsctl explain")
+	im.differ("ssl.users ignores the issuer; these rules hold only for certificates from the client_ca %q that have "+
+		"the clientAuth usage", cmp.Or(im.ca, "NAME"))
+	im.differ("ssl.users ignores case when it logs someone in; these rules do not, " +
+		"so try each certificate with telnetsctl explain")
 	if im.noPassword {
-		im.differ("with -z ssl, ssl.users only admitted a client to the login prompt; these rules log it in without a password")
+		im.differ("with -z ssl, ssl.users only admitted a client to the login prompt; " +
+			"these rules log it in without a password")
 	} else {
-		im.differ("with -z ssl, ssl.users admitted a client to a login prompt for any account; these rules ask for the password of a listed account (--no-password lets the certificate alone log in)")
+		im.differ("with -z ssl, ssl.users admitted a client to a login prompt for any account; " +
+			"these rules ask for the password of a listed account (--no-password lets the certificate alone log in)")
 	}
 }
 

@@ -37,8 +37,10 @@ has added a rule.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			options := &initOptions{keyType: ca.Ed25519}
-			flags.Var(&options.hosts, "host", "a `NAME` or address that clients connect to; repeat it for more (default: this machine's name and loopback)")
-			flags.Var(&options.keyType, "key-type", "the `TYPE` of the keys: ed25519, p256 or rsa; the last two select the interop algorithms")
+			flags.Var(&options.hosts, "host", "a `NAME` or address that clients connect to; "+
+				"repeat it for more (default: this machine's name and loopback)")
+			flags.Var(&options.keyType, "key-type",
+				"the `TYPE` of the keys: ed25519, p256 or rsa; the last two select the interop algorithms")
 			return options.run
 		},
 	}
@@ -77,10 +79,12 @@ func (o *initOptions) run(inv *invocation, _ []string) error {
 	}
 	table := newTable(inv.stdout)
 	fmt.Fprintf(table, "Configuration:\t%s\n", result.Config)
-	fmt.Fprintf(table, "Certificate authority:\t%s (its key is in %s; back that folder up)\n", result.CA, filepath.Join(dir, ca.Folder))
+	fmt.Fprintf(table, "Certificate authority:\t%s (its key is in %s; back that folder up)\n", result.CA,
+		filepath.Join(dir, ca.Folder))
 	fmt.Fprintf(table, "Server certificate:\t%s, for %s\n", filepath.Join(dir, serverCertificateFile), o.hosts.String())
 	_ = table.Flush()
-	inv.printf("\nThere is no rule yet, so the server refuses everyone. Next, let someone in:\n  %s\n", inv.suggest("issue", "ACCOUNT"))
+	inv.printf("\nThere is no rule yet, so the server refuses everyone. Next, let someone in:\n  %s\n",
+		inv.suggest("issue", "ACCOUNT"))
 	return nil
 }
 
@@ -106,8 +110,10 @@ func refuseToOverwrite(inv *invocation) error {
 	if len(present) == 0 {
 		return nil
 	}
-	return withHint(fmt.Errorf("%s already has %s, and init overwrites nothing", inv.dir(), strings.Join(present, ", ")),
-		"to add a user run %s; to start again, move those files away or use another --dir", inv.suggest("issue", "ACCOUNT"))
+	return withHint(fmt.Errorf("%s already has %s, and init overwrites nothing", inv.dir(),
+		strings.Join(present, ", ")),
+		"to add a user run %s; to start again, move those files away or use another --dir",
+		inv.suggest("issue", "ACCOUNT"))
 }
 
 // populate writes every file of a new installation, or none.

@@ -48,7 +48,8 @@ certificate, the CRL and the rules.`,
 			flags.BoolVar(&o.noRule, "no-rule", false, "leave the rules alone")
 			flags.Func("out", "write to `FILE` instead; with --server, to that folder", cli.NonEmpty(&o.out))
 			flags.BoolVar(&o.p12, "p12", false, "write ACCOUNT.p12 (PKCS#12) instead, and print its password")
-			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password", cli.NonEmpty(&o.passwordFile))
+			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password",
+				cli.NonEmpty(&o.passwordFile))
 			flags.Var(&o.servers, "server", "issue for another server, named `HOST`; repeat it for more names")
 			return o.run
 		},
@@ -166,7 +167,8 @@ func (o *issueOptions) vetAccount(inv *invocation, name string) (isRoot bool, er
 		return false, nil
 	}
 	if account.UID == 0 && !o.allowRoot {
-		return false, withHint(fmt.Errorf("%s has uid 0: whoever holds this certificate would be root, with no password", name),
+		return false, withHint(fmt.Errorf("%s has uid 0: whoever holds this certificate would be root, "+
+			"with no password", name),
 			"add --allow-root if you mean that, or issue for an ordinary account that can use sudo")
 	}
 	return account.UID == 0, nil
@@ -220,7 +222,8 @@ func (o *issueOptions) print(inv *invocation, r issueResult, cfg *conf.Config) {
 			shellWord(r.File), shellWord(r.Account+".pem"), shellWord(target))
 		return
 	}
-	inv.printf("Then connect; from another machine, move the file there first:\n  telnets --identity %s %s\n", shellWord(r.File), shellWord(target))
+	inv.printf("Then connect; from another machine, move the file there first:\n  telnets --identity %s %s\n",
+		shellWord(r.File), shellWord(target))
 }
 
 // trialPort is suggested for a server outside the default folder; it needs no root.

@@ -33,7 +33,8 @@ func list(inv *invocation, _ []string) error {
 	table := newTable(inv.stdout)
 	fmt.Fprintln(table, "SERIAL\tKIND\tNAME\tSTATE")
 	for _, entry := range entries {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", entry.Serial, text.Printable(string(entry.Kind)), text.Printable(cmp.Or(entry.Name, "-")), state(entry))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", entry.Serial, text.Printable(string(entry.Kind)),
+			text.Printable(cmp.Or(entry.Name, "-")), state(entry))
 	}
 	return table.Flush()
 }

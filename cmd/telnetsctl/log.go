@@ -159,7 +159,8 @@ func (s story) print(inv *invocation) {
 		for _, fact := range news {
 			told[fact] = true
 		}
-		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\n", timestamp(r.Time), text.Printable(string(r.Event)), text.Printable(string(r.Reason)), text.Printable(strings.Join(news, ", ")))
+		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\n", timestamp(r.Time), text.Printable(string(r.Event)),
+			text.Printable(string(r.Reason)), text.Printable(strings.Join(news, ", ")))
 	}
 	_ = table.Flush()
 	if s[len(s)-1].Event != reason.Close {

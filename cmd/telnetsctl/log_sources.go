@@ -132,7 +132,8 @@ func (journalSource) String() string { return "the journal" }
 
 func (journalSource) elsewhere() string {
 	if os.Geteuid() != 0 {
-		return "the records of the system's server need root, or the group systemd-journal; telnetsd --listen prints its own"
+		return "the records of the system's server need root, or the group systemd-journal; " +
+			"telnetsd --listen prints its own"
 	}
 	return "the journal may have been rotated; --file reads an audit file"
 }
@@ -168,11 +169,13 @@ func (j journalSource) query(args []string, visit func(audit.Record)) error {
 		return err
 	}
 	if err := journalctl.Start(); err != nil {
-		return withHint(fmt.Errorf("cannot read the journal: %w", err), `without systemd the records are in syslog; add audit { file = "PATH" } to the configuration to read them here`)
+		return withHint(fmt.Errorf("cannot read the journal: %w", err), `without systemd the records are in syslog; `+
+			`add audit { file = "PATH" } to the configuration to read them here`)
 	}
 	err = eachLine(out, func(line []byte) { visit(audit.FromJournal(journalFields(line))) })
 	if err := cmp.Or(journalctl.Wait(), err); err != nil {
-		return withHint(fmt.Errorf("cannot read the journal: journalctl: %w", cmp.Or(ctx.Err(), err)), "%s", j.elsewhere())
+		return withHint(fmt.Errorf("cannot read the journal: journalctl: %w", cmp.Or(ctx.Err(), err)), "%s",
+			j.elsewhere())
 	}
 	return nil
 }

@@ -47,7 +47,8 @@ func planMapping(inv *invocation, cfg *conf.Config, client trust.Client, account
 		case outcome.Key == "expires", limited && readBefore(cfg, rule.Position.File, draft.file):
 			continue
 		}
-		return mapping{}, withHint(fmt.Errorf("rule %q covers a certificate for %s, but %s", rule.Name, account, fault), ruleHint, rule.Position)
+		return mapping{}, withHint(fmt.Errorf("rule %q covers a certificate for %s, but %s", rule.Name, account,
+			fault), ruleHint, rule.Position)
 	}
 	drafted := conf.Rule{
 		Name: draft.name, Accounts: []string{account}, AllowRoot: isRoot, Profiles: []string{conf.DefaultProfile},
@@ -104,7 +105,8 @@ func draftMapping(cfg *conf.Config, caName, account string, isRoot bool) mapping
 			break
 		}
 	}
-	rule := ruleDraft{name: m.name, ca: caName, key: "common_name", value: account, accounts: []string{account}, allowRoot: isRoot}
+	rule := ruleDraft{name: m.name, ca: caName, key: "common_name", value: account, accounts: []string{account},
+		allowRoot: isRoot}
 	m.text = "# Added by telnetsctl issue. It is yours to edit.\n" + rule.String()
 	return m
 }

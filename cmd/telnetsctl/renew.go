@@ -32,7 +32,8 @@ With --server it renews only another server's certificate, due or not.`,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(renewOptions)
 			flags.BoolVar(&o.force, "force", false, "renew the server certificate even if it is not due")
-			flags.Var(&o.hosts, "host", "replace the certificate's names with this `NAME` or address; repeat it for more")
+			flags.Var(&o.hosts, "host", "replace the certificate's names with this `NAME` or address; "+
+				"repeat it for more")
 			flags.Func("server", "renew the certificate in this `DIR` of issue --server, or in this file",
 				cli.NonEmpty(&o.server))
 			return o.run

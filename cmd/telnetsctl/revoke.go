@@ -29,7 +29,8 @@ It cannot be undone. "telnetsctl list" shows what was issued.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(revokeOptions)
-			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file", cli.NonEmpty(&o.passwordFile))
+			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file",
+				cli.NonEmpty(&o.passwordFile))
 			return o.run
 		},
 	}
@@ -90,7 +91,8 @@ func printRevoked(inv *invocation, chosen []ca.Entry) {
 }
 
 func printCRL(inv *invocation, crl ca.CRL) {
-	inv.printf("Wrote %s: number %d, %d revoked, next update by %s.\n", crl.File, crl.Number, crl.Revoked, date(crl.NextUpdate))
+	inv.printf("Wrote %s: number %d, %d revoked, next update by %s.\n", crl.File, crl.Number, crl.Revoked,
+		date(crl.NextUpdate))
 }
 
 // chooseCertificates reads what as an account or a serial, and failing that as a file.
@@ -102,7 +104,8 @@ func (o *revokeOptions) chooseCertificates(inv *invocation, authority *ca.Author
 	if len(chosen) == 0 {
 		entry, err := o.entryOfFile(authority, what)
 		if errors.Is(err, fs.ErrNotExist) {
-			return nil, withHint(fmt.Errorf("%q is no file, and no account or serial that the CA has issued", what), "%s shows what it has", inv.suggest("list"))
+			return nil, withHint(fmt.Errorf("%q is no file, and no account or serial that the CA has issued", what),
+				"%s shows what it has", inv.suggest("list"))
 		} else if err != nil {
 			return nil, err
 		}
@@ -133,7 +136,8 @@ func (o *revokeOptions) entryOfFile(authority *ca.Authority, path string) (ca.En
 // checkEnforced fails a revocation that would keep nobody out.
 func checkEnforced(inv *invocation, cfg *conf.Config, loadErr error, authority *ca.Authority) error {
 	if trusted := withoutCRL(cfg, authority, inv.dir()); trusted != nil {
-		return withHint(fmt.Errorf("the CRL is written, but client_ca %q (%s) does not read it", trusted.Name, trusted.Position), addCRL)
+		return withHint(fmt.Errorf("the CRL is written, but client_ca %q (%s) does not read it", trusted.Name,
+			trusted.Position), addCRL)
 	}
 	if loadErr == nil {
 		return nil
@@ -142,7 +146,8 @@ func checkEnforced(inv *invocation, cfg *conf.Config, loadErr error, authority *
 		return slices.ContainsFunc(trusted.Certificates, authority.Certificate.Equal)
 	}
 	if !slices.ContainsFunc(cfg.CAs, trusts) {
-		return configError(inv, fmt.Errorf("the CRL is written, but whether the server reads it cannot be told: %w", loadErr))
+		return configError(inv, fmt.Errorf("the CRL is written, but whether the server reads it cannot be told: %w",
+			loadErr))
 	}
 	inv.warnf("nobody can log in until the configuration is mended: %v", loadErr)
 	return nil
@@ -154,7 +159,8 @@ const addCRL = `add crls = ["` + ca.CRLFile + `"] to that block`
 func withoutCRL(cfg *conf.Config, authority *ca.Authority, dir string) *conf.CA {
 	isOurs := func(path string) bool { return sameFile(path, filepath.Join(dir, ca.CRLFile)) }
 	for i, trusted := range cfg.CAs {
-		if slices.ContainsFunc(trusted.Certificates, authority.Certificate.Equal) && !slices.ContainsFunc(trusted.CRLFiles, isOurs) {
+		if slices.ContainsFunc(trusted.Certificates, authority.Certificate.Equal) &&
+			!slices.ContainsFunc(trusted.CRLFiles, isOurs) {
 			return &cfg.CAs[i]
 		}
 	}

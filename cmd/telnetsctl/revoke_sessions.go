@@ -65,8 +65,9 @@ func (h *holders) end() (ended, left int, _ error) {
 				continue
 			}
 			err := registry.End(h.stateDir, e.Connection, &reason.Error{
-				Code:   reason.Revoked,
-				Detail: reason.CertRevoked.Errorf("serial %s was revoked with telnetsctl revoke by %s", e.Serial, operator()).Error(),
+				Code: reason.Revoked,
+				Detail: reason.CertRevoked.Errorf("serial %s was revoked with telnetsctl revoke by %s", e.Serial,
+					operator()).Error(),
 			})
 			h.told[e.Connection] = err == nil || errors.Is(err, registry.ErrNoSession)
 		}

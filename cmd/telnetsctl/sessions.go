@@ -51,7 +51,8 @@ gone. The user can connect again; "telnetsctl revoke" prevents that.`,
 func stateDir(inv *invocation) (string, error) {
 	cfg, err := loadPolicy(inv)
 	if cfg.Path == conf.DefaultPath && os.Geteuid() != 0 {
-		return "", withHint(errors.New("only root can see the sessions of the system's server"), "use sudo, or --config for a server of your own")
+		return "", withHint(errors.New("only root can see the sessions of the system's server"),
+			"use sudo, or --config for a server of your own")
 	}
 	// A server on an inetd line of netkit's has sessions but no configuration.
 	if missing := !exists(cfg.Path); missing && cfg.Path != conf.DefaultPath {
@@ -81,7 +82,8 @@ func sessions(inv *invocation, _ []string) error {
 	table := newTable(inv.stdout)
 	fmt.Fprintln(table, "ID\tACCOUNT\tFROM\tSINCE\tTTY\tPROFILE\tCERTIFICATE\tSERIAL")
 	for _, s := range open {
-		cells := []string{s.Connection, s.Account, endpoint(s.Peer, s.PeerPort), timestamp(s.Started), s.TTY, s.Profile, cmp.Or(s.Subject, s.UPN), s.Serial}
+		cells := []string{s.Connection, s.Account, endpoint(s.Peer, s.PeerPort), timestamp(s.Started), s.TTY,
+			s.Profile, cmp.Or(s.Subject, s.UPN), s.Serial}
 		for i, cell := range cells {
 			cells[i] = text.Printable(cmp.Or(cell, "-"))
 		}
@@ -112,7 +114,8 @@ func kill(inv *invocation, args []string) error {
 	if err != nil {
 		return err
 	}
-	err = registry.End(dir, id, &reason.Error{Code: reason.Killed, Detail: "ended with telnetsctl kill by " + operator()})
+	err = registry.End(dir, id, &reason.Error{Code: reason.Killed,
+		Detail: "ended with telnetsctl kill by " + operator()})
 	if errors.Is(err, registry.ErrNoSession) {
 		return withHint(fmt.Errorf("no session %s is open", id), "%s shows those that are", inv.suggest("sessions"))
 	} else if err != nil {
@@ -145,7 +148,8 @@ func awaitEnd(dir, id string) error {
 			return nil
 		}
 		if time.Now().After(deadline) {
-			return fmt.Errorf("session %s was told to end, but its monitor, process %d, is still there after %s", id, open[i].PID, killWait)
+			return fmt.Errorf("session %s was told to end, but its monitor, process %d, is still there after %s",
+				id, open[i].PID, killWait)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 // Package crl reads certificate revocation lists of version 1 and 2 (RFC 5280,
 // section 5). crypto/x509 refuses version 1, which plain "openssl ca -gencrl"
 // writes, and allocates for every entry; this reader searches the bytes in place.
+// It is not a public API.
 package crl
 
 import (
@@ -150,7 +151,8 @@ func (l *List) CheckDates(now time.Time) error {
 	case l.Expired(now):
 		return errors.New("expired on " + l.NextUpdate.UTC().Format(time.RFC3339))
 	case l.ThisUpdate.After(now.Add(clockSkew)):
-		return errors.New("is dated " + l.ThisUpdate.UTC().Format(time.RFC3339) + ", which is ahead of this host's clock")
+		return errors.New("is dated " + l.ThisUpdate.UTC().Format(time.RFC3339) +
+			", which is ahead of this host's clock")
 	}
 	return nil
 }

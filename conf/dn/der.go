@@ -53,7 +53,8 @@ func readPart(input *cryptobyte.String) (part, bool) {
 	for !set.Empty() {
 		var pair, id cryptobyte.String
 		var oid x509.OID
-		if !set.ReadASN1(&pair, asn1.SEQUENCE) || !pair.ReadASN1(&id, asn1.OBJECT_IDENTIFIER) || oid.UnmarshalBinary(id) != nil {
+		if !set.ReadASN1(&pair, asn1.SEQUENCE) || !pair.ReadASN1(&id, asn1.OBJECT_IDENTIFIER) ||
+			oid.UnmarshalBinary(id) != nil {
 			return nil, false
 		}
 		a, ok := decodeValue(Type(oid.String()), pair)

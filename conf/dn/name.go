@@ -1,5 +1,5 @@
 // Package dn compares X.509 distinguished names as parsed attributes, and
-// reads and writes their usual spellings.
+// reads and writes their usual spellings. It is not a public API.
 package dn
 
 import (

@@ -70,7 +70,8 @@ func typeNamed(label string) (Type, bool) {
 	}
 	for i := range knownTypes {
 		known := &knownTypes[i]
-		if strings.EqualFold(label, known.short) || strings.EqualFold(label, known.long) || strings.EqualFold(label, known.alias) {
+		if strings.EqualFold(label, known.short) || strings.EqualFold(label, known.long) ||
+			strings.EqualFold(label, known.alias) {
 			return known.kind, true
 		}
 	}

@@ -1,5 +1,6 @@
 // Package libexec finds the helper programs that load C libraries on behalf of
 // the others: telnets-pam and telnets-pkcs11. It builds on every system.
+// It is not a public API.
 package libexec
 
 import (

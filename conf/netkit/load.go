@@ -53,7 +53,8 @@ func readAuthority(cfg *conf.Config) error {
 // LoadSettings is Load without any certificate or key.
 func (o *Options) LoadSettings() (*conf.Config, error) {
 	cfg := conf.Default()
-	cfg.TLS = conf.TLS{CertificateFile: o.certificate, KeyFile: cmp.Or(o.key, o.certificate), Algorithms: conf.Interop, GroupMayReadKey: true}
+	cfg.TLS = conf.TLS{CertificateFile: o.certificate, KeyFile: cmp.Or(o.key, o.certificate),
+		Algorithms: conf.Interop, GroupMayReadKey: true}
 	if o.noBanner {
 		cfg.Profiles[conf.DefaultProfile] = conf.Profile{Name: conf.DefaultProfile}
 	}
@@ -71,7 +72,8 @@ func (o *Options) chooseLogin(cfg *conf.Config) error {
 		cfg.LoginProgram = o.loginProgram
 	case os.Geteuid() != 0:
 		if _, err := os.Stat(setuidLogin); err != nil {
-			return fmt.Errorf("login needs root, and %s is not there to gain it; make root the user of the inetd line, or name a program with -L", setuidLogin)
+			return fmt.Errorf("login needs root, and %s is not there to gain it; "+
+				"make root the user of the inetd line, or name a program with -L", setuidLogin)
 		}
 		cfg.LoginProgram = setuidLogin
 	}

@@ -2,6 +2,7 @@
 // it reads that program's command line and /etc/ssl.users, and turns them into
 // a configuration. An option that cannot be honoured is an error where ignoring
 // it would admit more than the operator meant, and a note otherwise.
+// It is not a public API.
 package netkit
 
 import (
@@ -70,7 +71,8 @@ func Parse(args []string) (*Options, error) {
 		case word == "--":
 			operands, args = append(operands, args[1:]...), nil
 		case strings.HasPrefix(word, "--"):
-			err = fmt.Errorf("%q cannot be mixed with in.telnetd's options; use either those or a configuration file", word)
+			err = fmt.Errorf("%q cannot be mixed with in.telnetd's options; "+
+				"use either those or a configuration file", word)
 		case len(word) > 1 && word[0] == '-':
 			args, err = o.cluster(word[1:], args[1:])
 		default:
@@ -127,7 +129,8 @@ func (o *Options) plain(letter rune) error {
 	case 'l':
 		o.note("-l is ignored: LINEMODE is not implemented")
 	case 's':
-		return errors.New(`-s (SecurID) is refused: logins would go on without that factor; put its PAM module in /etc/pam.d/login and remove -s`)
+		return errors.New(`-s (SecurID) is refused: logins would go on without that factor; ` +
+			`put its PAM module in /etc/pam.d/login and remove -s`)
 	default:
 		return fmt.Errorf("unknown option %q; see telnetsd(8)", "-"+string(letter))
 	}
@@ -166,7 +169,8 @@ func (o *Options) authentication(mode string) error {
 		o.note("-a debug is ignored: Telnet AUTHENTICATION is not implemented")
 		return nil
 	case "user", "valid", "other":
-		return fmt.Errorf("-a %s is refused: Telnet AUTHENTICATION is not implemented; demand a certificate with -z certrequired,cacert=FILE instead", mode)
+		return fmt.Errorf("-a %s is refused: Telnet AUTHENTICATION is not implemented; "+
+			"demand a certificate with -z certrequired,cacert=FILE instead", mode)
 	}
 	return fmt.Errorf("unknown mode %q for -a; use none or off", mode)
 }
@@ -185,13 +189,15 @@ func (o *Options) diagnostics(mode string) error {
 
 func (o *Options) typeOfService(value string) error {
 	// RFC 1349 gives these one bit each, from bit 1 up.
-	if bit := slices.Index([]string{"mincost", "reliability", "throughput", "lowdelay"}, strings.ToLower(value)); bit >= 0 {
+	names := []string{"mincost", "reliability", "throughput", "lowdelay"}
+	if bit := slices.Index(names, strings.ToLower(value)); bit >= 0 {
 		o.TOS = 2 << bit
 		return nil
 	}
 	tos, err := strconv.ParseUint(value, 0, 8)
 	if err != nil {
-		return fmt.Errorf("-S %q is no type of service; use a number from 0 to 255, lowdelay, throughput, reliability or mincost", value)
+		return fmt.Errorf("-S %q is no type of service; use a number from 0 to 255, lowdelay, throughput, "+
+			"reliability or mincost", value)
 	}
 	o.TOS = int(tos)
 	return nil

@@ -1,6 +1,6 @@
 // Package pemfile reads certificates and keys as people really keep them: PEM
 // in any common text encoding, indented or with text around the blocks, several
-// kinds in one file, plain DER, or a chain in PKCS#7.
+// kinds in one file, plain DER, or a chain in PKCS#7. It is not a public API.
 package pemfile
 
 import (

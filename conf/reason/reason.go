@@ -1,5 +1,6 @@
 // Package reason names why a stage of a connection ended as it did. The codes
 // appear in audit records, policy tests and JSON output, and never change.
+// It is not a public API.
 package reason
 
 import (

@@ -137,7 +137,8 @@ func (r *plainReader) scalar(node *Node) bool {
 		return true
 	}
 	node.Kind = Number
-	return node.Text == "0" || node.Text != "" && node.Text[0] != '0' && len(node.Text) <= maxDigits && strings.Trim(node.Text, "0123456789") == ""
+	return node.Text == "0" || node.Text != "" && node.Text[0] != '0' && len(node.Text) <= maxDigits &&
+		strings.Trim(node.Text, "0123456789") == ""
 }
 
 func (r *plainReader) word() string {

@@ -1,5 +1,6 @@
 // Package syntax turns HCL into a tree of blocks, keys and literal values.
 // Nothing is evaluated: a configuration has no variables, functions or operators.
+// It is not a public API.
 package syntax
 
 import (
@@ -92,7 +93,8 @@ func checkDepth(source []byte) *Fault {
 			}
 		}
 		if depth+len(closers) > MaxDepth {
-			return &Fault{lineOf(token.Range), fmt.Sprintf("blocks, brackets or operators nest more than %d deep", MaxDepth),
+			return &Fault{lineOf(token.Range),
+				fmt.Sprintf("blocks, brackets or operators nest more than %d deep", MaxDepth),
 				"look for a bracket or quote that is not closed"}
 		}
 	}
@@ -167,7 +169,8 @@ func (c *converter) value(expression hclsyntax.Expression) Node {
 		suggestion = `a block is written without "=" before its "{"`
 	}
 	if node.Kind == Invalid {
-		c.fail(expression.Range(), "this value is not a literal; variables, functions and operators are not supported", suggestion)
+		c.fail(expression.Range(), "this value is not a literal; variables, "+
+			"functions and operators are not supported", suggestion)
 	}
 	return node
 }

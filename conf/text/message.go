@@ -35,7 +35,8 @@ func Excerpt(source string, number int) string {
 	for line := range strings.Lines(source) {
 		number--
 		if number == 0 {
-			return Printable(fmt.Sprintf("%.*s", maxExcerpt, strings.ReplaceAll(strings.TrimRight(line, " \t\n"), "\t", " ")))
+			return Printable(fmt.Sprintf("%.*s", maxExcerpt,
+				strings.ReplaceAll(strings.TrimRight(line, " \t\n"), "\t", " ")))
 		}
 	}
 	return ""

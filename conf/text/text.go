@@ -1,5 +1,6 @@
 // Package text reads files as editors really save them: with a byte order
 // mark, as UTF-16, or with Windows or old Macintosh line ends.
+// It is not a public API.
 package text
 
 import (
@@ -52,7 +53,8 @@ func Normalize(data []byte) ([]byte, error) {
 	}
 	if order := utf16Order(data); order != nil {
 		if len(data)%2 != 0 {
-			return nil, errors.New("the text is UTF-16 but is cut short or mixed with another encoding; save the file as UTF-8")
+			return nil, errors.New("the text is UTF-16 but is cut short or mixed with another encoding; " +
+				"save the file as UTF-8")
 		}
 		data = fromUTF16(data, order)
 	}

@@ -20,7 +20,8 @@ func Lookup(name string) (pam.Account, error) {
 	}
 	account, err := pam.Lookup(name)
 	if err == nil && conf.CheckAccountName(account.Name) != nil {
-		return pam.Account{}, fmt.Errorf("%w: NSS calls it %.64q, which is unfit for login", pam.ErrUnknownAccount, account.Name)
+		return pam.Account{}, fmt.Errorf("%w: NSS calls it %.64q, which is unfit for login", pam.ErrUnknownAccount,
+			account.Name)
 	}
 	return account, err
 }
@@ -36,9 +37,11 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	root, byLogin := v.Account.UID == 0, v.Grant.Password == conf.PasswordLogin
 	switch {
 	case root && !v.Grant.AllowRoot && !byLogin:
-		return reason.RootDenied.Errorf("the account %q has uid 0, and rule %q lacks allow_root = true", v.Name, v.Grant.Rule)
+		return reason.RootDenied.Errorf("the account %q has uid 0, and rule %q lacks allow_root = true", v.Name,
+			v.Grant.Rule)
 	case v.Grant.Derived && v.Account.IsSystem():
-		return reason.AccountDenied.Errorf("account_from never gives a system account such as %q; name it in accounts instead", v.Name)
+		return reason.AccountDenied.Errorf("account_from never gives a system account such as %q; "+
+			"name it in accounts instead", v.Name)
 	}
 	if err := v.checkDenied(cfg); err != nil {
 		return err
@@ -68,7 +71,8 @@ func (v *Verdict) unknown(err error) error {
 	case errors.Is(doubt, pam.ErrDirectoryDown):
 		return v.outage(fmt.Sprintf("the account %q", v.Name), doubt)
 	}
-	return reason.AccountUnknown.Errorf("rule %q gives the account %q, which does not exist; create it or change the rule", v.Grant.Rule, v.Name)
+	return reason.AccountUnknown.Errorf("rule %q gives the account %q, which does not exist; "+
+		"create it or change the rule", v.Grant.Rule, v.Name)
 }
 
 func (v *Verdict) outage(what string, err error) error {
@@ -84,7 +88,8 @@ func (v *Verdict) checkDenied(cfg *conf.Config) error {
 	}
 	denied, err := pam.LookupAll(cfg.DenyAccounts)
 	if i := slices.IndexFunc(denied, func(a pam.Account) bool { return a.UID == v.Account.UID }); i >= 0 {
-		return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; remove that entry to admit it", denied[i].Name, denied[i].UID)
+		return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; "+
+			"remove that entry to admit it", denied[i].Name, denied[i].UID)
 	}
 	// A name that did not resolve may be this very account's, unless that is in
 	// /etc/passwd: an outage must not lock out the operator who comes to mend it.
@@ -139,7 +144,8 @@ func GatewayAccount(cfg *conf.Config) (pam.Account, error) {
 	}
 	switch {
 	case err != nil:
-		return pam.Account{}, fmt.Errorf("gateway_user %q: %w; create it (systemd-sysusers does so for %s)", name, err, defaultGatewayUser)
+		return pam.Account{}, fmt.Errorf("gateway_user %q: %w; create it (systemd-sysusers does so for %s)", name,
+			err, defaultGatewayUser)
 	case account.UID == 0 || account.GID == 0:
 		return pam.Account{}, fmt.Errorf("gateway_user %q has root's uid or gid; name an unprivileged account", name)
 	}

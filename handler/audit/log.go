@@ -96,7 +96,8 @@ func sendSyslog(priority journal.Priority, message string) error {
 		}
 	}
 	defer conn.Close()
-	_, err = fmt.Fprintf(conn, "<%d>%s %s[%d]: %s\n", authpriv<<3|int(priority), time.Now().Format(time.Stamp), Identifier, os.Getpid(), message)
+	_, err = fmt.Fprintf(conn, "<%d>%s %s[%d]: %s\n", authpriv<<3|int(priority), time.Now().Format(time.Stamp),
+		Identifier, os.Getpid(), message)
 	return err
 }
 

@@ -1,5 +1,5 @@
 // Package audit writes the trail of a connection to the journal (or syslog)
-// and to a JSON Lines file.
+// and to a JSON Lines file. It is not a public API.
 package audit
 
 import (

@@ -1,5 +1,6 @@
 // Package gateway is the unprivileged process of a connection: the only one
 // that reads from the network. It speaks TLS and Telnet and relays the pty.
+// It is not a public API.
 package gateway
 
 import (
@@ -110,7 +111,8 @@ func (g *gateway) negotiate(roundTrip time.Duration) error {
 	}
 	options := m.Options()
 	options.RoundTrip = roundTrip
-	options.OnResize, options.ControlKey, options.OnAbortOutput = g.relay.resize, g.relay.controlKey, g.relay.abortOutput
+	options.OnResize, options.ControlKey = g.relay.resize, g.relay.controlKey
+	options.OnAbortOutput = g.relay.abortOutput
 	options.OnLateUser = g.relay.checkLateUser
 	var trace []string
 	if m.Trace {
@@ -237,7 +239,8 @@ func explain(err error) *reason.Error {
 	case errors.Is(err, terminal.ErrLogout):
 		return &reason.Error{Code: reason.ClientClosed, Detail: "the client asked to log out"}
 	case errors.Is(err, syscall.ETIMEDOUT):
-		return &reason.Error{Code: reason.ClientLost, Detail: "the client took or acknowledged nothing for limits.client_timeout"}
+		return &reason.Error{Code: reason.ClientLost,
+			Detail: "the client took or acknowledged nothing for limits.client_timeout"}
 	case fromKernel, errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, os.ErrDeadlineExceeded):
 		return &reason.Error{Code: reason.ClientLost, Detail: err.Error()}
 	}

@@ -75,9 +75,10 @@ func (g *gateway) tlsConfig(accept *link.Accept, authorities [][]*x509.Certifica
 		SessionTicketsDisabled:      true,
 		DynamicRecordSizingDisabled: true,
 
-		Certificates: []tls.Certificate{{Certificate: accept.Chain, Leaf: leaf, PrivateKey: remoteKey{g, leaf.PublicKey}}},
-		ClientAuth:   tls.RequireAnyClientCert,
-		ClientCAs:    requestedIssuers(authorities, accept.Random),
+		Certificates: []tls.Certificate{{Certificate: accept.Chain, Leaf: leaf,
+			PrivateKey: remoteKey{g, leaf.PublicKey}}},
+		ClientAuth: tls.RequireAnyClientCert,
+		ClientCAs:  requestedIssuers(authorities, accept.Random),
 		// This runs before the client has proved its key, so it can only refuse.
 		VerifyConnection: func(state tls.ConnectionState) error {
 			return g.checkChain(accept, authorities, state.PeerCertificates)
@@ -149,7 +150,8 @@ func explainHandshake(err error) error {
 	case strings.Contains(text, "invalid signature by the client certificate"):
 		return reason.ProofInvalid.Errorf("the client does not hold the key of the certificate that it presented")
 	case strings.HasPrefix(text, "remote error"):
-		return reason.HandshakeFailed.Errorf("the client refused this server (%s); it must trust the server's CA and use a name in its certificate",
+		return reason.HandshakeFailed.Errorf("the client refused this server (%s); "+
+			"it must trust the server's CA and use a name in its certificate",
 			strings.TrimPrefix(text, "remote error: tls: "))
 	case errors.Is(err, io.EOF):
 		return reason.HandshakeFailed.Errorf("the client closed the connection during the handshake")

@@ -1,5 +1,5 @@
 // Package limits shares the connection limits between instances without a
-// daemon, through two files in the state folder.
+// daemon, through two files in the state folder. It is not a public API.
 package limits
 
 import (
@@ -113,7 +113,8 @@ func (s *Source) takeSlots() error {
 	}
 	_, err = s.take(0, available)
 	if errors.Is(err, errFull) {
-		return reason.TooManyUnauthenticated.Errorf("%d connections have not logged in; see limits.unauthenticated", available)
+		return reason.TooManyUnauthenticated.Errorf("%d connections have not logged in; see limits.unauthenticated",
+			available)
 	}
 	return err
 }

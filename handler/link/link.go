@@ -1,7 +1,7 @@
 // Package link carries the messages between the monitor and the gateway.
 //
 // A frame is a kind (1 byte), a length (4 bytes) and the message's fields.
-// Descriptors travel from the monitor to the gateway only.
+// Descriptors travel from the monitor to the gateway only. It is not a public API.
 package link
 
 import (

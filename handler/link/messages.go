@@ -164,7 +164,8 @@ func (m *Negotiate) fields(c *codec) {
 
 // Options returns the settings as the terminal takes them.
 func (m *Negotiate) Options() terminal.Options {
-	return terminal.Options{DefaultType: m.DefaultType, SizeProbe: m.SizeProbe, MaxColumns: m.Max.Columns, MaxRows: m.Max.Rows}
+	return terminal.Options{DefaultType: m.DefaultType, SizeProbe: m.SizeProbe, MaxColumns: m.Max.Columns,
+		MaxRows: m.Max.Rows}
 }
 
 // Terminal is what the client said about itself.

@@ -1,4 +1,5 @@
 // Package memory keeps a monitor small and still while it waits.
+// It is not a public API.
 package memory
 
 import (
@@ -17,7 +18,8 @@ func Rest() {
 	// Asking the runtime would make it build those tables.
 	statm, _ := os.ReadFile("/proc/self/statm")
 	var size, resident, shared int
-	if _, err := fmt.Sscan(string(statm), &size, &resident, &shared); err != nil || (resident-shared)*os.Getpagesize() > worthCollecting {
+	if _, err := fmt.Sscan(string(statm), &size, &resident, &shared); err != nil ||
+		(resident-shared)*os.Getpagesize() > worthCollecting {
 		debug.FreeOSMemory()
 	}
 	debug.SetGCPercent(-1)

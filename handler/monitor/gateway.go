@@ -101,7 +101,8 @@ func (c *connection) interruptedBy(m link.Message) error {
 		return reason.GatewayFailed.Errorf("the gateway gave up: %v", &closed.Why)
 	}
 	if c.trail.stage == reason.Handshake && c.trail.known.Subject == "" {
-		c.trail.known.Subject, c.trail.known.Serial, c.trail.known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
+		known := &c.trail.known
+		known.Subject, known.Serial, known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
 	}
 	return &closed.Why
 }
@@ -134,7 +135,8 @@ func (c *connection) relayed() bool { return c.session != nil && c.session.relay
 func (g *gatewayProcess) lost() *reason.Error {
 	if !errors.Is(g.broken, io.EOF) && !errors.Is(g.broken, unix.ECONNRESET) {
 		g.Signal(unix.SIGKILL)
-		return &reason.Error{Code: reason.GatewayFailed, Detail: g.broken.Error() + "; the gateway may have been subverted"}
+		return &reason.Error{Code: reason.GatewayFailed,
+			Detail: g.broken.Error() + "; the gateway may have been subverted"}
 	}
 	gone := g.awaitExit(exitWait)
 	status, _ := g.Reap()

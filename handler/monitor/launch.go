@@ -41,7 +41,8 @@ func (c *connection) prepare(cfg *conf.Config, verdict *access.Verdict, info ter
 	c.session, c.trail.known.TTY = s, pty.Line
 
 	if folder := s.grant.Profile.Record; folder != "" {
-		header := record.Header{Connection: c.trail.known.Connection, Term: info.Type, Columns: size.Columns, Rows: size.Rows}
+		header := record.Header{Connection: c.trail.known.Connection, Term: info.Type, Columns: size.Columns,
+			Rows: size.Rows}
 		s.cast, err = record.Begin(folder, header)
 		if err != nil {
 			return nil, reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
@@ -60,7 +61,8 @@ func (c *connection) launch(cfg *conf.Config, s *session, account pam.Account) e
 	if err := c.trail.complete(); err != nil {
 		return err
 	}
-	c.alarm.set(cfg.Limits.LoginTimeout, reason.LaunchFailed.Errorf("PAM did not open a session within limits.login_timeout"))
+	c.alarm.set(cfg.Limits.LoginTimeout, reason.LaunchFailed.Errorf("PAM did not open a session within "+
+		"limits.login_timeout"))
 	s.account = account
 	if err := c.start(cfg, s); err != nil {
 		return reason.Of(err, reason.LaunchFailed)

@@ -127,7 +127,8 @@ func (c *connection) askLogin(cfg *conf.Config, verdict *access.Verdict, s *sess
 				return broken
 			}
 			lastDelay = delay
-			c.tab.failedAttempt("", fmt.Sprintf("attempt %d: login refused it, and does not say for which account", len(c.tab.guessed)+1))
+			c.tab.failedAttempt("", fmt.Sprintf("attempt %d: login refused it, and does not say for which account",
+				len(c.tab.guessed)+1))
 		}
 		if err != nil {
 			return c.gateway.abandoned(err)

@@ -5,6 +5,8 @@
 // is the client's CertificateVerify over a transcript that cannot belong to any
 // other handshake: it holds a random value chosen here, this server's
 // certificate, and the one signature made here, each in its place.
+//
+// The package is not a public API.
 package proof
 
 import (

@@ -1,5 +1,6 @@
 // Package record writes a session's output as an asciicast v2 file. The
 // monitor creates the file; the gateway can only append to it.
+// It is not a public API.
 package record
 
 import (

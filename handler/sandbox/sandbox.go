@@ -1,4 +1,4 @@
-// Package sandbox confines the gateway.
+// Package sandbox confines the gateway. It is not a public API.
 package sandbox
 
 import (

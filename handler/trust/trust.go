@@ -1,5 +1,6 @@
 // Package trust decides whether a client's certificate chain is to be believed.
 // It says nothing of whether the client holds the key, or of what it may do.
+// It is not a public API.
 package trust
 
 import (

@@ -31,12 +31,14 @@ func (m *Member) AwaitExpiry(atLogin conf.Expiry, warn func(text string)) {
 			expires, warned = until, false
 		case left >= 0:
 			if !warned && setting == conf.ExpiryEnd {
-				warn(fmt.Sprintf("your certificate expires in %s, and this session will then be closed", left.Round(time.Second)))
+				warn(fmt.Sprintf("your certificate expires in %s, and this session will then be closed",
+					left.Round(time.Second)))
 			}
 			warned = true
 		case setting == conf.ExpiryEnd:
 			m.end(&reason.Error{Code: reason.CertExpired, Detail: fmt.Sprintf(
-				`the certificate expired on %s, and the profile has on_expiry = "end"`, expires.UTC().Format(time.RFC3339))})
+				`the certificate expired on %s, and the profile has on_expiry = `+
+					`"end"`, expires.UTC().Format(time.RFC3339))})
 			return
 		default:
 			return

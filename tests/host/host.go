@@ -2,7 +2,7 @@
 // the system tests and the benchmark. It needs root, mmdebstrap and
 // systemd-nspawn. A host has only a loopback network, keeps its changes in
 // memory, and disappears with the process that booted it. Tests use it through
-// package hosttest.
+// package hosttest. It is not a public API.
 package host
 
 import (

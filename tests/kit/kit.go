@@ -8,6 +8,8 @@
 //	server.Story(session).Expect(t, "connect ok", ..., "close shell_exit")
 //
 // Helpers fail the test themselves, and undo their work when it ends.
+//
+// The package is not a public API.
 package kit
 
 import (

@@ -1,5 +1,5 @@
 // Package cli holds the command-line habits that telnets, telnets-web and
-// telnetsctl share.
+// telnetsctl share. It is not a public API.
 package cli
 
 import (

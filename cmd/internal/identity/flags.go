@@ -1,5 +1,5 @@
 // Package identity turns the flags that telnets and telnets-web share into who
-// the client is and which servers it trusts.
+// the client is and which servers it trusts. It is not a public API.
 package identity
 
 import (

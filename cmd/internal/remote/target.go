@@ -1,5 +1,6 @@
 // Package remote is what telnets and telnets-web both do with a server: read
 // its address, probe it, log in, and say in plain words what went wrong.
+// It is not a public API.
 package remote
 
 import (

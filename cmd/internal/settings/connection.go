@@ -1,5 +1,6 @@
 // Package settings joins the flags that telnets and telnets-web share with the
 // user's config.hcl, and yields the server to call and the way to call it.
+// It is not a public API.
 package settings
 
 import (

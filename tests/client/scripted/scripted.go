@@ -1,5 +1,6 @@
 // Package scripted is a Telnet server that sends exactly the bytes a test
 // gives it: split sequences, half-closes, floods and silence.
+// It is not a public API.
 package scripted
 
 import (

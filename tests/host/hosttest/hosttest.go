@@ -8,6 +8,8 @@
 //	})
 //
 // Where the machine cannot boot a host the test is skipped, unless CI is set.
+//
+// The package is not a public API.
 package hosttest
 
 import (

@@ -1,6 +1,6 @@
 // Package pki makes certificates, keys and CRLs for tests and the benchmark.
 // It shares no code with the product. Its functions panic on failure, which
-// only a mistake in the caller's template can cause.
+// only a mistake in the caller's template can cause. It is not a public API.
 package pki
 
 import (

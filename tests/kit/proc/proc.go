@@ -1,4 +1,5 @@
 // Package proc reads the process table, for tests and the benchmark.
+// It is not a public API.
 package proc
 
 import (

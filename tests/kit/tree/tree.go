@@ -1,5 +1,5 @@
 // Package tree finds the source tree and serializes work on what is built
-// from it, for tests and the benchmark.
+// from it, for tests and the benchmark. It is not a public API.
 package tree
 
 import (

@@ -1,5 +1,5 @@
 // Package lies holds the scenarios for the stand-in gateway, which run both
-// without root and in the test host.
+// without root and in the test host. It is not a public API.
 package lies
 
 import (

@@ -1,6 +1,7 @@
 // Package ca is the built-in certificate authority: one self-signed key, and
 // an index of what it has issued and revoked. The folder is a stored format
 // that every later release must open; docs/certificates.md defines it.
+// It is not a public API.
 package ca
 
 import (

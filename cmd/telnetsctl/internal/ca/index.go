@@ -68,7 +68,8 @@ func parseIndex(data []byte) (index, error) {
 		return index{}, damaged(err)
 	}
 	if header.Format != format {
-		return index{}, fmt.Errorf("the CA has format %d and this telnetsctl reads format %d; use the release that wrote it, or a later one", header.Format, format)
+		return index{}, fmt.Errorf("the CA has format %d and this telnetsctl reads format %d; "+
+			"use the release that wrote it, or a later one", header.Format, format)
 	}
 	var parsed index
 	decoder := json.NewDecoder(bytes.NewReader(data))

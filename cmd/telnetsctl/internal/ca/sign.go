@@ -43,7 +43,8 @@ func selfSign(key crypto.Signer, now time.Time) (*x509.Certificate, error) {
 
 // SignClient signs a certificate whose common name is the account. The caller
 // must Record it before it leaves the process, or it could not be revoked.
-func (a *Authority) SignClient(account string, key crypto.PublicKey, now time.Time, lifetime time.Duration) (*x509.Certificate, error) {
+func (a *Authority) SignClient(account string, key crypto.PublicKey, now time.Time,
+	lifetime time.Duration) (*x509.Certificate, error) {
 	return a.sign(&x509.Certificate{
 		Subject:     pkix.Name{CommonName: account},
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
@@ -81,7 +82,8 @@ func (a *Authority) IssueServerFor(
 	return certificate, a.Record(Server, certificate)
 }
 
-func (a *Authority) sign(template *x509.Certificate, key crypto.PublicKey, now time.Time, lifetime time.Duration) (*x509.Certificate, error) {
+func (a *Authority) sign(template *x509.Certificate, key crypto.PublicKey, now time.Time,
+	lifetime time.Duration) (*x509.Certificate, error) {
 	if err := a.checkClock(now); err != nil {
 		return nil, err
 	}

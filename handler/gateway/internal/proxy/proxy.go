@@ -4,6 +4,8 @@
 // It takes not one byte beyond the header from its reader. What follows is the
 // client's, and the gateway's word on the address is only good until it has seen
 // any of that. The usual libraries read ahead through a bufio.Reader.
+//
+// The package is not a public API.
 package proxy
 
 import (
@@ -111,7 +113,8 @@ func readBinary(r io.Reader) (netip.AddrPort, error) {
 	command, family, transport := head[0], head[1]>>4, head[1]&0x0f
 	known := command == commandProxy && family <= familyLast && transport <= transportLast
 	if !known && command != commandLocal {
-		return netip.AddrPort{}, fmt.Errorf("its PROXY header has an unknown version, command or family (% x)", head[:2])
+		return netip.AddrPort{}, fmt.Errorf("its PROXY header has an unknown version, command or family (% x)",
+			head[:2])
 	}
 	// The extensions behind the addresses are read and ignored.
 	body, err := take(r, int(binary.BigEndian.Uint16(head[2:])))

@@ -1,6 +1,6 @@
 // Package lists makes CRLs of every scope for tests, and the certificates that
 // go with them. Like package pki, it shares no code with the product and panics
-// on a mistake in its caller's template.
+// on a mistake in its caller's template. It is not a public API.
 package lists
 
 import (
