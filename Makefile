@@ -54,7 +54,7 @@ GOLANGCI_LINT = $(GO) tool -modfile=.tools/golangci-lint/go.mod golangci-lint
 NFPM          = $(GO) tool -modfile=.tools/nfpm/go.mod nfpm
 
 .PHONY: build $(PROGRAMS) telnets-pam telnets-pkcs11 have-cc have-pam web run install uninstall
-.PHONY: test test-system test-arm lint bench clean help
+.PHONY: test test-system test-arm man lint bench clean help
 
 build: $(PROGRAMS) telnets-pam telnets-pkcs11 ## put the programs in bin/
 
@@ -111,6 +111,9 @@ test-system: ## test in throw-away Debian 12 and 13 hosts, and in Chromium; need
 
 test-arm: ## build the arm64 and armhf packages and log in to them under qemu; needs root
 	$(TEST) -tags system -timeout 30m $(TESTFLAGS) ./tests/arm
+
+man: ## bring the manual pages up to date with the pages under docs
+	$(TEST) ./tests/manual -run ManualPages -update
 
 lint: ## run golangci-lint
 	$(GOLANGCI_LINT) run --build-tags '$(PAM_TAG)' $(PKGS)

@@ -143,10 +143,10 @@ func (h *Handle) adopt(file *os.File, onDisk bool) error {
 func (h *Handle) EndRequest() *reason.Error {
 	var why reason.Error
 	data, err := safepath.Read(h.Path()+endSuffix, safepath.Policy, maxRequest)
-	if err != nil || json.Unmarshal(data, &why) != nil {
-		return nil
+	if err == nil && json.Unmarshal(data, &why) == nil {
+		return &why
 	}
-	return &why
+	return nil
 }
 
 // Remove takes the connection off the list for good.

@@ -14,6 +14,8 @@ install -D -m 644 units/pam/remote.pam "$root/usr/share/telnetsd/remote.pam"
 
 mkdir -p "$doc"
 install -m 644 docs/*.md docs/*.png "$doc"
+install -D -m 644 -t "$doc/examples" conf/examples/*.hcl
+sed -i 's|](\.\./conf/examples|](examples|g' "$doc"/*.md
 gzip -9n "$root"/usr/share/man/man?/*
 sh units/package/notices.sh $(find "$root" -type f -perm -100 -name 'telnets*') >"$doc/third-party-notices"
 

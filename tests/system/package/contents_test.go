@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"telnetsd/tests/kit"
+	"telnetsd/tests/manual"
 )
 
 // shell runs a script on this machine, in a folder.
@@ -50,6 +51,14 @@ func TestDebUnderLintian(t *testing.T) {
 			t.Errorf("lintian says %s", line)
 		}
 	}
+}
+
+func TestNoLinkInTheDebIsDead(t *testing.T) {
+	build(t)
+	dir := t.TempDir()
+	kit.Check(t, os.WriteFile(dir+"/telnetsd.deb", packages.deb, 0o600))
+	pages := strings.Fields(shell(t, dir, "dpkg-deb --extract telnetsd.deb .; ls $PWD/usr/share/doc/telnetsd/*.md"))
+	kit.Equal(t, strings.Join(manual.DeadLinks(pages...), "\n"), "")
 }
 
 func TestDebCarriesTheNoticeOfEachLibrary(t *testing.T) {
