@@ -64,7 +64,15 @@ func (h *Handle) Listed() bool {
 	return h.listed()
 }
 
-func (h *Handle) listed() bool { return h.onDisk && InPlace(h.file) }
+// listed also fails for a folder that has become unsafe, which nobody will read.
+func (h *Handle) listed() bool {
+	if !h.onDisk || !InPlace(h.file) {
+		return false
+	}
+	folder, err := openFolder(h.stateDir, 0)
+	folder.Close()
+	return err == nil
+}
 
 // InPlace reports whether an open file is still the one that its name leads to.
 func InPlace(file *os.File) bool {
@@ -73,13 +81,17 @@ func InPlace(file *os.File) bool {
 	return err == nil && heldErr == nil && os.SameFile(there, held)
 }
 
-// Relist puts the connection back if its file has been deleted, or has found no
-// room so far. It reports whether the connection is listed now.
+// Relist puts the connection back if its file has been deleted, or has had no
+// usable folder so far. It reports whether the connection is listed now.
 func (h *Handle) Relist() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !h.removed && !h.listed() && h.store() != nil {
-		_ = h.storeInMemory() // the session is watched all the same
+	if h.removed || h.listed() {
+		return !h.removed
+	}
+	h.unlink() // An emptied file may be left from when the folder was unsafe.
+	if h.store() != nil {
+		_ = h.storeInMemory() // The session is watched all the same.
 	}
 	return h.listed()
 }

@@ -223,6 +223,22 @@ func TestSessionsListThemselvesAgain(t *testing.T) {
 	}
 }
 
+func TestListsApplyWhileTheStateFolderIsUnsafe(t *testing.T) {
+	s, alice, bob := pair(t)
+	carol := s.login("bob")
+	bob.join()
+	carol.join()
+	s.awaitQueue(2)
+	kit.Check(t, os.Chmod(s.path("state"), 0o777))
+	s.write(crlFile, s.ca.CRL(bob.cert))
+	s.expectEnd(bob, reason.Revoked, "cert_revoked")
+	s.expectOpen(alice, carol)
+
+	kit.Check(t, os.Chmod(s.path("state"), 0o700))
+	s.write(crlFile, s.ca.CRL(bob.cert))
+	kit.Eventually(t, "the others to list themselves again", func() bool { return alice.Listed() && carol.Listed() })
+}
+
 func TestASessionEndsWhenItsRuleExpires(t *testing.T) {
 	expires := time.Now().Add(time.Hour).Format(time.RFC3339)
 	s := newScene(t, kit.Rule("alice")+kit.Rule("bob", `expires = "`+expires+`"`))

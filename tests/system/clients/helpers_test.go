@@ -1,7 +1,7 @@
 //go:build system
 
 // Package clients_test connects real clients to the installed server, with the
-// commands of docs/other-clients.md, and looks at their screens through tmux.
+// commands of docs/telnet.md, and looks at their screens through tmux.
 package clients_test
 
 import (
