@@ -75,7 +75,9 @@ func oneRule(t *testing.T, h *hosttest.Host) {
 	outsider := refusal(h, enrol(t, h, "Cat Fox", "cat.fox@corp.example"))
 	kit.Equal(t, outsider.Reason, "account_denied")
 	kit.Contains(t, outsider.Detail, "none of the groups")
-	kit.Equal(t, refusal(h, enrol(t, h, "Nobody", "no.body@corp.example")).Reason, "account_unknown")
+	stranger := refusal(h, enrol(t, h, "Nobody", "no.body@corp.example"))
+	kit.Equal(t, stranger.Reason, "account_unknown")
+	kit.Contains(t, stranger.Detail, "does not exist")
 
 	// A primary group counts too, though the directory lists no member of it.
 	h.Configure(kit.Config{Policy: strings.Replace(domainRule, "linux admins", "domain users", 1)})
@@ -139,7 +141,8 @@ func outages(t *testing.T, h *hosttest.Host) {
 	kit.Equal(t, ann.Run("id -un"), "ann.lee")
 
 	for _, outage := range []struct{ cause, reason, says string }{
-		{"systemctl stop directory", "account_unknown", "directory is down"},
+		{"systemctl stop directory", "directory_failed", "domain corp.example is offline"},
+		{"systemctl mask --now sssd-ifp", "account_unknown", "directory is down"},
 		{"systemctl stop sssd 'sssd-*'", "directory_failed", "sss of /etc/nsswitch.conf is unavailable"},
 		{"rm /var/lib/sss/db/*; systemctl start sssd", "account_unknown", "directory is down"},
 	} {
