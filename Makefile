@@ -104,10 +104,11 @@ TEST = $(GO) test -count=1 -trimpath
 test: ## test the packages and the built programs; needs no root
 	$(TEST) -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
 
+# Each test boots two hosts and then mostly waits, so two packages run at a time.
 test-system: PKGS = ./tests/host/... ./tests/system/... ./tests/web/...
 test-system: ## test in throw-away Debian 12 and 13 hosts, and in Chromium; needs root and npm
 	$(if $(filter ./tests/web%,$(PKGS)),$(MAKE) web)
-	$(TEST) -tags system -p 1 -timeout 60m $(TESTFLAGS) $(PKGS)
+	$(TEST) -tags system -p 2 -timeout 60m $(TESTFLAGS) $(PKGS)
 
 test-arm: ## build the arm64 and armhf packages and log in to them under qemu; needs root
 	$(TEST) -tags system -timeout 30m $(TESTFLAGS) ./tests/arm
