@@ -36,6 +36,10 @@ func TestARM(t *testing.T) {
 			kit.Check(t, err)
 			console := kit.Spawn(t, emulator)
 			awaitBoot(t, console)
+			// BusyBox's shell has been seen to exit while it waited for a line, which ends
+			// the machine. One that reads the console as a script does no line editing.
+			console.Send(`sh -c 'echo scrip""ted; exec sh /dev/console'` + "\r")
+			console.Expect("scripted")
 			succeed(t, console, "telnetsctl init --host localhost && telnetsctl issue alice")
 			succeed(t, console, `echo 'limits { handshake_timeout = "2m" }' >>/etc/telnetsd/telnetsd.hcl`)
 			succeed(t, console, "cp /usr/share/telnetsd/remote.pam /etc/pam.d/remote")
