@@ -205,6 +205,18 @@ func (s *scene) pass(d time.Duration) {
 	}
 }
 
+// wakeUntil ends the sleep of every watcher, as often as it takes.
+func (s *scene) wakeUntil(what string, done func() bool) {
+	s.Helper()
+	s.nap.wake <- s.clock.Now()
+	kit.Eventually(s, what, func() bool {
+		for len(s.clock.naps) > 0 {
+			s.awaitNap().wake <- s.clock.Now()
+		}
+		return done()
+	})
+}
+
 func (e *session) ending() *reason.Error {
 	select {
 	case why := <-e.ended:

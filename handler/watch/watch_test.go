@@ -235,8 +235,8 @@ func TestListsApplyWhileTheStateFolderIsUnsafe(t *testing.T) {
 	s.expectOpen(alice, carol)
 
 	kit.Check(t, os.Chmod(s.path("state"), 0o700))
-	s.write(crlFile, s.ca.CRL(bob.cert))
-	kit.Eventually(t, "the others to list themselves again", func() bool { return alice.Listed() && carol.Listed() })
+	// A monitor that watches alone tries the folder again at its regular look.
+	s.wakeUntil("the others to list themselves again", func() bool { return alice.Listed() && carol.Listed() })
 }
 
 func TestASessionEndsWhenItsRuleExpires(t *testing.T) {
