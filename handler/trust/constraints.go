@@ -49,7 +49,7 @@ func (p path) checkConstraints() error {
 			continue
 		}
 		for j, below := range p[:i] {
-			// A CA's certificate for another key of its own names nobody new.
+			// RFC 5280 exempts a CA's certificate for another key of its own.
 			if j > 0 && selfIssued(below) {
 				continue
 			}
@@ -77,7 +77,9 @@ func firstForbidden(c *x509.Certificate, permitted, excluded []generalName) stri
 	return ""
 }
 
-// allowed refuses a name of a form that is constrained but cannot be compared.
+// allowed reports whether the constraints allow the name. It is false for a name that
+// cannot be compared with a constraint on its form. DNS names and addresses pass,
+// because crypto/x509 has checked them.
 func (n generalName) allowed(permitted, excluded []generalName) bool {
 	if n.form == dnsForm || n.form == addressForm {
 		return true
@@ -96,7 +98,8 @@ func readConstraints(c *x509.Certificate) (permitted, excluded []generalName, ok
 	return permitted, excluded, ok && permittedOK && excludedOK && content.Empty()
 }
 
-// readSubtrees fails on a minimum or maximum distance, which RFC 5280 forbids.
+// readSubtrees reads the permitted (tag 0) or excluded (tag 1) names. It fails on a
+// minimum or maximum distance, which RFC 5280 forbids.
 func readSubtrees(input *cryptobyte.String, tag asn1.Tag) (bases []generalName, ok bool) {
 	const minimumZero = "\x80\x01\x00"
 	var subtrees, subtree cryptobyte.String

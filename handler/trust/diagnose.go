@@ -73,7 +73,7 @@ func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, er
 		if err == nil {
 			return issuer, nil
 		}
-		// Someone else's root is not a forgery of ours for sharing its name.
+		// A foreign root that shares a name with a trusted one is unknown, not forged.
 		if refusal == nil && !selfSigned(c) {
 			refusal = refuseSignature(c, issuer, err)
 		}

@@ -14,13 +14,13 @@ import (
 type Gap struct {
 	conf.Diagnostic
 	Refuses bool // whether the server turns clients away for it
-	// Chosen means that the block has no list at all, and does not insist on one.
+	// Chosen means that the client_ca has no list at all, and does not insist on one.
 	Chosen bool
 }
 
 // Gaps names each issuer that has no list, and each list that lacks its delta or
 // its base. It cannot know the CAs that only clients send, or the partitions
-// that their certificates name; the handshake record reports on those.
+// that their certificates name; the audit record of a handshake reports on those.
 func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	q := newInquiry(cfg, now)
 	for i := range cfg.CAs {
@@ -40,8 +40,8 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	return gaps
 }
 
-// issuerGap takes a CA that has issued no other CA of the configuration for one
-// that issues to users.
+// issuerGap returns the gap, if there is one, in the lists of one CA. A CA that has
+// issued no other CA of the configuration is assumed to issue to clients.
 func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 	paths := newSearch(ca.Certificates, path{issuer}).lineages(q.now)
 	signsCertificates := issuer.IsCA || issuer.Version < 3
@@ -49,7 +49,7 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 		return Gap{}, false
 	}
 	p := paths[0]
-	lists := slices.DeleteFunc(q.from(issuer.RawSubject), func(list series) bool {
+	lists := slices.DeleteFunc(q.listsFrom(issuer.RawSubject), func(list series) bool {
 		return list.IsDelta() || !q.authorize(ca, list.Issuer, p).entitled
 	})
 	below := slices.DeleteFunc(slices.Clone(q.certificates), func(c *x509.Certificate) bool {

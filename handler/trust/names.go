@@ -137,8 +137,8 @@ func (n generalName) within(base generalName) place {
 	return n.mailboxWithin(base.text)
 }
 
-// mailboxWithin places an e-mail address or a UPN. The base is one mailbox, or
-// is as for hostWithin, where Windows writes an @ before a single host.
+// mailboxWithin places an e-mail address or a UPN. The base is one mailbox, or a
+// base as hostWithin takes it. Windows writes a single host as "@example.org".
 func (n generalName) mailboxWithin(base string) place {
 	user, host, _ := strings.Cut(n.text, "@")
 	baseUser, baseHost, found := strings.Cut(base, "@")
@@ -160,8 +160,8 @@ func (n generalName) mailboxWithin(base string) place {
 	return outside
 }
 
-// hostWithin takes "example.org" for that host alone, ".example.org" for the
-// hosts below it, and an empty base for every host.
+// hostWithin places a host. The base "example.org" means that host alone,
+// ".example.org" the hosts below it, and an empty base every host.
 func hostWithin(host, base string) place {
 	if !isHostName(host) {
 		return doubtful
@@ -170,8 +170,8 @@ func hostWithin(host, base string) place {
 	return placeIf(base == "" || host == base || base[0] == '.' && strings.HasSuffix(host, base))
 }
 
-// isHostName refuses what could be another spelling of a host: an address, a
-// final dot, or letters beyond ASCII.
+// isHostName reports whether host is a plain DNS name. It is false for what could be
+// another spelling of a host: an address, a final dot, or letters beyond ASCII.
 func isHostName(host string) bool {
 	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
 	for label := range strings.SplitSeq(host, ".") {

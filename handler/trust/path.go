@@ -48,7 +48,9 @@ func (s *search) validPaths(ca *conf.CA, set conf.Algorithms, now time.Time) ([]
 	return valid, nil
 }
 
-// check takes the algorithms last, so that "interop would cure it" is true.
+// check applies what crypto/x509 is not asked to: the length, the name constraints and
+// the algorithm set. The set comes last, so that algorithms = "interop" is named as
+// the cure only when nothing else is wrong with the path.
 func (p path) check(set conf.Algorithms) error {
 	if err := p.checkLength(); err != nil {
 		return err
@@ -56,17 +58,18 @@ func (p path) check(set conf.Algorithms) error {
 	if err := p.checkConstraints(); err != nil {
 		return err
 	}
-	if c := p.outside(conf.Interop); c != nil {
+	if c := p.firstOutside(conf.Interop); c != nil {
 		return refuseKey(c)
 	}
-	if c := p.outside(set); c != nil {
+	if c := p.firstOutside(set); c != nil {
 		return reason.TLSAlgorithm.Errorf(`the key of %s is %s, which algorithms = "strict" does not allow; `+
 			`set algorithms = "interop", or use Ed25519 keys`, nameOf(c.RawSubject), conf.KeyType(c.PublicKey))
 	}
 	return nil
 }
 
-// checkLength does not count a CA's certificates for its own other keys.
+// checkLength enforces each CA's limit on the number of CAs below it. A certificate
+// that a CA has issued for another key of its own does not count.
 func (p path) checkLength() error {
 	below := 0
 	for _, c := range p[1:] {
@@ -81,8 +84,8 @@ func (p path) checkLength() error {
 	return nil
 }
 
-// outside returns the first certificate whose key the set does not allow.
-func (p path) outside(set conf.Algorithms) *x509.Certificate {
+// firstOutside returns the first certificate whose key the set does not allow.
+func (p path) firstOutside(set conf.Algorithms) *x509.Certificate {
 	if !set.AllowsLeaf(p[0].PublicKey) {
 		return p[0]
 	}
@@ -94,7 +97,8 @@ func (p path) outside(set conf.Algorithms) *x509.Certificate {
 	return nil
 }
 
-// checkKeySize comes before any signature is verified with the key.
+// checkKeySize refuses an RSA key so large that verifying with it would be slow. It
+// must run before any signature is verified with the key.
 func checkKeySize(c *x509.Certificate) error {
 	if key, isRSA := c.PublicKey.(*rsa.PublicKey); isRSA && key.N.BitLen() > conf.MaxRSABits {
 		return refuseKey(c)
@@ -108,8 +112,8 @@ func refuseKey(c *x509.Certificate) error {
 		nameOf(c.RawSubject), conf.KeyType(c.PublicKey), conf.MinRSABits, conf.MaxRSABits)
 }
 
-// checkUsage is stricter than crypto/x509, for which a certificate without
-// extended key usages is good for all of them.
+// checkUsage requires the leaf to be marked for client authentication. It is stricter
+// than crypto/x509, for which a certificate without extended key usages has them all.
 func checkUsage(leaf *x509.Certificate, ca *conf.CA) error {
 	const unmarked = "%s is not marked for client authentication; issue it with extendedKeyUsage = clientAuth"
 	hasUsages := slices.ContainsFunc(leaf.Extensions, func(e pkix.Extension) bool {

@@ -11,7 +11,7 @@ import (
 	"telnetsd/conf/reason"
 )
 
-// level ranks what the lists say, from the best to the worst. Revocation is
+// level ranks what the lists (CRLs) say, from the best to the worst. Revocation is
 // the worst, since only it ends open sessions.
 type level int
 
@@ -31,11 +31,15 @@ type standing struct {
 
 // err returns the refusal, or nil if the standing admits.
 func (s standing) err() error {
-	codes := map[level]reason.Code{uncovered: reason.CRLMissing, stale: reason.CRLStale, revoked: reason.CertRevoked}
-	if s.level <= warned {
+	switch s.level {
+	case clean, warned:
 		return nil
+	case uncovered:
+		return reason.CRLMissing.Errorf("%s", s.detail)
+	case stale:
+		return reason.CRLStale.Errorf("%s", s.detail)
 	}
-	return codes[s.level].Errorf("%s", s.detail)
+	return reason.CertRevoked.Errorf("%s", s.detail)
 }
 
 func worse(a, b standing) standing {
@@ -74,8 +78,9 @@ func newInquiry(cfg *conf.Config, now time.Time) *inquiry {
 	return q
 }
 
-// admit judges each client_ca by its best path. A refusal under any stands:
-// otherwise a second client_ca for the same root would undo the first one's CRL.
+// admit judges each client_ca by its best path; paths[i] holds those under cfg.CAs[i].
+// A refusal under any one of them refuses the client, since otherwise a second
+// client_ca for the same root would undo the first one's CRL.
 func (q *inquiry) admit(paths [][]path) (Client, error) {
 	var client Client
 	var worst standing
@@ -115,7 +120,7 @@ func (q *inquiry) withAncestors(ca *conf.CA, p path) standing {
 		above.anchors = slices.DeleteFunc(above.anchors, p.anchor().Equal)
 		s = worse(s, best(above.lineages(q.now), func(rest path) standing {
 			longer := q.judgePath(other, slices.Concat(p, rest[1:]))
-			// A CA that has expired still revokes, but is no longer held to publishing.
+			// The list of a CA that has expired still revokes, but may be stale or missing.
 			if longer.level != revoked && !rest.inDate(q.now) {
 				return standing{}
 			}
@@ -140,17 +145,18 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 		return q.judgeAnchor(ca, c)
 	}
 	// covering holds the standing that each list which covers c would give it,
-	// and hearsay the lists that can revoke c but cannot vouch for it.
+	// and revokeOnly the lists that can revoke c but cannot vouch for it.
 	var covering []standing
-	var hearsay []series
+	var revokeOnly []series
 	var s standing
-	for _, list := range q.from(c.RawIssuer) {
+	for _, list := range q.listsFrom(c.RawIssuer) {
 		signer := q.authorize(ca, list.Issuer, p[1:])
 		switch {
 		case signer.entitled && list.covers(c):
-			state := worse(signer.standing, list.state(ca, c, q.now))
+			state := worse(signer.standing, list.judgeFreshness(ca, c, q.now))
 			covering = append(covering, state)
-			// The last list of a CA's other key may run out, but not one of the key that signed c.
+			// A list from the key that signed c must be current. A list from another
+			// key of the same CA may be stale, as long as a better one covers c.
 			if list.Covers(p[1]) {
 				s = worse(s, state)
 			}
@@ -158,16 +164,18 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 		case signer.entitled:
 			s = worse(s, list.revokes(c))
 		case signer.related || list.owner == ca:
-			hearsay = append(hearsay, list)
+			revokeOnly = append(revokeOnly, list)
 		}
 	}
 	coverage := best(covering, func(s standing) standing { return s })
 	if len(covering) == 0 {
-		coverage = missing(ca, p)
+		coverage = judgeUncovered(ca, p)
 	}
-	for _, list := range hearsay {
+	// Where no list covers c, the dates of these lists count too. Their entries count
+	// unless the list has expired and a usable one covers c.
+	for _, list := range revokeOnly {
 		if len(covering) == 0 && list.covers(c) {
-			s = worse(s, list.dates(ca, q.now))
+			s = worse(s, list.judgeDates(ca, q.now))
 		}
 		if len(covering) == 0 || coverage.level > warned || !list.Expired(q.now) {
 			s = worse(s, list.revokes(c))
@@ -176,11 +184,12 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 	return worse(coverage, s)
 }
 
-// judgeAnchor needs no list for an anchor, but heeds one of its own block that
-// has it: the issuer's, under another key. A root that lists itself may only have
-// used its own serial twice, so that counts under missing_crl = "refuse" alone.
+// judgeAnchor returns the standing of an anchor. No list has to cover an anchor, but
+// it is revoked if its own client_ca holds a list from its issuer's name that names it.
+// A root whose own list names it may merely have given its serial to another
+// certificate too, so that entry counts only under missing_crl = "refuse".
 func (q *inquiry) judgeAnchor(ca *conf.CA, anchor *x509.Certificate) (s standing) {
-	for _, list := range q.from(anchor.RawIssuer) {
+	for _, list := range q.listsFrom(anchor.RawIssuer) {
 		if list.owner == ca && (!selfIssued(anchor) || ca.RefuseMissing && list.Covers(anchor)) {
 			s = worse(s, list.revokes(anchor))
 		}
@@ -188,19 +197,19 @@ func (q *inquiry) judgeAnchor(ca *conf.CA, anchor *x509.Certificate) (s standing
 	return s
 }
 
-// from returns the lists that were issued under a name.
-func (q *inquiry) from(name []byte) []series {
+// listsFrom returns the lists that were issued under a name.
+func (q *inquiry) listsFrom(name []byte) []series {
 	return slices.DeleteFunc(slices.Clone(q.series), func(list series) bool {
 		return !crl.SameName(list.Issuer.RawSubject, name)
 	})
 }
 
-// doesWithoutLists is true of a block whose operator uses no revocation. check
-// says so, but a warning at each login would tell nothing new.
+// doesWithoutLists reports whether a client_ca has no lists and demands none.
+// telnetsctl check points that out, so a login does not warn of it again.
 func doesWithoutLists(ca *conf.CA) bool { return len(ca.CRLs) == 0 && !ca.RefuseMissing }
 
-// missing is the standing of the first certificate of a path if no list covers it.
-func missing(ca *conf.CA, p path) standing {
+// judgeUncovered returns the standing of a path's first certificate, which no list covers.
+func judgeUncovered(ca *conf.CA, p path) standing {
 	c := p[0]
 	if ca.OfflineRoot && c.IsCA && crl.SameName(c.RawIssuer, p.anchor().RawSubject) {
 		return standing{}

@@ -17,8 +17,9 @@ type search struct {
 	anchors, intermediates []*x509.Certificate
 }
 
-// newSearch takes a certificate of the client_ca whose issuer is there too as
-// an intermediate, so that the issuer's CRL and constraints apply to it.
+// newSearch sorts a client_ca's certificates into anchors and intermediates. One whose
+// issuer is in the client_ca too is an intermediate, so that the issuer's CRL and
+// constraints apply to it. The first of the presented certificates is the leaf.
 func newSearch(authority, presented []*x509.Certificate) *search {
 	s := &search{leaf: presented[0]}
 	authority = reachable(authority, presented)
@@ -46,7 +47,8 @@ func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
 		issuers = append(issuers, name)
 		for i, c := range authority {
 			if !reached[i] && (crl.SameName(c.RawSubject, name) || c.Equal(presented[0])) {
-				reached[i], queue = true, append(queue, c)
+				reached[i] = true
+				queue = append(queue, c)
 			}
 		}
 	}
@@ -59,8 +61,9 @@ func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
 	return found
 }
 
-// isAnchor tells a root from a certificate in which a CA's old key signs its new
-// one by the signature, since both have their own name as their issuer.
+// isAnchor reports whether paths may end at c, a certificate of the client_ca. A root
+// names itself as its issuer, and so does a certificate in which a CA's old key signs
+// its new one, so only the signature tells the two apart.
 func isAnchor(c *x509.Certificate, authority []*x509.Certificate) bool {
 	if !c.IsCA && !selfIssued(c) {
 		return false
@@ -85,7 +88,8 @@ func namesIssuer(c, issuer *x509.Certificate) bool {
 
 func selfIssued(c *x509.Certificate) bool { return crl.SameName(c.RawSubject, c.RawIssuer) }
 
-// selfSigned gives an old root that is signed with MD5 the benefit of the doubt.
+// selfSigned reports whether c is signed with its own key. A signature that cannot
+// be checked, such as an old root's with MD5, is assumed to be.
 func selfSigned(c *x509.Certificate) bool {
 	if !namesIssuer(c, c) {
 		return false
@@ -124,6 +128,8 @@ func (s *search) lineages(now time.Time) []path {
 // adapter makes the copy of a certificate that crypto/x509 is shown.
 type adapter func(c *x509.Certificate, isLeaf bool) x509.Certificate
 
+// build has crypto/x509 find the paths among adapted copies of the certificates,
+// and returns those paths made of the originals.
 func (s *search) build(usage x509.ExtKeyUsage, now time.Time, adapt adapter) ([]path, error) {
 	originals := map[*x509.Certificate]*x509.Certificate{}
 	spell := s.speller()

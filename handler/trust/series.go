@@ -17,8 +17,8 @@ const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 type series struct {
 	conf.CRL
 	owner *conf.CA
-	// The deltas with the list's signer and scope are updates, unless the list has
-	// caught up with them.
+	// These are the deltas with the list's signer and scope. A delta is overtaken if
+	// the list has caught up with it, and is otherwise an update.
 	updates, overtaken []conf.CRL
 }
 
@@ -39,9 +39,11 @@ func allSeries(cas []conf.CA) []series {
 			switch s := &all[i]; {
 			case !delta.IsDeltaOf(s.List):
 			case delta.IsOvertakenBy(s.List):
-				paired, s.overtaken = true, append(s.overtaken, delta.CRL)
+				s.overtaken = append(s.overtaken, delta.CRL)
+				paired = true
 			default:
-				paired, s.updates = true, append(s.updates, delta.CRL)
+				s.updates = append(s.updates, delta.CRL)
+				paired = true
 			}
 		}
 		if !paired {
@@ -53,10 +55,11 @@ func allSeries(cas []conf.CA) []series {
 
 func (s series) covers(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
 
-// revokes heeds an entry whatever the dates and the scope: a CA uses a serial
-// once, so the entry can mean no other certificate. An entry of the complete list
-// is taken back only if every update says so, and of an overtaken delta only the
-// holds have lapsed.
+// revokes returns a revoked standing if the series names c, and otherwise a clean one.
+// An entry counts whatever the list's dates and scope: a CA uses a serial once, so
+// the entry can mean no other certificate. An entry of the complete list is taken
+// back only if every update says so. In an overtaken delta a revocation still
+// counts, but a hold has lapsed.
 func (s series) revokes(c *x509.Certificate) standing {
 	listed := func(list conf.CRL, least crl.Status) standing {
 		status, since := list.Find(c.SerialNumber)
@@ -85,9 +88,9 @@ func (s series) revokes(c *x509.Certificate) standing {
 	return worse(found, listed(s.CRL, crl.Removed))
 }
 
-// state says how far the series can be relied on for a certificate that it covers.
-func (s series) state(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
-	state := s.dates(ca, now)
+// judgeFreshness says how far the series can be relied on for a certificate that it covers.
+func (s series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
+	state := s.judgeDates(ca, now)
 	if (s.NamesDelta || crl.NamesDelta(c)) && s.lacksDelta(now) {
 		return worse(state, standing{warned, fmt.Sprintf("the CRL %s has no current delta CRL beside it, "+
 			"so the latest revocations are missed; add the delta to crls and crl_urls", s.File)})
@@ -95,16 +98,17 @@ func (s series) state(ca *conf.CA, c *x509.Certificate, now time.Time) standing 
 	return state
 }
 
-// lacksDelta is also true if all that is left is a delta that the complete list
-// has overtaken and that nobody has refreshed.
+// lacksDelta reports whether the series has no delta, or only deltas that the
+// complete list has overtaken and that have expired since.
 func (s series) lacksDelta(now time.Time) bool {
 	return len(s.updates) == 0 &&
 		!slices.ContainsFunc(s.overtaken, func(delta conf.CRL) bool { return !delta.Expired(now) })
 }
 
-// dates goes by the stale_crl of the block that holds the list, and also by that
-// of a block that insists on a list and relies on this one.
-func (s series) dates(ca *conf.CA, now time.Time) standing {
+// judgeDates returns a clean standing for a current series. A stale one refuses unless
+// the client_ca that holds it has stale_crl = "warn". If ca, which relies on the
+// series, has missing_crl = "refuse", it must have stale_crl = "warn" as well.
+func (s series) judgeDates(ca *conf.CA, now time.Time) standing {
 	fault := s.staleness(now)
 	switch {
 	case fault == "":

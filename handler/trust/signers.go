@@ -11,11 +11,13 @@ import (
 // authorization is the right of a key to report on the certificates that were
 // issued under its name, by itself or by another key of the same CA.
 type authorization struct {
-	// related means that the key was certified under the same anchor as they were.
+	// related means that the key was certified under the same anchor as those
+	// certificates. Its lists can then revoke them.
 	related bool
 	// entitled means that a certificate for the key is also valid and not revoked.
+	// Its lists can then vouch for them too.
 	entitled bool
-	// standing is that certificate's, which passes to whatever its lists vouch for.
+	// standing is that of the key's certificate. What its lists vouch for stands no better.
 	standing standing
 }
 
@@ -55,7 +57,8 @@ func (q *inquiry) authorize(ca *conf.CA, signer *x509.Certificate, issuers path)
 	return result
 }
 
-// unfitToSign is path.check for a path that starts at the signer of a list.
+// unfitToSign reports whether a path that starts at the signer of a list is too long,
+// breaks a name constraint, or has a key outside the algorithm set.
 func (q *inquiry) unfitToSign(p path) bool {
 	outsideSet := func(c *x509.Certificate) bool { return !q.cfg.TLS.Algorithms.AllowsIssuer(c.PublicKey) }
 	return p.checkLength() != nil || p.checkConstraints() != nil || slices.ContainsFunc(p, outsideSet)

@@ -111,14 +111,16 @@ func Revoked(cfg *conf.Config, chain [][]byte) error {
 		if err != nil {
 			paths = s.lineages(now)
 		}
-		if s := best(paths, func(p path) standing { return q.withAncestors(ca, p) }); s.level == revoked {
-			return s.err()
+		outcome := best(paths, func(p path) standing { return q.withAncestors(ca, p) })
+		if outcome.level == revoked {
+			return outcome.err()
 		}
 	}
 	return nil
 }
 
-// parseChain returns what it could parse even with an error.
+// parseChain parses a client's certificates within the bounds on their number and size.
+// With an error, it still returns those that it has parsed.
 func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 	if len(chain) > maxChain {
 		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; "+
@@ -156,7 +158,7 @@ func findPaths(cas []conf.CA, set conf.Algorithms, presented []*x509.Certificate
 		var err error
 		paths[i], err = newSearch(cas[i].Certificates, presented).validPaths(&cas[i], set, now)
 		found = found || err == nil
-		if err != nil && (refusal == nil || weight(err) > weight(refusal)) {
+		if err != nil && (refusal == nil || closeness(err) > closeness(refusal)) {
 			refusal = err
 		}
 	}
@@ -167,8 +169,8 @@ func findPaths(cas []conf.CA, set conf.Algorithms, presented []*x509.Certificate
 		reason.CertUntrusted.Errorf("no client_ca is configured; add one, or connect without a certificate"))
 }
 
-// weight ranks refusals by how close the chain came to being accepted.
-func weight(err error) int {
+// closeness ranks refusals by how close the chain came to being accepted.
+func closeness(err error) int {
 	switch reason.Of(err, reason.CertUntrusted).Code {
 	case reason.CertUntrusted:
 		return 0
@@ -179,7 +181,7 @@ func weight(err error) int {
 	}
 }
 
-// nameOf spells a name for a detail, which a peer must not be able to bloat.
+// nameOf spells a name for a message. It cuts a long one, since a peer chooses it.
 func nameOf(raw []byte) string {
 	const maxLength = 200
 	name := []rune(dn.Describe(raw))
