@@ -14,8 +14,8 @@ import (
 	"telnetsd/pam"
 )
 
-// Attempt is what a decision goes by. Each step names the fields that it reads,
-// so a login can fill them in as it learns them.
+// Attempt holds the facts on which a decision rests. Each step names the fields
+// that it reads, so a login can fill them in as it learns them.
 type Attempt struct {
 	From    netip.Addr // invalid if unknown, which skips allow_from and deny_from
 	Profile string
@@ -53,14 +53,15 @@ type Verdict struct {
 	Name    string
 	Account pam.Account
 
-	// unsure marks a Refusal that a directory's outage could have caused.
+	// unsure marks a Refusal that a directory's outage could have caused. Such a
+	// refusal stops a login, but does not end an open session.
 	unsure bool
 }
 
 // Decide takes every step. It assumes that a password, if one is asked for, is right.
 func Decide(cfg *conf.Config, attempt Attempt) *Verdict {
 	v := &Verdict{Attempt: attempt}
-	_ = v.Advance(cfg, Account) // v.Refusal has it
+	_ = v.Advance(cfg, Account) // The caller finds the refusal in v.Refusal.
 	return v
 }
 
@@ -84,17 +85,18 @@ func (v *Verdict) Advance(cfg *conf.Config, last Step) error {
 // Authenticated takes the last step for the account whose password was right.
 func (v *Verdict) Authenticated(cfg *conf.Config, name string) error {
 	if v.Advance(cfg, Choice) == nil && !v.Grant.Permits(name) {
-		v.Refusal = v.notListed()
+		v.Refusal = v.refuseUnlisted()
 	}
 	v.Name, v.Reached = name, Choice
 	return v.Advance(cfg, Account)
 }
 
-// LoggedIn is Authenticated for the uid that login's own prompt has admitted.
+// LoggedIn takes the last step for the uid that login's own prompt has admitted.
+// login has judged the account by then, so only deny_accounts is left to apply.
 func (v *Verdict) LoggedIn(cfg *conf.Config, uid uint32) error {
 	account, err := pam.LookupID(uid)
 	if err != nil {
-		account.UID = uid // the name is only for the record
+		account.UID = uid // The check needs only the uid, so the name may stay unknown.
 	}
 	if v.Advance(cfg, Choice) == nil {
 		v.Name, v.Account, v.Reached = account.Name, account, Account
@@ -103,7 +105,7 @@ func (v *Verdict) LoggedIn(cfg *conf.Config, uid uint32) error {
 	return v.Refusal
 }
 
-// Request is what the rules are matched against, once the certificate is known.
+// Request returns what the rules are matched against, once the certificate is known.
 func (v *Verdict) Request() conf.Request {
 	request := conf.Request{Leaf: v.Client.Leaf, CAs: v.Client.CAs}
 	if v.Assumed != nil {
@@ -146,10 +148,11 @@ func (v *Verdict) findRule(cfg *conf.Config) (err error) {
 	return err
 }
 
-// chooseAccount never gives one account to a client that asked for another. A
-// name goes unheeded only where it proves nothing and the client is not deceived:
-// login's prompt and the prompt of a rule for any account ask again, and many
-// clients send the local user's name to an anonymous service unasked.
+// chooseAccount sets v.Name, or leaves it empty for a prompt to fill. A client that
+// asks for an account which the rule does not give is refused, and not given another.
+// The name is ignored instead in three cases: login's own prompt asks for a name
+// again, so does the prompt of a rule for any account, and many clients send the
+// local user's name to an anonymous service without being told to.
 func (v *Verdict) chooseAccount(*conf.Config) error {
 	grant := &v.Grant
 	switch {
@@ -157,15 +160,16 @@ func (v *Verdict) chooseAccount(*conf.Config) error {
 	case grant.Permits(v.Asked):
 		v.Name = v.Asked
 	case v.Asked != "" && !grant.AnyAccount && (!grant.Anonymous || v.Open != nil):
-		return v.notListed()
+		return v.refuseUnlisted()
 	case len(grant.Accounts) == 1, grant.Password == conf.PasswordNone:
 		v.Name = grant.Accounts[0]
 	}
 	return nil
 }
 
-// notListed leaves out the name that a client asked for: it may be a slip of the keyboard.
-func (v *Verdict) notListed() error {
+// refuseUnlisted returns the refusal of an account that the rule does not list. For a
+// new login it leaves out the name, which may be a password typed in the wrong place.
+func (v *Verdict) refuseUnlisted() error {
 	if v.Open != nil {
 		return reason.AccountDenied.Errorf("rule %q does not list the account %q", v.Grant.Rule, v.Asked)
 	}

@@ -13,7 +13,8 @@ import (
 
 const defaultGatewayUser = "_telnetsd"
 
-// Lookup resolves a name that nobody has checked yet.
+// Lookup resolves a name that may come from a client. A name that is unfit to pass
+// to login, as given or as NSS spells it, counts as an unknown account.
 func Lookup(name string) (pam.Account, error) {
 	if conf.CheckAccountName(name) != nil {
 		return pam.Account{}, pam.ErrUnknownAccount
@@ -30,8 +31,9 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	if v.Name == "" {
 		return nil
 	}
-	if v.Account, err = Lookup(v.Name); err != nil {
-		return v.unknown(err)
+	v.Account, err = Lookup(v.Name)
+	if err != nil {
+		return v.refuseUnknown(err)
 	}
 	// Under its own prompt, login applies the system's rules on root and on nologin.
 	root, byLogin := v.Account.UID == 0, v.Grant.Password == conf.PasswordLogin
@@ -55,8 +57,9 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	return nil
 }
 
-// unknown tells an account that does not exist from a directory that is down.
-func (v *Verdict) unknown(err error) error {
+// refuseUnknown returns the refusal for a failed lookup. It tells an account that does
+// not exist from a directory that is down, and sets v.unsure unless it is the former.
+func (v *Verdict) refuseUnknown(err error) error {
 	doubt := err
 	if errors.Is(err, pam.ErrUnknownAccount) {
 		doubt = pam.Accounts.Doubt()
@@ -69,19 +72,20 @@ func (v *Verdict) unknown(err error) error {
 		return reason.AccountUnknown.Errorf("rule %q gives the account %q, but either the directory is down or it has "+
 			"no account of that name (%v); see systemctl status sssd", v.Grant.Rule, v.Name, doubt)
 	case errors.Is(doubt, pam.ErrDirectoryDown):
-		return v.outage(fmt.Sprintf("the account %q", v.Name), doubt)
+		return v.refuseForOutage(fmt.Sprintf("the account %q", v.Name), doubt)
 	}
 	return reason.AccountUnknown.Errorf("rule %q gives the account %q, which does not exist; "+
 		"create it or change the rule", v.Grant.Rule, v.Name)
 }
 
-func (v *Verdict) outage(what string, err error) error {
+// refuseForOutage returns the refusal for a directory that is down, and sets v.unsure.
+func (v *Verdict) refuseForOutage(what string, err error) error {
 	v.unsure = true
 	return reason.DirectoryFailed.Errorf("%s could not be looked up, because %v; bring the directory back", what, err)
 }
 
-// checkDenied compares uids, because a directory may know an account under
-// several spellings.
+// checkDenied applies deny_accounts. It compares uids, because a directory may know
+// an account under several spellings.
 func (v *Verdict) checkDenied(cfg *conf.Config) error {
 	if len(cfg.DenyAccounts) == 0 {
 		return nil
@@ -100,11 +104,12 @@ func (v *Verdict) checkDenied(cfg *conf.Config) error {
 		err = pam.Accounts.Doubt()
 	}
 	if errors.Is(err, pam.ErrDirectoryDown) {
-		return v.outage("an entry of deny_accounts", err)
+		return v.refuseForOutage("an entry of deny_accounts", err)
 	}
 	return nil
 }
 
+// checkGroups requires the account to be in one of the rule's groups, if it names any.
 func (v *Verdict) checkGroups() error {
 	groups := v.Grant.Groups
 	if len(groups) == 0 {
@@ -120,7 +125,7 @@ func (v *Verdict) checkGroups() error {
 		doubt = pam.Groups.Doubt()
 	}
 	if errors.Is(doubt, pam.ErrDirectoryDown) {
-		return v.outage(fmt.Sprintf("the groups of %q", v.Name), doubt)
+		return v.refuseForOutage(fmt.Sprintf("the groups of %q", v.Name), doubt)
 	}
 	cure := "add it to one"
 	if len(wanted) < len(groups) {

@@ -19,7 +19,7 @@ func Nologin() (path, text string) {
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		// The file counts even without its text.
+		// The file bars logins even if its text cannot be read.
 		file, err := safepath.Open(path, safepath.Shown, safepath.NoLimit)
 		if err != nil {
 			return path, ""

@@ -20,12 +20,13 @@ const groupReview = time.Minute
 // docs/security.md lists. Apart from nologin, this file holds them all.
 type Open struct {
 	Password bool      // the session has given a password, or is being asked for one
-	Expires  time.Time // of its chain, as found at the login
+	Expires  time.Time // when its chain expires, as found at the login
 	// Changed means that the policy or a CRL has changed since it was last decided.
 	Changed bool
 }
 
-// verifyAgain overlooks stale lists and, as far as on_expiry says, expiry.
+// verifyAgain verifies the chain of an open session. A stale CRL only warns, and a
+// chain that has expired since the login still passes where on_expiry allows that.
 func (v *Verdict) verifyAgain(cfg *conf.Config) (trust.Client, error) {
 	lenient := *cfg
 	lenient.CAs = slices.Clone(cfg.CAs)
@@ -73,8 +74,8 @@ func (v *Verdict) Review() time.Time {
 	return slices.MinFunc(times, time.Time.Compare)
 }
 
-// Revoked is all that can be decided of an open session while the configuration
-// is broken: whether one of the lists that could be read names its chain.
+// Revoked returns why an open session must end if a CRL that could be read revokes
+// its chain, and otherwise nil. No more can be decided while the configuration is broken.
 func Revoked(lists *conf.Config, chain [][]byte) *reason.Error {
 	if err := trust.Revoked(lists, chain); err != nil {
 		return &reason.Error{Code: reason.Revoked, Detail: err.Error()}

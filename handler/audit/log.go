@@ -31,36 +31,39 @@ type Log struct {
 	Echo io.Writer
 }
 
-// Write sends a record everywhere. Its error is the file's when there is a
-// file, and the system log's otherwise.
+// Write sends a record to the system log, to Echo and to File. Its error is the
+// file's when there is a file, and the system log's otherwise.
 func (l Log) Write(r Record) error {
 	r.Time = time.Now().UTC()
 	for _, text := range r.texts() {
 		*text = Printable(*text)
 	}
 	priority := journal.PriInfo
-	if stage := r.Reason.Stage(); r.Event != reason.Close && stage != "" {
+	if r.Event != reason.Close && r.Reason.Stage() != "" {
 		priority = journal.PriWarning
 	}
 	if r.Reason == reason.ConfigError || r.Reason == reason.SandboxFailed || r.Reason == reason.GatewayFailed {
 		priority = journal.PriErr
 	}
-	err := l.tell(priority, r.Message(), r.journalFields())
+	err := l.writeSystemLog(priority, r.Message(), r.journalFields())
 	if l.File == "" {
 		return err
 	}
-	if err = appendLine(l.File, r); err != nil {
+	err = appendLine(l.File, r)
+	if err != nil {
 		l.Note("the audit file was not written: " + err.Error())
 	}
 	return err
 }
 
-// Note writes a line for the operator that is no audit record.
+// Note writes a warning for the operator to the system log. It is not an audit
+// record, and a failure is dropped because there is nowhere else to report it.
 func (l Log) Note(text string) {
-	_ = l.tell(journal.PriWarning, Printable(text), map[string]string{}) // nowhere else to say it
+	_ = l.writeSystemLog(journal.PriWarning, Printable(text), map[string]string{})
 }
 
-func (l Log) tell(priority journal.Priority, message string, fields map[string]string) error {
+// writeSystemLog writes to Echo, and to the journal or, failing that, to syslog.
+func (l Log) writeSystemLog(priority journal.Priority, message string, fields map[string]string) error {
 	if l.Echo != nil {
 		fmt.Fprintf(l.Echo, "%s: %s\n", Identifier, message)
 	}
@@ -91,9 +94,10 @@ func sendSyslog(priority journal.Priority, message string) error {
 	address := &net.UnixAddr{Name: "/dev/log"}
 	conn, err := net.DialUnix("unixgram", nil, address)
 	if err != nil {
-		if conn, err = net.DialUnix("unix", nil, address); err != nil {
-			return err
-		}
+		conn, err = net.DialUnix("unix", nil, address)
+	}
+	if err != nil {
+		return err
 	}
 	defer conn.Close()
 	_, err = fmt.Fprintf(conn, "<%d>%s %s[%d]: %s\n", authpriv<<3|int(priority), time.Now().Format(time.Stamp),
@@ -112,7 +116,8 @@ func appendLine(path string, r Record) error {
 	if err != nil {
 		return err
 	}
-	_ = file.SetWriteDeadline(time.Now().Add(systemLogWait)) // only a pipe can stall
+	// A pipe can stall. A plain file cannot, and takes no deadline.
+	_ = file.SetWriteDeadline(time.Now().Add(systemLogWait))
 	n, err := file.Write(append(line, '\n'))
 	if err != nil && n > 0 {
 		dropFragment(file, int64(n))

@@ -46,6 +46,7 @@ type Record struct {
 	DurationMS *int64       `json:"duration_ms,omitempty"`
 }
 
+// texts returns the text fields by their names in the journal, without the prefix.
 func (r *Record) texts() map[string]*string {
 	return map[string]*string{
 		"CONNECTION": &r.Connection, "EVENT": (*string)(&r.Event), "PEER": &r.Peer, "PROXY": &r.Proxy,
@@ -56,6 +57,7 @@ func (r *Record) texts() map[string]*string {
 	}
 }
 
+// numbers returns the optional numeric fields, named as in texts.
 func (r *Record) numbers() map[string]**int64 {
 	return map[string]**int64{
 		"EXIT_STATUS": &r.ExitStatus, "BYTES_IN": &r.BytesIn, "BYTES_OUT": &r.BytesOut, "DURATION_MS": &r.DurationMS,
@@ -88,14 +90,14 @@ func FromJournal(fields map[string]string) Record {
 			*number = &n
 		}
 	}
-	r.PeerPort, _ = strconv.Atoi(fields[fieldPrefix+"PEER_PORT"]) // zero when absent
+	r.PeerPort, _ = strconv.Atoi(fields[fieldPrefix+"PEER_PORT"]) // An absent port reads as zero.
 	if micros, err := strconv.ParseInt(fields["__REALTIME_TIMESTAMP"], 10, 64); err == nil {
 		r.Time = time.UnixMicro(micros).UTC()
 	}
 	return r
 }
 
-// Message is the record as one line. What a peer can influence comes last and
+// Message returns the record as one line. What a peer can influence comes last and
 // in quotes, so a filter anchored at the start cannot be misled.
 func (r Record) Message() string {
 	var b strings.Builder
@@ -116,8 +118,8 @@ func (r Record) Message() string {
 	return b.String()
 }
 
-// Charge is the line that says that the record's peer was charged with one failure.
-// It holds no text of the peer's.
+// Charge returns the line that says that one failure was counted against the
+// record's peer. It holds no text that the peer chose.
 func (r Record) Charge(code reason.Code) string {
 	return fmt.Sprintf("charged %s peer=%s port=%d connection=%s", code, r.Peer, r.PeerPort, r.Connection)
 }
@@ -141,7 +143,8 @@ func MessageID(event reason.Stage) string {
 	return ""
 }
 
-// Printable is text.Printable for a field of a record, which is cut at its bound.
+// Printable makes a field of a record one line of printable text. A field longer
+// than maxText is cut there, and ends in "...".
 func Printable(field string) string {
 	line := text.Printable(field[:min(len(field), 2*maxText)])
 	if len(line) <= maxText {

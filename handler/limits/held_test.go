@@ -28,7 +28,7 @@ func penalisedAfter(t *testing.T, hold, pause time.Duration, meanwhile func(*Sou
 			}
 			time.Sleep(hold) // The clock is the test's own.
 			meanwhile(For(dir, limits, peer))
-			if err := source.count(source.Held(hold)); err != nil {
+			if err := source.addFailure(source.Held(hold)); err != nil {
 				t.Fatal(err)
 			}
 			source.Release()

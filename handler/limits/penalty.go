@@ -13,29 +13,31 @@ import (
 // The failures file is a hash table of fixed size: 768 KiB for 32,768 sources.
 // A full bucket forgets the source with the fewest failures.
 const (
-	buckets   = 4096
-	ways      = 8
-	entrySize = 24
-	// lockTries times a millisecond bounds the wait for a bucket.
+	buckets       = 4096
+	bucketEntries = 8
+	entrySize     = 24
+	// lockTries bounds the attempts to lock a bucket, which are a millisecond apart.
 	lockTries = 200
 )
 
+// tally is one source's entry in the failures file.
 type tally struct {
 	key      uint64
 	since    time.Time // the first failure, the last held slot, or the start of the penalty
 	failures int
 }
 
-// table opens the failures file. It is nil for a source that is not counted.
-func (s *Source) table() (file *os.File, err error) {
-	if !s.exempt && s.limits.Failures > 0 {
-		file, err = s.open("failures")
+// openFailures opens the failures file. It returns no file and no error for a
+// source whose failures are not counted.
+func (s *Source) openFailures() (*os.File, error) {
+	if s.exempt || s.limits.Failures <= 0 {
+		return nil, nil
 	}
-	return file, err
+	return s.open("failures")
 }
 
 func (s *Source) checkPenalty() error {
-	file, err := s.table()
+	file, err := s.openFailures()
 	if file == nil {
 		return err
 	}
@@ -56,27 +58,27 @@ func (s *Source) checkPenalty() error {
 func reserve(file *os.File) {
 	info, err := file.Stat()
 	if err == nil && info.Size() == 0 {
-		_ = unix.Fallocate(int(file.Fd()), 0, 0, buckets*ways*entrySize)
+		_ = unix.Fallocate(int(file.Fd()), 0, 0, buckets*bucketEntries*entrySize)
 	}
 }
 
 // Fail counts one failure against the source. Failures are forgotten together, one
 // penalty after the first.
-func (s *Source) Fail() error { return s.count(false) }
+func (s *Source) Fail() error { return s.addFailure(false) }
 
-// FailHeld is Fail for a connection that has held its slot. The earlier failures do
-// not expire while it does, and are kept for a whole penalty afterwards. Otherwise
-// a source could hold slots for ever by failing slowly enough.
-func (s *Source) FailHeld() error { return s.count(true) }
+// FailHeld counts one failure of a connection that has held its slot (see Held). The
+// earlier failures do not expire while it does, and are kept for a whole penalty
+// afterwards. Otherwise a source could hold slots for ever by failing slowly enough.
+func (s *Source) FailHeld() error { return s.addFailure(true) }
 
-func (s *Source) count(held bool) error {
-	file, err := s.table()
+func (s *Source) addFailure(held bool) error {
+	file, err := s.openFailures()
 	if file == nil {
 		return err
 	}
 	defer file.Close()
 	// Without the lock the worst outcome is one failure that goes uncounted.
-	for try := 0; try < lockTries && lockByte(file, s.bucket()) != nil; try++ {
+	for try := 0; try < lockTries && lockByte(file, s.bucketOffset()) != nil; try++ {
 		time.Sleep(time.Millisecond)
 	}
 	t, offset := s.find(file)
@@ -93,12 +95,13 @@ func (s *Source) count(held bool) error {
 	return err
 }
 
-func (s *Source) bucket() int64 { return int64(s.key%buckets) * ways * entrySize }
+func (s *Source) bucketOffset() int64 { return int64(s.key%buckets) * bucketEntries * entrySize }
 
-// find returns the source's current tally and where it is, or belongs.
+// find returns the source's tally and its offset in the file. For a source that has
+// none, it returns an empty tally and the offset of the entry to replace.
 func (s *Source) find(file *os.File) (tally, int64) {
-	var bucket [ways * entrySize]byte
-	_, _ = file.ReadAt(bucket[:], s.bucket()) // what lies past the end is empty
+	var bucket [bucketEntries * entrySize]byte
+	_, _ = file.ReadAt(bucket[:], s.bucketOffset()) // What lies past the end of the file reads as empty.
 	var weakest tally
 	var place int64
 	for i := int64(0); i < int64(len(bucket)); i += entrySize {
@@ -111,11 +114,11 @@ func (s *Source) find(file *os.File) (tally, int64) {
 			t.failures = 0
 		}
 		if t.key == s.key {
-			return t, s.bucket() + i
+			return t, s.bucketOffset() + i
 		}
 		if i == 0 || t.failures < weakest.failures {
 			weakest, place = t, i
 		}
 	}
-	return tally{}, s.bucket() + place
+	return tally{}, s.bucketOffset() + place
 }

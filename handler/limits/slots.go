@@ -28,7 +28,8 @@ const (
 	// all. Below minReserved slots in total, nothing is kept.
 	fewPending  = 2
 	minReserved = 64
-	// grace is how long each of a source's first graceSlots can be kept for nothing.
+	// A source may keep each of its first graceSlots slots for as long as grace
+	// before that slot counts as held.
 	grace      = time.Second
 	graceSlots = 16
 )
@@ -70,7 +71,8 @@ func Shared(stateDir string, limits conf.Limits) *Source {
 var ErrNoRoom = errors.New("the limits on connections are suspended until state_dir has room")
 
 // NoRoom reports whether a file in the state folder could not be made for want of
-// blocks or inodes, or because that kept the folder itself from being made.
+// blocks or inodes. A missing folder counts too, as a full disk may have kept it
+// from being made.
 func NoRoom(err error) bool {
 	return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) || errors.Is(err, unix.ENOENT)
 }
@@ -94,12 +96,15 @@ func (s *Source) Admit() error {
 
 func (s *Source) takeSlots() error {
 	var err error
-	if s.slots, err = s.open("slots"); err != nil {
+	s.slots, err = s.open("slots")
+	if err != nil {
 		return err
 	}
 	available := s.limits.Unauthenticated
 	if !s.exempt {
-		s.pending, err = s.take(int64(s.key>>(rangeBits+2)+1)<<rangeBits, s.limits.UnauthenticatedSource)
+		// The shift keeps the offset within an int64, and the 1 skips the range that all share.
+		ownRange := int64(s.key>>(rangeBits+2)+1) << rangeBits
+		s.pending, err = s.lockFreeSlot(ownRange, s.limits.UnauthenticatedSource)
 		if errors.Is(err, errFull) {
 			return reason.TooManyUnauthenticated.Errorf("this source has %d connections that have not logged in; "+
 				"see limits.unauthenticated_source and limits.exempt", s.limits.UnauthenticatedSource)
@@ -111,7 +116,7 @@ func (s *Source) takeSlots() error {
 			available -= available / 4
 		}
 	}
-	_, err = s.take(0, available)
+	_, err = s.lockFreeSlot(0, available)
 	if errors.Is(err, errFull) {
 		return reason.TooManyUnauthenticated.Errorf("%d connections have not logged in; see limits.unauthenticated",
 			available)
@@ -119,17 +124,17 @@ func (s *Source) takeSlots() error {
 	return err
 }
 
-// Exempt reports whether the source is never charged.
+// Exempt reports whether the source is free of the limits on single sources.
 func (s *Source) Exempt() bool { return s.exempt }
 
-// Held reports whether a client that kept the server waiting this long has held its
-// slot, and was not just passing. The more slots a source has, the less time it gets
-// in each, so that it cannot keep them all by taking turns.
+// Held reports whether a client that kept the server waiting this long counts as
+// having held its slot. The more slots a source has, the less time it gets in each,
+// so that it cannot keep them all with a stream of short connections.
 func (s *Source) Held(waited time.Duration) bool {
 	return waited >= min(grace, s.limits.HandshakeTimeout/2)/time.Duration(1+s.pending/graceSlots)
 }
 
-// Release gives the slots back: the client has authenticated.
+// Release gives the slots back, which is due once the client has authenticated.
 func (s *Source) Release() {
 	if s.slots != nil {
 		_ = s.slots.Close()
@@ -139,8 +144,8 @@ func (s *Source) Release() {
 
 var errFull = errors.New("every slot is taken")
 
-// take locks the first free one of count bytes and returns its index.
-func (s *Source) take(start int64, count int) (int, error) {
+// lockFreeSlot locks the first free one of count slots from start, and returns its index.
+func (s *Source) lockFreeSlot(start int64, count int) (int, error) {
 	for i := range count {
 		if err := lockByte(s.slots, start+int64(i)); !errors.Is(err, unix.EAGAIN) {
 			return i, err

@@ -8,13 +8,16 @@ import (
 // maxItems bounds a list, so that a short frame cannot cause a large allocation.
 const maxItems = 4096
 
-// A codec writes or reads fields. Each message lists its fields once, for both.
+// A codec writes or reads fields. Each message lists its fields once, for both:
+// number, flag, text, list and endpoint append *v to data or, if reading is set,
+// consume data and set *v. Once a read has failed, failed stays set.
 type codec struct {
 	data    []byte
 	reading bool
 	failed  bool
 }
 
+// take consumes n bytes, or fails and returns nil if fewer are left.
 func (c *codec) take(n uint64) []byte {
 	c.failed = c.failed || n > uint64(len(c.data))
 	if c.failed {
@@ -25,6 +28,7 @@ func (c *codec) take(n uint64) []byte {
 	return taken
 }
 
+// number carries an integer as 8 bytes. It refuses one that is negative or does not fit T.
 func number[T ~uint8 | ~uint16 | ~uint32 | ~uint64 | ~uint | ~int | ~int64](c *codec, v *T) {
 	if !c.reading {
 		c.data = binary.BigEndian.AppendUint64(c.data, uint64(*v))
@@ -42,7 +46,8 @@ func flag(c *codec, v *bool) {
 	}
 	number(c, &n)
 	if c.reading {
-		*v, c.failed = n == 1, c.failed || n > 1
+		*v = n == 1
+		c.failed = c.failed || n > 1
 	}
 }
 
@@ -73,13 +78,15 @@ func list[T any](c *codec, v *[]T, item func(*codec, *T)) {
 
 func certificates(c *codec, v *[][]byte) { list(c, v, text) }
 
-// endpoint has no room for a zone, and refuses an IPv4 address that is mapped.
+// endpoint carries an address and a port, but no zone. It refuses an IPv4 address
+// that is mapped into IPv6, so that each peer has one spelling.
 func endpoint(c *codec, v *netip.AddrPort) {
 	address, port := v.Addr().AsSlice(), v.Port()
 	text(c, &address)
 	number(c, &port)
 	if c.reading {
 		ip, ok := netip.AddrFromSlice(address)
-		*v, c.failed = netip.AddrPortFrom(ip, port), c.failed || ip.Is4In6() || !ok && len(address) > 0
+		*v = netip.AddrPortFrom(ip, port)
+		c.failed = c.failed || ip.Is4In6() || !ok && len(address) > 0
 	}
 }

@@ -31,8 +31,8 @@ const (
 // Conn is one end of the link. One goroutine may send while another receives.
 type Conn struct {
 	file *os.File
-	// fromMonitor is set on the gateway's end.
-	fromMonitor bool
+	// inGateway is set on the gateway's end, the only one that accepts descriptors.
+	inGateway bool
 }
 
 // Pair returns the monitor's end, and the descriptor to give the gateway as FD.
@@ -46,7 +46,7 @@ func Pair() (*Conn, int, error) {
 
 // ToMonitor returns the gateway's end.
 func ToMonitor(fd int) *Conn {
-	return &Conn{file: os.NewFile(uintptr(fd), "link"), fromMonitor: true}
+	return &Conn{file: os.NewFile(uintptr(fd), "link"), inGateway: true}
 }
 
 // Close ends the link; the other side reads io.EOF.
@@ -58,7 +58,7 @@ func (c *Conn) Send(m Message, descriptors ...int) error {
 	if err := c.file.SetWriteDeadline(time.Now().Add(sendTimeout)); err != nil {
 		return err
 	}
-	defer c.file.SetWriteDeadline(time.Time{}) //nolint:errcheck // only so that no timer fires in an idle session
+	defer c.file.SetWriteDeadline(time.Time{}) //nolint:errcheck // This only keeps a timer from firing later.
 	if len(descriptors) > 0 {
 		n, err := c.retry(false, func(fd int) (int, error) {
 			return unix.SendmsgN(fd, frame, unix.UnixRights(descriptors...), nil, unix.MSG_NOSIGNAL)
@@ -74,8 +74,8 @@ func (c *Conn) Send(m Message, descriptors ...int) error {
 
 // Receive reads the next message and, in the gateway, its descriptors.
 func (c *Conn) Receive() (Message, []int, error) {
-	if !c.fromMonitor {
-		m, err := decode(c.file, MaxFromGateway) // a plain read discards descriptors
+	if !c.inGateway {
+		m, err := decode(c.file, MaxFromGateway) // A plain read discards descriptors.
 		return m, nil, err
 	}
 	r := rightsReader{conn: c}
@@ -106,12 +106,14 @@ func decode(r io.Reader, limit uint32) (Message, error) {
 	if _, err := io.ReadFull(r, c.data); err != nil {
 		return nil, err
 	}
-	if m.fields(&c); c.failed || len(c.data) > 0 {
+	m.fields(&c)
+	if c.failed || len(c.data) > 0 {
 		return nil, fmt.Errorf("malformed link message %T", m)
 	}
 	return m, nil
 }
 
+// rightsReader reads the link, and keeps the descriptors that come with the bytes.
 type rightsReader struct {
 	conn        *Conn
 	descriptors []int
@@ -137,7 +139,7 @@ func (r *rightsReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// retry repeats a call on the socket until it does not have to wait.
+// retry makes a call on the socket and, after EAGAIN, again once the socket is ready.
 func (c *Conn) retry(reading bool, call func(fd int) (int, error)) (n int, err error) {
 	raw, err := c.file.SyscallConn()
 	if err != nil {

@@ -127,7 +127,7 @@ type Signature struct{ Bytes []byte }
 func (*Signature) kind() kind        { return kindSignature }
 func (m *Signature) fields(c *codec) { text(c, &m.Bytes) }
 
-// Chain is what the client presented: nothing, if it is anonymous.
+// Chain holds the certificates that the client presented. An anonymous client has none.
 type Chain struct{ Certificates [][]byte }
 
 func (*Chain) kind() kind        { return kindChain }
@@ -221,8 +221,8 @@ func (m *Notice) fields(c *codec) { text(c, &m.Text) }
 // End closes the connection.
 type End struct {
 	Farewell string     // the last text that the client gets
-	Ending   iac.Ending // for a client that has asked
-	// Patient waits for a slow client to take all of the output.
+	Ending   iac.Ending // sent only to a client that has asked how the session ends
+	// Patient has the gateway wait for a slow client to take all of the output.
 	Patient bool
 }
 
@@ -235,14 +235,14 @@ func (m *End) fields(c *codec) {
 	flag(c, &m.Patient)
 }
 
-// Closed says that the connection is over, and why, unless End came first. The
-// gateway keeps the pty master until the link closes.
+// Closed says that the connection is over. It also says why, unless End came first.
+// The gateway keeps the pty master until the link closes.
 type Closed struct {
 	Why               reason.Error
 	BytesIn, BytesOut int64
 	// Silence is how long a client that left without a byte was waited for.
 	Silence time.Duration
-	// What a refused certificate claims, for the record.
+	// These say what a refused certificate claims. They serve only the audit record.
 	Subject, Serial, SPKISHA256 string
 }
 

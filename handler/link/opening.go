@@ -16,8 +16,9 @@ type Proxied struct{ Client netip.AddrPort }
 func (*Proxied) kind() kind        { return kindProxied }
 func (m *Proxied) fields(c *codec) { endpoint(c, &m.Client) }
 
-// Heard says that the client's first byte has arrived. The gateway reads it only
-// after this, so its messages up to here are honest and all later ones may not be.
+// Heard says that the client's first byte has arrived. The gateway reads that byte
+// only after sending Heard, so the client cannot have subverted it before. The monitor
+// may believe the gateway's messages up to this one, and none of the later ones.
 type Heard struct{}
 
 func (*Heard) kind() kind    { return kindHeard }

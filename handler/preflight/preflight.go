@@ -83,8 +83,8 @@ func Command(program string, account pam.Account) error {
 	return nil
 }
 
-// Session is Command for a profile that has one, and otherwise Shell, unless
-// another program stands in for login.
+// Session checks the profile's command or, if it has none, the account's shell. It
+// skips the shell if another program stands in for login, as that may not start one.
 func Session(cfg *conf.Config, profile conf.Profile, account pam.Account) error {
 	switch {
 	case len(profile.Command) > 0:

@@ -47,7 +47,7 @@ type ServiceFault struct {
 	Fatal bool
 }
 
-// serviceReader knows where this machine's PAM looks.
+// serviceReader fills in a Service from the folders in which this machine's PAM looks.
 type serviceReader struct {
 	Service
 	folders, moduleFolders []string
@@ -72,7 +72,7 @@ func ReadService(name string) Service {
 }
 
 // locate returns the path of a file that is named absolutely or within folders,
-// and notes if it is unsafe.
+// and whether it exists. It sets r.Unsafe if another account controls the file.
 func (r *serviceReader) locate(name string, folders []string) (string, bool) {
 	if filepath.IsAbs(name) {
 		folders = []string{"/"}
@@ -90,8 +90,8 @@ func (r *serviceReader) locate(name string, folders []string) (string, bool) {
 	return "", false
 }
 
-// read takes a file's lines for one stack, or for all if stack is empty. It
-// reports whether the file exists.
+// read adds the faults in a file's lines for one stack, such as "auth", or for all
+// if stack is empty. It reports whether the file exists.
 func (r *serviceReader) read(name, stack string) bool {
 	path, found := r.locate(name, r.folders)
 	if !found {
@@ -108,8 +108,9 @@ func (r *serviceReader) read(name, stack string) bool {
 		if continued || line == "" {
 			continue
 		}
-		fault, faulty := r.follow(strings.Fields(carried), stack)
-		fault.File, fault.Line, carried = path, number, ""
+		fault, faulty := r.checkLine(strings.Fields(carried), stack)
+		fault.File, fault.Line = path, number
+		carried = ""
 		if faulty && !slices.Contains(r.Faults, fault) {
 			r.Faults = append(r.Faults, fault)
 		}
@@ -117,7 +118,8 @@ func (r *serviceReader) read(name, stack string) bool {
 	return true
 }
 
-func (r *serviceReader) follow(words []string, stack string) (_ ServiceFault, faulty bool) {
+// checkLine returns the fault of one line, if it has one, and reads what it includes.
+func (r *serviceReader) checkLine(words []string, stack string) (_ ServiceFault, faulty bool) {
 	kind := strings.ToLower(strings.TrimPrefix(words[0], "-"))
 	if kind == "@include" && len(words) > 1 {
 		if !r.atInclude {
@@ -144,7 +146,7 @@ func (r *serviceReader) follow(words []string, stack string) (_ ServiceFault, fa
 	// Under such a control the stack goes on, and other lines may still admit.
 	if control == "sufficient" || strings.Contains(control, "default=ignore") {
 		fault.Fatal = false
-		return fault, words[0][0] != '-'
+		return fault, words[0][0] != '-' // A dash before the type says that the module may be absent.
 	}
 	return fault, true
 }
@@ -153,12 +155,15 @@ func (r *serviceReader) include(name, stack string) (_ ServiceFault, faulty bool
 	if r.opened >= maxServiceFiles {
 		return lineFault("", "the PAM files include each other without end", "remove the include of "+name), true
 	}
+	if r.read(name, stack) {
+		return ServiceFault{}, false
+	}
 	cause := fmt.Sprintf("the included PAM file %s does not exist", name)
-	return lineFault(stack, cause, "restore it, or include the file that this system's login service does"),
-		!r.read(name, stack)
+	return lineFault(stack, cause, "restore it, or include the file that this system's login service does"), true
 }
 
-// lineFault knows that the password stack runs only to replace an expired one.
+// lineFault returns a fault in a stack. It is fatal except in the password stack,
+// which a login runs only to replace an expired password.
 func lineFault(stack, cause, cure string) ServiceFault {
 	return ServiceFault{Obstacle: pam.ObstacleError{Cause: cause, Cure: cure}, Fatal: stack != "password"}
 }

@@ -23,8 +23,8 @@ const (
 )
 
 // Shell returns a *pam.ObstacleError if login cannot give the account a shell.
-// login itself would exit with status 0, as after any session. What is in doubt
-// passes, and is left to login.
+// login itself would exit with status 0, as after any session. Only a fault that is
+// certain is reported, and the rest is left to login.
 func Shell(a pam.Account) error {
 	shell := a.LoginShell()
 	if _, err := os.Stat(shell); err != nil {
@@ -83,8 +83,9 @@ func cannotRun(a pam.Account, program string) string {
 	return ""
 }
 
-// cannotReach is cannotRun for the modes of a path and of the folders above it.
-// The group's bits count in the account's favour, as they also stand for any
+// cannotReach completes the sentence "the path ..." if the path is missing, or if its
+// mode or that of a folder above it denies the account execution. It is otherwise
+// empty. The group's bits count in the account's favour, as they also stand for any
 // access control list.
 func cannotReach(a pam.Account, path string) string {
 	for at := path; filepath.IsAbs(at) && at != "/"; at = filepath.Dir(at) {
@@ -120,7 +121,7 @@ func interpreter(program string) string {
 	}
 	defer file.Close()
 	head := make([]byte, maxInterpreterLine)
-	n, _ := file.ReadAt(head, 0) // What cannot be read is no script.
+	n, _ := file.ReadAt(head, 0) // A file that cannot be read is not taken for a script.
 	line, isScript := strings.CutPrefix(string(head[:n]), "#!")
 	if !isScript {
 		return ""

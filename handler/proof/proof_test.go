@@ -50,7 +50,7 @@ func (s script) transcript() (out []byte) {
 		} else {
 			add(certificate, []byte{0}, sized(append(sized(leaf), 0, 0)))
 			digest := sha256.Sum256(out)
-			add(certificateVerify, []byte{byte(s.scheme >> 8), byte(s.scheme)}, sized(sign(content(role, digest[:])))[1:])
+			add(certificateVerify, []byte{byte(s.scheme >> 8), byte(s.scheme)}, sized(sign(signedContent(role, digest[:])))[1:])
 		}
 		add(finished)
 	}
@@ -89,7 +89,7 @@ func TestEachBindingIsChecked(t *testing.T) {
 		},
 		"made for another transcript": func(s *script) {
 			sign := s.serverSign
-			s.serverSign = func([]byte) []byte { return sign(content("server", make([]byte, sha256.Size))) }
+			s.serverSign = func([]byte) []byte { return sign(signedContent("server", make([]byte, sha256.Size))) }
 		},
 	} {
 		w, client, s := honest(t)
@@ -112,8 +112,8 @@ func TestAnonymousMeansNoCertificate(t *testing.T) {
 
 func TestSignsOneServerCertificateVerify(t *testing.T) {
 	digest := make([]byte, sha256.Size)
-	good := content("server", digest)
-	for _, bad := range [][]byte{nil, digest, content("client", digest), content("server", digest[1:]), append(bytes.Clone(good), 0)} {
+	good := signedContent("server", digest)
+	for _, bad := range [][]byte{nil, digest, signedContent("client", digest), signedContent("server", digest[1:]), append(bytes.Clone(good), 0)} {
 		if _, err := New(nil, key(1), false).Sign(0, bad); err == nil {
 			t.Errorf("signed %q", bad)
 		}

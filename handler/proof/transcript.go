@@ -85,6 +85,7 @@ func parse(transcript []byte) (*handshake, error) {
 
 func (w *walker) require(ok bool) { w.failed = w.failed || !ok }
 
+// next consumes a message, which must be of the wanted type, and returns its body.
 func (w *walker) next(want uint8) (body cryptobyte.String) {
 	start := w.rest
 	var kind uint8
@@ -116,6 +117,7 @@ func (w *walker) certificateRequest() {
 	}
 }
 
+// party consumes a Certificate and, unless that is empty, its CertificateVerify.
 func (w *walker) party() (p party) {
 	body := w.next(certificate)
 	var context, entries, leaf, signature cryptobyte.String

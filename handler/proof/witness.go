@@ -25,7 +25,7 @@ import (
 	"telnetsd/conf/reason"
 )
 
-// Witness watches one handshake.
+// Witness makes the server's signature for one handshake, and then checks its transcript.
 type Witness struct {
 	// Random must be in the CertificateRequest, as Challenge spells it.
 	Random []byte
@@ -44,8 +44,8 @@ func New(leaf []byte, key crypto.Signer, interop bool) *Witness {
 	return w
 }
 
-// content is what a CertificateVerify signs (RFC 8446, 4.4.3).
-func content(role string, transcriptHash []byte) []byte {
+// signedContent returns what a CertificateVerify signs (RFC 8446, 4.4.3).
+func signedContent(role string, transcriptHash []byte) []byte {
 	return append([]byte(strings.Repeat(" ", 64)+"TLS 1.3, "+role+" CertificateVerify\x00"), transcriptHash...)
 }
 
@@ -56,7 +56,7 @@ func (w *Witness) Sign(hash crypto.Hash, message []byte) ([]byte, error) {
 	if key == nil {
 		return nil, errors.New("a second signature was requested")
 	}
-	digest, ok := bytes.CutPrefix(message, content("server", nil))
+	digest, ok := bytes.CutPrefix(message, signedContent("server", nil))
 	if !ok || (len(digest) != sha256.Size && len(digest) != sha512.Size384) {
 		return nil, errors.New("a signature was requested for something that is no server CertificateVerify")
 	}
@@ -101,7 +101,7 @@ func (w *Witness) Check(transcript []byte, client *x509.Certificate) (string, er
 func (w *Witness) checkServer(t *handshake) error {
 	challenge := Challenge(w.Random)
 	switch {
-	// A handshake that asked for no certificate proves nobody, so it needs no challenge.
+	// A handshake that asked for no certificate can only be anonymous, so it needs no challenge.
 	case t.asked && !slices.ContainsFunc(t.issuers, func(name []byte) bool { return bytes.Equal(name, challenge) }):
 		return errors.New("the transcript is from another connection")
 	case !slices.Contains(Suites(w.interop), t.suite):
@@ -110,7 +110,7 @@ func (w *Witness) checkServer(t *handshake) error {
 		return errors.New("the transcript holds another server's certificate")
 	case w.signature == nil || !bytes.Equal(t.server.signature, w.signature):
 		return errors.New("the transcript holds another server's signature")
-	case !bytes.Equal(content("server", t.server.digest), w.signed):
+	case !bytes.Equal(signedContent("server", t.server.digest), w.signed):
 		return errors.New("the server's signature was made for another transcript")
 	}
 	return nil
@@ -126,5 +126,5 @@ func checkClient(t *handshake, client *x509.Certificate) error {
 	if !bytes.Equal(t.client.leaf, client.Raw) {
 		return errors.New("the transcript holds another client's certificate")
 	}
-	return verify(client, t.client.scheme, content("client", t.client.digest), t.client.signature)
+	return verify(client, t.client.scheme, signedContent("client", t.client.digest), t.client.signature)
 }

@@ -30,7 +30,7 @@ type Recording struct {
 	named, kept bool
 }
 
-// Begin starts a recording in dir that only our own uid can read.
+// Begin starts a recording in dir. Only this process's uid can read the file.
 func Begin(dir string, h Header) (*Recording, error) {
 	folder, err := safepath.MakeFolder(dir, safepath.Log, 0o700)
 	if err != nil {

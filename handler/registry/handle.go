@@ -40,7 +40,8 @@ func (h *Handle) Update(entry Entry) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.entry = entry
-	if err := json.NewEncoder(h.file).Encode(entry); !noRoom(err) {
+	err := json.NewEncoder(h.file).Encode(entry)
+	if !noRoom(err) {
 		return err
 	}
 	h.unlink()
@@ -61,11 +62,12 @@ func (h *Handle) Path() string { return filepath.Join(h.stateDir, subfolder, h.E
 func (h *Handle) Listed() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.listed()
+	return h.inFolder()
 }
 
-// listed also fails for a folder that has become unsafe, which nobody will read.
-func (h *Handle) listed() bool {
+// inFolder reports whether the file is in place in the state folder. It is false once
+// that folder has become unsafe, because nobody will read it then. h.mu must be held.
+func (h *Handle) inFolder() bool {
 	if !h.onDisk || !InPlace(h.file) {
 		return false
 	}
@@ -86,17 +88,20 @@ func InPlace(file *os.File) bool {
 func (h *Handle) Relist() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.removed || h.listed() {
-		return !h.removed
+	if h.removed {
+		return false
+	}
+	if h.inFolder() {
+		return true
 	}
 	h.unlink() // An emptied file may be left from when the folder was unsafe.
 	if h.store() != nil {
 		_ = h.storeInMemory() // The session is watched all the same.
 	}
-	return h.listed()
+	return h.inFolder()
 }
 
-// store writes the entry to a new file.
+// store writes the entry to a new file, which is in memory if the folder has no room.
 func (h *Handle) store() error {
 	err := h.storeOnDisk()
 	if noRoom(err) {
@@ -142,7 +147,8 @@ func (h *Handle) adopt(file *os.File, onDisk bool) error {
 		return err
 	}
 	if h.file != nil {
-		// A sweep must not take a copy that was moved aside for a killed monitor's.
+		// The old file may live on under another name. If it kept its entry once it
+		// is unlocked, Sweep would report this monitor as killed.
 		_ = h.file.Truncate(0)
 		_ = h.file.Close()
 	}
@@ -172,7 +178,7 @@ func (h *Handle) Remove() {
 
 func (h *Handle) unlink() {
 	if folder, err := openFolder(h.stateDir, 0); err == nil {
-		_ = folder.Remove(h.entry.Connection) // what stays is swept up later
+		_ = folder.Remove(h.entry.Connection) // Sweep removes whatever stays.
 		_ = folder.Remove(h.entry.Connection + endSuffix)
 		folder.Close()
 	}

@@ -21,7 +21,8 @@ const (
 	maxFileSize = 1 << 20
 	// maxEntries bounds the files of the folder, far above any limit on processes.
 	maxEntries = 1 << 20
-	// strayAge is when a file with no entry can no longer be one in the making.
+	// strayAge is the age from which a file that holds no entry is taken to be
+	// abandoned. A younger one may still be being written.
 	strayAge = time.Minute
 )
 
@@ -38,7 +39,7 @@ func List(stateDir string) ([]Session, error) {
 	return sessions, err
 }
 
-// All is Entries with the connections for which the folder had no room.
+// All returns every open connection, including those for which the folder had no room.
 func All(stateDir string) ([]Entry, error) {
 	entries, err := Entries(stateDir)
 	for _, entry := range inMemory(stateDir) {
@@ -67,7 +68,7 @@ func Entries(stateDir string) ([]Entry, error) {
 	return entries, err
 }
 
-// find returns one open connection. folder is nil if it does not exist.
+// find returns one open connection. The folder is nil if state_dir has none yet.
 func find(folder *safepath.Folder, stateDir, id string) (Entry, error) {
 	if folder != nil {
 		if entry, err := readLive(folder.OpenFile(id, unix.O_RDONLY, 0)); !errors.Is(err, ErrNoSession) {
@@ -99,11 +100,12 @@ func sweepFile(folder *safepath.Folder, name string, found func(Entry)) {
 		return
 	}
 	defer file.Close()
-	if held(file) {
+	if isLocked(file) {
 		return
 	}
 	entry, ok := lastEntry(file)
-	if info, err := file.Stat(); !ok && (err != nil || time.Since(info.ModTime()) < strayAge) {
+	info, err := file.Stat()
+	if !ok && (err != nil || time.Since(info.ModTime()) < strayAge) {
 		return
 	}
 	// Only one remover succeeds, be it the monitor itself or a sweeper.
@@ -130,7 +132,8 @@ func eachFile(stateDir string, visit func(folder *safepath.Folder, name string) 
 	return err
 }
 
-// readLive takes the results of opening a file, and closes it.
+// readLive returns the entry in a file that its monitor still has locked, or else
+// ErrNoSession. It takes the results of the call that opens the file, and closes it.
 func readLive(file *os.File, err error) (Entry, error) {
 	if errors.Is(err, os.ErrNotExist) {
 		return Entry{}, ErrNoSession
@@ -139,21 +142,23 @@ func readLive(file *os.File, err error) (Entry, error) {
 		return Entry{}, err
 	}
 	defer file.Close()
-	if entry, ok := lastEntry(file); ok && held(file) {
+	if entry, ok := lastEntry(file); ok && isLocked(file) {
 		return entry, nil
 	}
 	return Entry{}, ErrNoSession
 }
 
+// lastEntry decodes the last whole line of a file, and reports whether it is an entry.
 func lastEntry(file *os.File) (Entry, bool) {
-	data, _ := io.ReadAll(io.LimitReader(file, maxFileSize)) // whole lines are enough
+	data, _ := io.ReadAll(io.LimitReader(file, maxFileSize)) // After an error, the whole lines still count.
 	data = data[:max(bytes.LastIndexByte(data, '\n'), 0)]
 	var entry Entry
 	err := json.Unmarshal(data[bytes.LastIndexByte(data, '\n')+1:], &entry)
 	return entry, err == nil && entry.PID > 1
 }
 
-func held(file *os.File) bool {
+// isLocked reports whether a monitor holds the file. It is true if that cannot be told.
+func isLocked(file *os.File) bool {
 	probe := unix.Flock_t{Type: unix.F_WRLCK}
 	return unix.FcntlFlock(file.Fd(), unix.F_OFD_GETLK, &probe) != nil || probe.Type != unix.F_UNLCK
 }

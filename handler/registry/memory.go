@@ -20,19 +20,19 @@ func memoryName(stateDir string) string {
 
 // inMemory finds the connections for which the state folder had no room, among
 // the descriptors of this account's processes. Any account can give a memory
-// file that name, so only the owner makes one count.
+// file the same name, so a file counts only if this account owns it.
 func inMemory(stateDir string) []Entry {
 	var entries []Entry
 	wanted := "/memfd:" + memoryName(stateDir)
-	processes, _ := filepath.Glob("/proc/[0-9]*") // the pattern is well formed
+	processes, _ := filepath.Glob("/proc/[0-9]*") // The pattern is well formed.
 	for _, process := range processes {
-		if !ours(process) {
+		if !ownedBySelf(process) {
 			continue
 		}
 		descriptors, _ := filepath.Glob(process + "/fd/*")
 		for _, descriptor := range descriptors {
-			target, _ := os.Readlink(descriptor) // it may have been closed
-			if !strings.HasPrefix(target, wanted) || !ours(descriptor) {
+			target, _ := os.Readlink(descriptor) // It may have been closed meanwhile.
+			if !strings.HasPrefix(target, wanted) || !ownedBySelf(descriptor) {
 				continue
 			}
 			entry, err := readLive(os.Open(descriptor))
@@ -44,7 +44,7 @@ func inMemory(stateDir string) []Entry {
 	return entries
 }
 
-func ours(path string) bool {
+func ownedBySelf(path string) bool {
 	var info unix.Stat_t
 	return unix.Stat(path, &info) == nil && int(info.Uid) == os.Geteuid()
 }

@@ -52,7 +52,7 @@ type Entry struct {
 	Granted  string    `json:"granted,omitempty"`  // the account as the rule spells it
 	Password bool      `json:"password,omitempty"` // the rule asked for one
 	Chain    [][]byte  `json:"chain,omitempty"`
-	Expires  time.Time `json:"expires,omitzero"` // when the chain does
+	Expires  time.Time `json:"expires,omitzero"` // when the chain expires
 	Review   time.Time `json:"review,omitzero"`  // when to judge it though no file has changed
 	// Group names the sessions that share a configuration, and Stamp the state
 	// of its files that admitted this one.
@@ -81,7 +81,8 @@ func Prepare(stateDir string) error {
 	return err
 }
 
-// openFolder opens the folder of the entries. With a mode it makes what is missing.
+// openFolder opens the folder of the entries. Unless mode is 0, it first makes the
+// folders that are missing.
 func openFolder(stateDir string, mode fs.FileMode) (*safepath.Folder, error) {
 	state, err := safepath.MakeFolder(stateDir, safepath.State, mode)
 	if err != nil {
@@ -135,7 +136,8 @@ func End(stateDir, id string, why *reason.Error) error {
 	return ErrNoSession
 }
 
-// leaveRequest lets the first request stand, which the monitor may be reading.
+// leaveRequest writes the file that EndRequest reads. It never replaces an earlier
+// request, which the monitor may be reading.
 func leaveRequest(folder *safepath.Folder, id string, request []byte) {
 	file, err := folder.OpenFile(id+endSuffix, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600)
 	if err == nil {

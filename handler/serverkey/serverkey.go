@@ -27,8 +27,8 @@ func Signer(cfg *conf.Config) crypto.Signer {
 	return tokenKey{inToken(cfg)}
 }
 
-// Try makes one signature with a key in a token, as a handshake would. It too
-// leaves alone a PIN that has been refused. For a key in a file it does nothing.
+// Try makes one signature with a key in a token, as a handshake would, so it does
+// not present a PIN that has been refused before. For a key in a file it does nothing.
 func Try(cfg *conf.Config) error {
 	if cfg.TLS.Token == nil {
 		return nil
@@ -45,6 +45,7 @@ func Try(cfg *conf.Config) error {
 	return err
 }
 
+// tokenKey gives every error of a token the reason key_failed.
 type tokenKey struct{ *token.Signer }
 
 func (k tokenKey) Sign(random io.Reader, data []byte, options crypto.SignerOpts) ([]byte, error) {

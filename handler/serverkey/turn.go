@@ -19,8 +19,9 @@ import (
 )
 
 // A token locks after a few wrong PINs, and every connection is a process that
-// would present the PIN. So they take turns, even with a PIN that has worked,
-// since it can be changed at the token. Each leaves a mark for the next.
+// would present the PIN. So the processes take turns, even with a PIN that has
+// worked, since it can be changed at the token. Each leaves a mark that tells the
+// next one whether the PIN was refused or its outcome is unknown.
 //
 // A mark is an empty file, which a full /run still has room for. Its name stands
 // for the URI and for one version of the PIN's file.
@@ -40,15 +41,16 @@ type turn struct {
 	key    *conf.Token
 }
 
+// awaitTurn waits at most limit for the turn at the key's module. The caller must end it.
 func awaitTurn(stateDir string, key *conf.Token, limit time.Duration) (*turn, error) {
 	folder, err := safepath.MakeFolder(filepath.Join(stateDir, stateFolder), safepath.State, 0o700)
 	if err != nil {
-		return nil, untracked(err)
+		return nil, markFailed(err)
 	}
 	lock, err := folder.OpenFile(digest(key.URI.Module)+lockSuffix, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		folder.Close()
-		return nil, untracked(err)
+		return nil, markFailed(err)
 	}
 	t := &turn{folder, lock, key}
 	// Blocking in the kernel, unlike polling, leaves the token no idle moments.
@@ -60,7 +62,7 @@ func awaitTurn(stateDir string, key *conf.Token, limit time.Duration) (*turn, er
 			return t, nil
 		}
 		t.end()
-		return nil, untracked(err)
+		return nil, markFailed(err)
 	case <-time.After(limit):
 		go func() {
 			<-locked //nolint:errcheck // The turn is given up either way.
@@ -95,7 +97,7 @@ func (t *turn) ask(helper token.Helper, request token.Request) (token.Reply, err
 		return token.Reply{}, t.withCure(errors.New("wrong PIN at an earlier attempt"))
 	}
 	if !errors.Is(err, fs.ErrNotExist) {
-		return token.Reply{}, untracked(err)
+		return token.Reply{}, markFailed(err)
 	}
 	mark, err := t.folder.OpenFile(pending, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	inDoubt := errors.Is(err, fs.ErrExist)
@@ -103,7 +105,7 @@ func (t *turn) ask(helper token.Helper, request token.Request) (token.Reply, err
 	case inDoubt:
 		request.Caution = token.NoAttemptAfterFailure
 	case err != nil:
-		return token.Reply{}, untracked(err)
+		return token.Reply{}, markFailed(err)
 	default:
 		mark.Close()
 	}
@@ -120,6 +122,7 @@ func (t *turn) ask(helper token.Helper, request token.Request) (token.Reply, err
 	return reply, err
 }
 
+// withCure adds to the refusal of a PIN what the operator must do to have it tried again.
 func (t *turn) withCure(refusal error) error {
 	if len(bytes.TrimSpace(t.key.PIN)) != len(t.key.PIN) {
 		refusal = fmt.Errorf("%w, and the space around it in the file counts as part of it", refusal)
@@ -128,7 +131,8 @@ func (t *turn) withCure(refusal error) error {
 		"correct that file, or touch it if the PIN is right", refusal, t.key.URI.PINFile)
 }
 
-func untracked(err error) error {
+// markFailed returns the error for a state folder in which no mark can be kept.
+func markFailed(err error) error {
 	return fmt.Errorf("the PIN was not tried, because state_dir could not record a wrong one: %w", err)
 }
 

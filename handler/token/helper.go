@@ -27,7 +27,7 @@ type Helper struct {
 	Limit  time.Duration
 }
 
-// Ask runs the helper once. It returns within Limit and two seconds, or sooner
+// Ask runs the helper once. It returns within Limit plus two seconds, or sooner
 // if ctx ends. The Reply's Verdict holds even with an error.
 func (h Helper) Ask(ctx context.Context, request Request) (Reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, h.Limit)
@@ -64,7 +64,8 @@ func (h Helper) Ask(ctx context.Context, request Request) (Reply, error) {
 	return Reply{Verdict: PINInDoubt}, err
 }
 
-// start returns a channel that yields the reply, or nil if there is none.
+// start runs the helper and sends it the request. The channel yields the reply, or
+// closes without one if the helper gives none.
 func start(cmd *exec.Cmd, request Request) (<-chan *Reply, error) {
 	input, err := cmd.StdinPipe()
 	if err != nil {

@@ -64,13 +64,13 @@ const (
 type Reply struct {
 	Fault   string // the cause and the cure; "" for success
 	Verdict Verdict
-	// Label is the token's, and LastAttempt means that one more wrong PIN locks it.
+	// Label is the token's label. LastAttempt means that one more wrong PIN locks it.
 	Label       string
 	LastAttempt bool
 
 	Signature []byte // as TLS encodes it
-	// Certificates holds the one that was asked for and then the token's others,
-	// and ID is the first one's, which its key shares.
+	// Certificates holds the one that was asked for and then the token's others.
+	// ID is the id of the first one, which is also the id of its key.
 	Certificates [][]byte
 	ID           []byte
 }

@@ -50,8 +50,8 @@ func (s *Signer) Sign(_ io.Reader, data []byte, options crypto.SignerOpts) ([]by
 	return reply.Signature, nil
 }
 
-// method returns the job that signs data and a check of its result, which is
-// nil if no job does.
+// method returns the job that signs data, and a function that verifies the signature.
+// The function is nil if no job fits the key and the options.
 func (s *Signer) method(data []byte, options crypto.SignerOpts) (_ Job, valid func(signature []byte) bool) {
 	switch key := s.PublicKey.(type) {
 	case ed25519.PublicKey:

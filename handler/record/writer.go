@@ -12,7 +12,7 @@ import (
 	"unicode/utf8"
 )
 
-// Writer appends events. It is safe for concurrent use.
+// Writer appends events to a recording. It is safe for concurrent use.
 type Writer struct {
 	mu      sync.Mutex
 	file    io.Writer
@@ -22,12 +22,12 @@ type Writer struct {
 	size    int
 }
 
-// NewWriter starts the recording's clock.
+// NewWriter returns a Writer whose events are timed from now.
 func NewWriter(file io.Writer) *Writer {
 	return &Writer{file: file, start: time.Now()}
 }
 
-// Output records what the terminal shows. The format holds text, so a byte that
+// Output appends what the terminal shows. The format holds text, so a byte that
 // is no part of a UTF-8 character is stored as U+FFFD.
 func (w *Writer) Output(data []byte) error {
 	w.mu.Lock()
@@ -43,7 +43,7 @@ func (w *Writer) Output(data []byte) error {
 	return w.end()
 }
 
-// Resize records a new terminal size.
+// Resize appends a change of the terminal's size.
 func (w *Writer) Resize(columns, rows uint16) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
