@@ -26,14 +26,14 @@ type Account struct {
 // Lookup resolves a name as login would, through NSS. If NSS gives no answer the
 // error is ErrDirectoryDown; but see Database.Doubt.
 func Lookup(name string) (Account, error) {
-	return first(LookupAll([]string{name}))
+	return firstAccount(LookupAll([]string{name}))
 }
 
-// LookupAll is Lookup for several names at the cost of one. It leaves out those
+// LookupAll resolves several names with at most one run of getent. It leaves out those
 // that NSS does not know, and returns what it has found even with an error.
 func LookupAll(names []string) ([]Account, error) {
 	var found []Account
-	local := shortcut()
+	local := accountsFromFiles()
 	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		if i := slices.IndexFunc(local, func(a Account) bool { return a.Name == name }); i >= 0 {
 			found = append(found, local[i])
@@ -51,14 +51,14 @@ func LookupAll(names []string) ([]Account, error) {
 
 // LookupID resolves a uid through NSS.
 func LookupID(uid uint32) (Account, error) {
-	local := shortcut()
+	local := accountsFromFiles()
 	if i := slices.IndexFunc(local, func(a Account) bool { return a.UID == uid }); i >= 0 {
 		return local[i], nil
 	}
-	return first(askPasswd(strconv.FormatUint(uint64(uid), 10)))
+	return firstAccount(askPasswd(strconv.FormatUint(uint64(uid), 10)))
 }
 
-func first(accounts []Account, err error) (Account, error) {
+func firstAccount(accounts []Account, err error) (Account, error) {
 	switch {
 	case err != nil:
 		return Account{}, err
@@ -81,9 +81,9 @@ func askPasswd(keys ...string) ([]Account, error) {
 	return accounts, err
 }
 
-// shortcut returns the accounts for which NSS would answer from /etc/passwd, so
-// that looking one up needs no process.
-func shortcut() []Account {
+// accountsFromFiles returns the accounts for which NSS would answer from /etc/passwd,
+// so that looking one up needs no process.
+func accountsFromFiles() []Account {
 	nsswitch, err := os.ReadFile(nsswitchFile)
 	if errors.Is(err, os.ErrNotExist) || filesComeFirst(string(nsswitch)) {
 		return localAccounts()
@@ -92,7 +92,7 @@ func shortcut() []Account {
 }
 
 func localAccounts() []Account {
-	passwd, _ := os.ReadFile("/etc/passwd") // getent reports what is wrong with it
+	passwd, _ := os.ReadFile("/etc/passwd") // If it cannot be read, lookups fall back on getent.
 	var accounts []Account
 	for line := range strings.Lines(string(passwd)) {
 		if account, ok := parsePasswd(line); ok {
@@ -113,7 +113,8 @@ func filesComeFirst(nsswitch string) bool {
 	return len(f) > 0 && f[0] == "files" && (len(f) == 1 || f[1][0] != '[')
 }
 
-// parsePasswd passes over comments, and the + and - lines of NIS.
+// parsePasswd reads one line of the passwd database. It reports false for a malformed
+// line, a comment, and the + and - lines of NIS.
 func parsePasswd(line string) (Account, bool) {
 	f := strings.Split(strings.TrimSuffix(line, "\n"), ":")
 	if len(f) != 7 || f[0] == "" || strings.ContainsAny(f[0][:1], "#+-") {

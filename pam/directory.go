@@ -31,7 +31,7 @@ var (
 		"and sssctl, which needs sssd's D-Bus responder, cannot say whether it is")
 )
 
-// Database is one of NSS's.
+// Database is the name of an NSS database.
 type Database string
 
 // The databases that logins depend on.
@@ -83,8 +83,23 @@ func (d Database) Doubt() error {
 	return nil
 }
 
-// probe asks one source for root, with the files behind it. The files are reached
-// only if the source gives neither an entry nor "not found".
+// Unavailable returns ErrDirectoryDown, wrapped, if the database has remote
+// sources and none of them answers. Unlike Doubt it believes an sssd that is
+// merely offline, which may go on judging passwords from its cache.
+func (d Database) Unavailable() (err error) {
+	for _, source := range remote(d.sources()) {
+		err = d.probe(source)
+		if err == nil {
+			break
+		}
+	}
+	return err
+}
+
+// probe returns ErrDirectoryDown, wrapped, if one source is unavailable. getent does not
+// say so itself, so probe asks for root with the files as a fallback that NSS reaches
+// only if the source gives neither an entry nor "not found". If that finds root and
+// the source alone does not, the answer came from the files.
 func (d Database) probe(source string) error {
 	fromEither, err := getent("-s", source+" [NOTFOUND=return] files", string(d), "root")
 	if err != nil || len(fromEither) == 0 {
@@ -98,12 +113,13 @@ func (d Database) probe(source string) error {
 }
 
 func sssdOnline() error {
-	domains, err := ask(sssctlProgram, "domain-list")
+	domains, err := outputOf(sssctlProgram, "domain-list")
 	if err != nil {
 		return ErrDirectoryUnsure
 	}
 	for domain := range strings.FieldsSeq(domains) {
-		switch status, _ := ask(sssctlProgram, "domain-status", "--online", domain); {
+		status, _ := outputOf(sssctlProgram, "domain-status", "--online", domain)
+		switch {
 		case strings.Contains(status, "Offline"):
 			return fmt.Errorf("%w: sssd's domain %s is offline", ErrDirectoryDown, domain)
 		case !strings.Contains(status, "Online"):
@@ -159,7 +175,7 @@ func appendID(ids []uint32, text string) []uint32 {
 // getent returns a line for each key that was found. It stands in for the C
 // library, because a static program cannot load NSS modules.
 func getent(arguments ...string) ([]string, error) {
-	output, err := ask(getentProgram, arguments...)
+	output, err := outputOf(getentProgram, arguments...)
 	exit, exited := errors.AsType[*exec.ExitError](err)
 	if err != nil && (!exited || exit.ExitCode() != getentMissing) {
 		return nil, fmt.Errorf("%w: getent: %w", ErrDirectoryDown, err)
@@ -167,8 +183,9 @@ func getent(arguments ...string) ([]string, error) {
 	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil
 }
 
-// ask returns the output of a program of the system, within the bounds above.
-func ask(program string, arguments ...string) (string, error) {
+// outputOf runs a program of the system with an empty environment, and returns what
+// it prints. It fails beyond lookupTimeout or maxAnswer.
+func outputOf(program string, arguments ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
 	defer cancel()
 	var output boundedText

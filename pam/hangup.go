@@ -1,7 +1,6 @@
 package pam
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"slices"
@@ -24,8 +23,7 @@ const (
 
 // children returns the pids of the process's children.
 func (p *Process) children() []int {
-	list, _ := os.ReadFile(fmt.Sprintf("/proc/%d/task/%d/children", p.PID, p.PID)) // gone: no children
-	return numbers(strings.Fields(string(list)))
+	return parsePIDs(strings.Fields(procFile(p.PID, fmt.Sprintf("task/%d/children", p.PID))))
 }
 
 // HangUp ends a session whose program has not ended by itself. It calls
@@ -55,33 +53,29 @@ func (p *PTY) HangUp(leader *Process, closeMaster func()) {
 // It knows the session's processes by a variable, NAME=value, that they started with.
 func HangUpOrphans(line, variable string) {
 	evict(func(pid int) bool {
-		if !usesTerminal(pid, line) {
-			return false
-		}
-		environ, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid))
-		return bytes.Contains(environ, []byte(variable+"\x00"))
+		return usesTerminal(pid, line) && strings.Contains(procFile(pid, "environ"), variable+"\x00")
 	}, func() bool { return false })
-	// A line that exists has passed to someone else, whose login replaces the entry.
+	// If the terminal still exists, another session has it, and its login replaces the entry.
 	if waitFor(func() bool { return unix.Access("/dev/"+line, unix.F_OK) != nil }, killWait) {
 		ClearUtmp(line)
 	}
 }
 
-// evict sends SIGHUP to the processes that belong, and SIGKILL if any of them is
-// left, or busy still holds, after the grace period.
+// evict sends SIGHUP to every process for which belongs is true. It waits up to
+// hangUpGrace until they are gone and busy is false, and failing that sends SIGKILL.
 func evict(belongs func(pid int) bool, busy func() bool) {
 	var left []int
 	signalAll := func(signals ...syscall.Signal) {
 		left = slices.DeleteFunc(allPIDs(), func(pid int) bool { return !belongs(pid) })
 		for _, pid := range left {
 			for _, signal := range signals {
-				_ = unix.Kill(pid, signal) // it may have ended meanwhile
+				_ = unix.Kill(pid, signal) // The process may have ended meanwhile.
 			}
 		}
 	}
 	signalAll(unix.SIGHUP, unix.SIGCONT)
 	if !waitFor(func() bool { return !busy() && !slices.ContainsFunc(left, belongs) }, hangUpGrace) {
-		// Again and again, for what they start in the meantime.
+		// The kill is repeated, to catch the processes that they start in the meantime.
 		waitFor(func() bool { signalAll(unix.SIGKILL); return len(left) == 0 }, killWait)
 	}
 }
@@ -104,11 +98,13 @@ func allPIDs() []int {
 		return nil
 	}
 	defer proc.Close()
-	names, _ := proc.Readdirnames(0) // a partial list is better than none
-	return numbers(names)
+	names, _ := proc.Readdirnames(0) // After an error, the names that were read still count.
+	return parsePIDs(names)
 }
 
-func numbers(words []string) []int {
+// parsePIDs returns the words that are numbers above 1, so that no caller can
+// signal init or a whole group of processes.
+func parsePIDs(words []string) []int {
 	var result []int
 	for _, word := range words {
 		if n, err := strconv.Atoi(word); err == nil && n > 1 {
@@ -118,7 +114,8 @@ func numbers(words []string) []int {
 	return result
 }
 
-// waitFor polls, because most of these processes are not our children.
+// waitFor reports whether done became true within limit. It polls, because most of
+// the processes that are waited for are not children of this one.
 func waitFor(done func() bool, limit time.Duration) bool {
 	deadline := time.Now().Add(limit)
 	for pause := time.Millisecond; !done(); pause = min(2*pause, 100*time.Millisecond) {

@@ -24,7 +24,7 @@ const (
 )
 
 // Request is the helper's job: to run Command as Account inside a PAM session
-// or, without a command, to find out by a password who is there.
+// or, without a command, to authenticate the client by a password.
 type Request struct {
 	Origin
 	Line string
@@ -72,8 +72,10 @@ func (p *PTY) StartHelper(path string, request Request) (*Process, <-chan Report
 
 	// The client's variables are for its session, not for a root process.
 	attr := p.attributes("/", []string{DefaultPath})
-	attr.Files = append(attr.Files[:2], 2, uintptr(pair[1])) // its errors are for the log
-	attr.Sys.Setctty = len(request.Command) == 0             // a command takes the terminal itself
+	// The helper's errors go to this process's standard error, and not to the client.
+	attr.Files = append(attr.Files[:2], 2, uintptr(pair[1]))
+	// A command makes the pty its own controlling terminal, so the helper must not.
+	attr.Sys.Setctty = len(request.Command) == 0
 	process, err := Spawn(path, []string{HelperName}, attr)
 	if err != nil {
 		_ = socket.Close()
@@ -85,6 +87,7 @@ func (p *PTY) StartHelper(path string, request Request) (*Process, <-chan Report
 	return process, reports, nil
 }
 
+// converse sends the request, and passes on the helper's reports until they end.
 func converse(socket *os.File, request Request, reports chan<- Report) {
 	defer close(reports)
 	defer socket.Close()

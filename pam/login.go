@@ -12,15 +12,15 @@ import (
 // login reports nothing to its parent. This file reads its progress from what
 // the kernel shows of it.
 
-// procFile returns a file of /proc/PID. One that is absent is no evidence.
+// procFile returns the text of a file in /proc/PID, or "" if it cannot be read.
 func procFile(pid int, name string) string {
 	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, name))
 	return string(text)
 }
 
-// Admitted returns the uid that login has let in, once it has. PAM gives login a
-// new audit session, which shows even when it has exited. Without pam_loginuid
-// there is the terminal's new owner or, for root, the shell.
+// Admitted returns the uid that login has let in, once it has. pam_loginuid gives
+// login a new audit session, which shows even after login has exited. Without that
+// module, the sign is that the terminal has a new owner or, for root, that a shell runs.
 func (p *PTY) Admitted(login *Process) (uid uint32, ok bool) {
 	session := procFile(login.PID, "sessionid")
 	if session != "" && session != procFile(os.Getpid(), "sessionid") {
@@ -33,7 +33,7 @@ func (p *PTY) Admitted(login *Process) (uid uint32, ok bool) {
 
 // HandedOver reports whether login is through with PAM and has given the
 // terminal to the account. The terminal is root's from the start, so for root
-// the shell must show.
+// the sign is that the shell runs.
 func (p *PTY) HandedOver(login *Process, to Account) bool {
 	if to.UID == 0 {
 		return login.runsShell(to.LoginShell())
@@ -48,20 +48,20 @@ func (p *PTY) AwaitHandOver(login *Process, to Account, limit time.Duration) {
 }
 
 // runsShell reports whether login, or a child of it, is a login shell. Such a
-// shell has a dash before its name, but a script is an argument of its
-// interpreter, and either may have executed another program by now: that one
-// still has the variables which login sets last.
-func (p *Process) runsShell(script string) bool {
+// shell has a dash before its name. If the shell's path is given, two more signs
+// count in a child: a script shows as an argument of its interpreter, and a program
+// that the shell has executed still has the SHELL that login set.
+func (p *Process) runsShell(shell string) bool {
 	return slices.ContainsFunc(append(p.children(), p.PID), func(pid int) bool {
 		args := strings.Split(procFile(pid, "cmdline"), "\x00")
 		if strings.HasPrefix(args[0], "-") {
 			return true
 		}
-		if script == "" || pid == p.PID {
+		if shell == "" || pid == p.PID {
 			return false
 		}
 		env := strings.Split(procFile(pid, "environ"), "\x00")
-		return slices.Contains(args[1:], script) || slices.Contains(env, "SHELL="+script)
+		return slices.Contains(args[1:], shell) || slices.Contains(env, "SHELL="+shell)
 	})
 }
 
@@ -76,6 +76,7 @@ func (p *Process) FailDelay() (mark string, ok bool) {
 	return mark, strings.HasPrefix(arguments, "0x0 0x0 0x0 0x0 ") && mark == p.timesAsleep() && p.Running()
 }
 
+// timesAsleep returns the kernel's count of the times that the process has blocked.
 func (p *Process) timesAsleep() string {
 	_, rest, _ := strings.Cut(procFile(p.PID, "status"), "\nvoluntary_ctxt_switches:")
 	count, _, _ := strings.Cut(rest, "\n")

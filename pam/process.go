@@ -25,9 +25,9 @@ type Process struct {
 // no signal blocked or ignored.
 func Spawn(path string, argv []string, attr *syscall.ProcAttr) (*Process, error) {
 	unignoreSignals()
-	runtime.LockOSThread() // the child inherits this thread's signal mask
+	runtime.LockOSThread() // The child inherits this thread's signal mask.
 	var none, mask unix.Sigset_t
-	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &none, &mask) // cannot fail with valid arguments
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &none, &mask) // It cannot fail with valid arguments.
 	pid, err := syscall.ForkExec(path, argv, attr)
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &mask, nil)
 	runtime.UnlockOSThread()
@@ -39,7 +39,8 @@ func Spawn(path string, argv []string, attr *syscall.ProcAttr) (*Process, error)
 	return &Process{PID: pid, Exited: exited}, nil
 }
 
-// awaitExit listens for SIGCHLD, because a blocking wait would hold a thread.
+// awaitExit closes exited when the child has ended, and does not reap it. It listens
+// for SIGCHLD, because a blocking wait would hold a thread.
 func awaitExit(pid int, exited chan<- struct{}) {
 	defer close(exited)
 	children := make(chan os.Signal, 1)
@@ -55,8 +56,8 @@ func awaitExit(pid int, exited chan<- struct{}) {
 	}
 }
 
-// unignoreSignals undoes what our own parent may have left us: exec resets a
-// handled signal but passes an ignored one on.
+// unignoreSignals gives every ignored signal its default action back. This process
+// may have inherited some, and exec would pass them on to the session.
 func unignoreSignals() {
 	const call, lastSignal, maskSize, ignore = unix.SYS_RT_SIGACTION, 64, 8, 1
 	// The kernel's struct starts with the handler, and is no larger than this on any machine with a sandbox.
@@ -86,7 +87,7 @@ func (p *Process) Running() bool {
 // Signal sends a signal, unless the process is gone.
 func (p *Process) Signal(s syscall.Signal) {
 	if !p.reaped {
-		_ = unix.Kill(p.PID, s) // a zombie ignores it
+		_ = unix.Kill(p.PID, s) // A zombie ignores it.
 	}
 }
 

@@ -104,7 +104,7 @@ func (p *PTY) Owner() (uint32, error) {
 
 // Close releases the pty.
 func (p *PTY) Close() {
-	_ = p.Master.Close() // closed already, once the gateway has it
+	_ = p.Master.Close() // It is closed already if the gateway was given it.
 	if p.slave >= 0 {
 		_ = unix.Close(p.slave)
 	}

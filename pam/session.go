@@ -34,7 +34,7 @@ func (p *PTY) StartLogin(program, account string, from Origin) (*Process, error)
 	return Spawn(program, argv, p.attributes("/", from.Env))
 }
 
-// StartDirect runs a command, or else the shell, with our own ids and no PAM.
+// StartDirect runs a command, or else the shell, with this process's ids and no PAM.
 // It is how a server that was started without root gives a session.
 func (p *PTY) StartDirect(self Account, command []string, from Origin) (*Process, error) {
 	self.Shell = cmp.Or(os.Getenv("SHELL"), self.LoginShell())
@@ -51,7 +51,7 @@ func (p *PTY) StartDirect(self Account, command []string, from Origin) (*Process
 	return Spawn(self.Shell, []string{"-" + filepath.Base(self.Shell)}, attr)
 }
 
-// attributes make a child the leader of a new session on this terminal.
+// attributes returns what makes a child the leader of a new session on this terminal.
 func (p *PTY) attributes(dir string, env []string) *syscall.ProcAttr {
 	tty := uintptr(p.slave)
 	return &syscall.ProcAttr{
@@ -76,7 +76,7 @@ func (a Account) Env() []string {
 }
 
 // StartFolder returns the home folder if this process may enter it, and
-// otherwise the root.
+// otherwise "/".
 func (a Account) StartFolder() string {
 	if filepath.IsAbs(a.Home) && unix.Access(a.Home+"/.", unix.X_OK) == nil {
 		return a.Home

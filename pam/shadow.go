@@ -12,13 +12,14 @@ import (
 // explains and predicts: PAM decides.
 type Shadow map[string]aging
 
-// aging counts in days since 1970. An empty field is -1.
+// aging is one account's entry. changed and expires are days since 1970, and maxAge
+// and inactive are numbers of days. An empty field is -1.
 type aging struct {
 	hasPassword                        bool
 	changed, maxAge, inactive, expires int
 }
 
-// ReadShadow returns nothing without root.
+// ReadShadow reads /etc/shadow. The result is empty if that fails, as it does without root.
 func ReadShadow() Shadow {
 	text, _ := os.ReadFile("/etc/shadow")
 	defer clear(text)
@@ -67,7 +68,8 @@ func (s Shadow) Renewable(name string) bool {
 	return renewable
 }
 
-// expiry follows pam_unix.
+// expiry applies the rules of pam_unix. It returns what has expired, or nil, and
+// whether the account's owner can mend that at a prompt.
 func (s Shadow) expiry(name string, now time.Time) (_ *ObstacleError, renewable bool) {
 	const day = 24 * 60 * 60
 	date := func(days int) string { return time.Unix(int64(days)*day, 0).UTC().Format(time.DateOnly) }

@@ -27,13 +27,13 @@ const (
 	utmpLockWait = time.Second
 )
 
-// ClearUtmp records the logout on a terminal line. login writes the entry and
-// leaves this to its parent. A system without utmp needs nothing.
+// ClearUtmp writes the logout on a terminal line to utmp and wtmp. login writes the
+// entry and leaves this to its parent. On a system without utmp it does nothing.
 func ClearUtmp(line string) {
 	clearUtmp("/var/run/utmp", "/var/log/wtmp", line)
 }
 
-// clearUtmp does its best: there is nobody to tell, and who(1) skips an entry
+// clearUtmp ignores errors: there is nobody to tell, and who(1) skips an entry
 // whose process is gone.
 func clearUtmp(utmpPath, wtmpPath, line string) {
 	utmp, err := openLoginFile(utmpPath, os.O_RDWR)

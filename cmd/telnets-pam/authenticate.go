@@ -25,20 +25,22 @@ const (
 	// of the hash. Each further attempt adds backOff.
 	firstDelay = 3250 * time.Millisecond
 	backOff    = 750 * time.Millisecond
-	// lookupCover hides that an unknown name takes longer to look up.
+	// lookupCover is the least time from a typed name to the next prompt. It hides
+	// that an unknown name takes longer to look up.
 	lookupCover = 150 * time.Millisecond
-	// nobody stands in for a name that may not log in. No passwd entry can have a
+	// decoyName stands in for a name that may not log in. No passwd entry can have a
 	// colon, so PAM prompts as for any unknown user, logs no mistyped name, and
 	// counts nothing against a real account.
-	nobody = "invalid:user"
+	decoyName = "invalid:user"
 )
 
-// authenticate asks until someone whom the rule allows has passed PAM.
+// authenticate asks up to maxAttempts times, until an account that the rule allows
+// has passed PAM. It returns the helper's exit status.
 func (h *helper) authenticate() (status int) {
 	// The client can type ^\, which would have the runtime dump its stacks.
 	signal.Ignore(syscall.SIGQUIT)
 	for attempt := range maxAttempts {
-		name, err := h.name(attempt)
+		name, err := h.chooseName(attempt)
 		if err != nil {
 			break
 		}
@@ -52,7 +54,8 @@ func (h *helper) authenticate() (status int) {
 			return 0
 		}
 		due := h.tty.lastAnswer.Add(firstDelay + time.Duration(attempt)*backOff)
-		for time.Now().After(due) { // a slower PAM stack is hidden in whole steps
+		// If PAM took longer than that, the delay grows in whole steps, which hides how long.
+		for time.Now().After(due) {
 			due = due.Add(firstDelay)
 		}
 		time.Sleep(time.Until(due))
@@ -61,9 +64,10 @@ func (h *helper) authenticate() (status int) {
 	return pam.HelperRefused
 }
 
-// name takes the client's or the rule's word at first, and asks where there is
-// a choice. An empty answer is the rule's first account, if it lists any.
-func (h *helper) name(attempt int) (string, error) {
+// chooseName returns the account for an attempt. The first attempt uses the request's
+// account if it has one. Otherwise the client is asked, unless the rule leaves no
+// choice. An empty answer means the rule's first account, if it lists any.
+func (h *helper) chooseName(attempt int) (string, error) {
 	switch {
 	case attempt == 0 && h.Account != "":
 		return h.Account, nil
@@ -85,11 +89,12 @@ func (h *helper) name(attempt int) (string, error) {
 // attempt gives PAM the name and the client's answers. A name that may not log
 // in gets the same prompts.
 func (h *helper) attempt(name string) pam.Report {
-	refusal := h.check(name)
+	refusal := h.checkName(name)
 	if h.AskName {
 		time.Sleep(time.Until(h.tty.lastAnswer.Add(lookupCover)))
 	}
-	// This lookup comes behind the answer, where the delay hides how long it takes.
+	// This lookup is put off until the client has answered, so that the delay after a
+	// failure hides how long it takes.
 	target := sync.OnceValue(func() pam.Account {
 		account, _ := lookup(name) // An account that does not exist has no name.
 		return account
@@ -102,21 +107,22 @@ func (h *helper) attempt(name string) pam.Report {
 		}
 	}
 	if refusal != nil {
-		_, _ = h.converse(nobody) // only for the look of it
-		return failure(refusal, target(), answered)
+		_, _ = h.runPAM(decoyName) // The client sees the usual prompts, and the outcome is ignored.
+		return failureReport(refusal, target(), answered)
 	}
-	final, err := h.converse(name)
+	final, err := h.runPAM(name)
 	if err == nil {
-		err = h.check(final) // a module may have changed the name
+		err = h.checkName(final) // A module may have changed the name.
 	}
 	if err != nil {
-		return failure(err, target(), answered)
+		return failureReport(err, target(), answered)
 	}
 	return pam.Report{OK: true, Account: final}
 }
 
-// check holds a name to the rule. Its error never repeats the name.
-func (h *helper) check(name string) error {
+// checkName returns an error unless the rule allows the account. The error never
+// repeats the name, which may be a password that was typed at the wrong prompt.
+func (h *helper) checkName(name string) error {
 	if !h.AnyAccount && !slices.Contains(h.Accounts, name) {
 		return errors.New("the account is not among the rule's")
 	}
@@ -135,13 +141,14 @@ func lookup(name string) (pam.Account, error) {
 	return pam.Lookup(name)
 }
 
-// converse runs PAM and returns the account that it has admitted.
-func (h *helper) converse(name string) (string, error) {
+// runPAM authenticates the name, has an expired password changed, and returns the
+// account that PAM has admitted.
+func (h *helper) runPAM(name string) (string, error) {
 	t, err := h.begin(name)
 	if err != nil {
 		return "", err
 	}
-	defer t.End() //nolint:errcheck // the verdict is in by then
+	defer t.End() //nolint:errcheck // PAM has given its verdict by then.
 	if err := t.Authenticate(libpam.DisallowNullAuthtok); err != nil {
 		return "", fmt.Errorf("PAM: %w", err)
 	}

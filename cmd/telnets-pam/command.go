@@ -23,7 +23,7 @@ import (
 // as long as it does, and returns its exit status: 128 plus the signal for a kill.
 func (h *helper) runCommand() (status int) {
 	h.tty.silent = true
-	// The hang-up is for the command. We stay to close the session.
+	// These signals must end only the command, since the helper has to close the PAM session.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP, syscall.SIGTERM, syscall.SIGINT)
 	status, err := h.inSession()
 	if err != nil {
@@ -43,7 +43,7 @@ func (h *helper) inSession() (status int, _ error) {
 	if err != nil {
 		return 0, err
 	}
-	defer t.End() //nolint:errcheck // the process exits next
+	defer t.End() //nolint:errcheck // The process exits next.
 	if err := t.AcctMgmt(0); err != nil {
 		return 0, accountRefusal(account, err)
 	}
@@ -53,12 +53,12 @@ func (h *helper) inSession() (status int, _ error) {
 	// No auth module has run, and some of them fail here for that reason alone.
 	// Credentials only ever add rights, so going on without them is safe.
 	if t.SetCred(libpam.EstablishCred) == nil {
-		defer t.SetCred(libpam.DeleteCred) //nolint:errcheck // as above
+		defer t.SetCred(libpam.DeleteCred) //nolint:errcheck // The process exits next.
 	}
 	if err := t.OpenSession(0); err != nil {
 		return 0, fmt.Errorf("PAM opens no session for %s: %w", account.Name, err)
 	}
-	defer t.CloseSession(0) //nolint:errcheck // as above
+	defer t.CloseSession(0) //nolint:errcheck // The process exits next.
 
 	fromPAM, err := t.GetEnvList()
 	if err != nil {
@@ -71,12 +71,12 @@ func (h *helper) inSession() (status int, _ error) {
 	if err != nil {
 		return 0, err
 	}
-	_ = h.monitor.Encode(pam.Report{OK: true}) // without a monitor, the hang-up follows
+	_ = h.monitor.Encode(pam.Report{OK: true}) // If the monitor is gone, a hang-up ends the command.
 	return awaitExit(pid), nil
 }
 
-// accountRefusal adds what PAM's code leaves out: whether it is the account or
-// its password that has expired.
+// accountRefusal returns the error for a failed account check. It adds what PAM's
+// code leaves out: whether it is the account or its password that has expired.
 func accountRefusal(account pam.Account, err error) error {
 	if expiry := pam.ReadShadow().Expiry(account.Name); expiry != nil {
 		err = expiry
@@ -103,7 +103,7 @@ func giveTerminal(account pam.Account) error {
 	return errors.Join(os.Stdin.Chown(int(account.UID), gid), os.Stdin.Chmod(os.FileMode(mode)))
 }
 
-// merge lets PAM's variables replace those of the same names.
+// merge adds PAM's variables to env, where they replace those of the same names.
 func merge(env []string, fromPAM map[string]string) []string {
 	env = slices.DeleteFunc(env, func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")

@@ -10,10 +10,10 @@ import (
 	"telnetsd/pam"
 )
 
-// failure reports an attempt on the account, which is the zero Account if none
-// has the name, and tells the server's faults from the client's. Where a code can
-// mean either, as when pam_exec has judged an answer, it is the client's.
-func failure(err error, account pam.Account, answered bool) pam.Report {
+// failureReport describes a failed attempt on the account, which is the zero Account
+// if none has the name. It sets Trouble for a fault of the server's. A code that can
+// mean either side's fault, as when pam_exec has judged an answer, is the client's.
+func failureReport(err error, account pam.Account, answered bool) pam.Report {
 	report := pam.Report{Account: account.Name, Detail: err.Error()}
 	if outage := outageBehind(err, account); outage != nil {
 		report.Trouble, report.Detail = pam.DirectoryTrouble, outage.Error()

@@ -22,7 +22,7 @@ var version = "dev"
 
 // Modules such as pam_loginuid and pam_keyinit act on the calling thread, which
 // must be the main one and the one that starts the command.
-func init() { runtime.LockOSThread() } //nolint:gochecknoinits // only init is sure to run on the main thread
+func init() { runtime.LockOSThread() } //nolint:gochecknoinits // Only init is sure to run on the main thread.
 
 // helper serves one request.
 type helper struct {
@@ -48,6 +48,7 @@ func main() {
 	os.Exit(h.authenticate())
 }
 
+// connect returns the monitor's request and the socket on which it came.
 func connect() (pam.Request, *os.File, error) {
 	if _, err := syscall.Getsockname(pam.HelperFD); err != nil || len(os.Args) > 1 {
 		return pam.Request{}, nil, errors.New("no socket")
@@ -60,7 +61,7 @@ func connect() (pam.Request, *os.File, error) {
 
 func (h *helper) report(r pam.Report) {
 	if h.monitor.Encode(r) != nil {
-		os.Exit(1) // nobody is left to let anyone in
+		os.Exit(1) // The monitor is gone, so no attempt could lead to a session.
 	}
 }
 

@@ -18,10 +18,12 @@ import (
 	"telnetsd/pam"
 )
 
-// holdLimits keeps the resource limits that PAM sets from now on for start.
+// holdLimits keeps the resource limits that PAM sets from now on from applying to
+// the helper. start applies them to the command instead.
 func holdLimits() { C.hold_limits() }
 
-// joinGroups sets our own groups, so that pam_group can add to them.
+// joinGroups gives the helper the account's groups, so that pam_group can add to
+// them before the command inherits them.
 func joinGroups(account pam.Account) error {
 	result, err := C.initgroups(C.CString(account.Name), C.gid_t(account.GID))
 	if result != 0 {

@@ -20,7 +20,8 @@ var errNoInput = errors.New("the input has ended")
 
 // terminal holds PAM's conversation on the pty.
 type terminal struct {
-	// silent refuses every question. The pty's input is not relayed yet.
+	// silent refuses every question. It is set for a command, whose input is not
+	// relayed until it has started.
 	silent     bool
 	ended      bool
 	lastAnswer time.Time
@@ -45,7 +46,8 @@ func (t *terminal) RespondPAM(style libpam.Style, text string) (string, error) {
 	}
 }
 
-// ask sets the echo before it prompts, so that a quick answer is never shown.
+// ask prompts and returns one line. If the answer is secret, it turns the echo off
+// before it prompts, so that even a quick answer is never shown.
 func (t *terminal) ask(prompt string, echo bool) (string, error) {
 	if t.silent || t.ended {
 		return "", errNoInput
@@ -60,14 +62,15 @@ func (t *terminal) ask(prompt string, echo bool) (string, error) {
 		if err := unix.IoctlSetTermios(0, unix.TCSETS, &hidden); err != nil {
 			return "", err
 		}
-		defer unix.IoctlSetTermios(0, unix.TCSETS, modes) //nolint:errcheck // fails only after a hang-up
+		defer unix.IoctlSetTermios(0, unix.TCSETS, modes) //nolint:errcheck // It fails only after a hang-up.
 	}
 	fmt.Print(prompt)
 	buffer := make([]byte, maxLine)
 	defer clear(buffer)
-	n, _ := os.Stdin.Read(buffer) // one line; an error reads as nothing
+	n, _ := os.Stdin.Read(buffer) // A read gives one line, and an error counts as the end of input.
 	answer, whole := strings.CutSuffix(string(buffer[:n]), "\n")
-	t.lastAnswer, t.ended = time.Now(), !whole
+	t.lastAnswer = time.Now()
+	t.ended = !whole
 	if t.ended {
 		return "", errNoInput
 	}

@@ -34,11 +34,11 @@ func (s *session) login() error {
 		return errors.New("one more wrong PIN would lock the token, so the stored PIN was not tried; " +
 			"log in once by hand, as with pkcs11-tool --login --list-objects")
 	}
-	return s.present(pkcs11.CKU_USER)
+	return s.presentPIN(pkcs11.CKU_USER)
 }
 
-// present logs in as a kind of user, and records the verdict.
-func (s *session) present(user uint) error {
+// presentPIN logs in as a kind of user, and puts the token's verdict in the reply.
+func (s *session) presentPIN(user uint) error {
 	err := s.module.Login(s.handle, user, string(s.request.PIN))
 	code, _ := errors.AsType[pkcs11.Error](err)
 	switch code {

@@ -40,7 +40,8 @@ func main() {
 	}
 }
 
-// serve answers before it releases the token, since a module can hang in that too.
+// serve carries out the request. It replies before it releases the token, since a
+// module can hang while it is being released.
 func serve(request token.Request) error {
 	replies, err := takeOutput()
 	if err != nil {

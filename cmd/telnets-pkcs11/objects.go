@@ -42,7 +42,7 @@ func (s *session) search(class uint, path map[tokenuri.Attribute]string) ([]pkcs
 	return objects, failure("search", s.module.FindObjectsFinal(s.handle))
 }
 
-// attribute returns nil for one that the object lacks or does not show.
+// attribute returns the value of an object's attribute, or nil if it lacks or hides it.
 func (s *session) attribute(object pkcs11.ObjectHandle, kind uint) []byte {
 	values, err := s.module.GetAttributeValue(s.handle, object, []*pkcs11.Attribute{{Type: kind}})
 	if err != nil || len(values) != 1 {
@@ -74,10 +74,10 @@ func (s *session) privateKey() (pkcs11.ObjectHandle, error) {
 	if err != nil {
 		return 0, err
 	}
-	return only("private key", keys)
+	return exactlyOne("private key", keys)
 }
 
-func only(kind string, objects []pkcs11.ObjectHandle) (pkcs11.ObjectHandle, error) {
+func exactlyOne(kind string, objects []pkcs11.ObjectHandle) (pkcs11.ObjectHandle, error) {
 	switch len(objects) {
 	case 0:
 		return 0, fmt.Errorf("no %s in the token matches the URI; correct object= or id=, "+
@@ -88,7 +88,8 @@ func only(kind string, objects []pkcs11.ObjectHandle) (pkcs11.ObjectHandle, erro
 	return 0, fmt.Errorf("%d %ss in the token match the URI; add object= or id= to choose one", len(objects), kind)
 }
 
-// findCertificate logs in only if the certificate cannot be seen otherwise.
+// findCertificate puts the URI's certificate in the reply, followed by the token's
+// others. It logs in only if the certificate cannot be seen otherwise.
 func (s *session) findCertificate() error {
 	matches, err := s.ownCertificates()
 	if err == nil && len(matches) == 0 {
@@ -100,7 +101,7 @@ func (s *session) findCertificate() error {
 	if err != nil {
 		return err
 	}
-	own, err := only("certificate", matches)
+	own, err := exactlyOne("certificate", matches)
 	if err != nil {
 		return err
 	}
@@ -116,7 +117,8 @@ func (s *session) findCertificate() error {
 	return nil
 }
 
-// ownCertificates leaves out CAs where the URI matches several certificates.
+// ownCertificates returns the certificates that the URI matches. If there are
+// several, it leaves out those of CAs.
 func (s *session) ownCertificates() ([]pkcs11.ObjectHandle, error) {
 	matches, err := s.search(pkcs11.CKO_CERTIFICATE, s.uri.Path)
 	if len(matches) < 2 {

@@ -64,7 +64,8 @@ func (s *session) load() error {
 	return nil
 }
 
-// release matters to a TPM, which keeps what a process leaves loaded.
+// release closes the session and the module. Exiting is not enough, because a TPM
+// keeps what a process leaves loaded.
 func (s *session) release() {
 	if s.module != nil {
 		_ = s.module.CloseSession(s.handle)
@@ -72,7 +73,8 @@ func (s *session) release() {
 	}
 }
 
-// findToken insists on one match, so that a PIN never goes to the wrong token.
+// findToken returns the slot of the URI's token. It fails if several tokens match,
+// so that a PIN never goes to the wrong one.
 func (s *session) findToken() (slot, error) {
 	library, err := s.module.GetInfo()
 	if err != nil {
@@ -132,7 +134,7 @@ func (s *session) selects(library pkcs11.Info, reader pkcs11.SlotInfo, candidate
 	return true
 }
 
-// failure words an error of the module, and returns nil for nil.
+// failure turns an error of the module into a message with a cure. It returns nil for nil.
 func failure(action string, err error) error {
 	if err == nil {
 		return nil

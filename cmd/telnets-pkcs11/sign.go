@@ -63,7 +63,7 @@ func (s *session) sign() error {
 	if err != nil {
 		return err
 	}
-	// A type of the vendor's own gets the benefit of the doubt.
+	// Only a standard type that differs is refused, since a vendor's own type may work.
 	for _, other := range []uint{pkcs11.CKK_RSA, pkcs11.CKK_EC, keyTypeEdwards} {
 		if other != how.keyType && s.holds(key, pkcs11.NewAttribute(pkcs11.CKA_KEY_TYPE, other)) {
 			return token.ErrWrongKey
@@ -76,7 +76,7 @@ func (s *session) sign() error {
 			"or use a key of another type", how.name, codeOf(err))
 	}
 	if wantsPINAgain {
-		if err := s.present(pkcs11.CKU_CONTEXT_SPECIFIC); err != nil {
+		if err := s.presentPIN(pkcs11.CKU_CONTEXT_SPECIFIC); err != nil {
 			return err
 		}
 	}

@@ -17,7 +17,8 @@ import (
 type Name struct {
 	// parts are in the certificate's order, country first.
 	parts []part
-	// eitherWay marks a spelling that some programs print in each direction.
+	// eitherWay means that the name was parsed from a spelling whose direction
+	// cannot be told, so it also equals its reverse.
 	eitherWay bool
 }
 

@@ -65,7 +65,8 @@ func (p *parser) name() (Name, error) {
 		current = append(current, a)
 		if !strings.HasPrefix(p.rest, "+") {
 			current.sort()
-			name.parts, current = append(name.parts, current), nil
+			name.parts = append(name.parts, current)
+			current = nil
 			if strings.TrimSpace(p.rest) == "" || p.slashes && strings.TrimSpace(p.rest) == "/" {
 				return name, nil
 			}

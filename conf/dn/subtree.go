@@ -2,16 +2,14 @@ package dn
 
 import "slices"
 
-// UserID is the attribute that directories print as UID.
-const UserID Type = "0.9.2342.19200300.100.1.1"
-
-// Under reports whether the name is base or lies below it, compared as exactly
-// as Equal does.
+// Under reports whether the name is base or lies below it. Like Equal, it
+// requires exactly the same text.
 func (n Name) Under(base Name) bool {
 	return len(n.parts) >= len(base.parts) && Name{parts: n.parts[:len(base.parts)]}.Equal(base)
 }
 
-// LooselyUnder is Under with the tolerance of Within.
+// LooselyUnder is like Under, but ignores case, spacing and Unicode presentation
+// forms, as Within does.
 func (n Name) LooselyUnder(base Name) bool {
 	return n.Within(base) || base.eitherWay && n.Within(base.Reversed())
 }

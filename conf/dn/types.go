@@ -8,10 +8,11 @@ import (
 // Type is an attribute's object identifier, in dotted form.
 type Type string
 
-// The attribute types that rules match by themselves.
+// The attribute types for which rules have a key of their own.
 const (
 	CommonName         Type = "2.5.4.3"
 	OrganizationalUnit Type = "2.5.4.11"
+	UserID             Type = "0.9.2342.19200300.100.1.1"
 )
 
 // knownTypes gives the names that OpenSSL prints and, where it has another,
@@ -27,7 +28,7 @@ var knownTypes = [...]struct {
 	{"2.5.4.7", "L", "localityName", ""},
 	{"2.5.4.8", "ST", "stateOrProvinceName", "S"},
 	{"0.9.2342.19200300.100.1.25", "DC", "domainComponent", ""},
-	{"0.9.2342.19200300.100.1.1", "UID", "userId", ""},
+	{UserID, "UID", "userId", ""},
 	{"1.2.840.113549.1.9.1", "emailAddress", "Email", "E"},
 	{"1.2.840.113549.1.9.2", "unstructuredName", "", ""},
 	{"1.2.840.113549.1.9.8", "unstructuredAddress", "", ""},

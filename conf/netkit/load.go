@@ -64,8 +64,8 @@ func (o *Options) LoadSettings() (*conf.Config, error) {
 	return cfg, o.chooseLogin(cfg)
 }
 
-// chooseLogin falls back on netkit's setuid wrapper where inetd has not given
-// us root, as Debian's own line does not.
+// chooseLogin sets the login program. Without -L and without root, which Debian's
+// own inetd line does not give, it falls back on netkit's setuid wrapper.
 func (o *Options) chooseLogin(cfg *conf.Config) error {
 	switch {
 	case o.loginProgram != "":
@@ -100,12 +100,13 @@ func (o *Options) addRules(cfg *conf.Config) error {
 		}
 	}
 	ca := conf.CA{Name: caName, CertificateFile: o.authority}
-	cfg.CAs, cfg.Rules = []conf.CA{ca}, append(cfg.Rules, rule)
+	cfg.CAs = []conf.CA{ca}
+	cfg.Rules = append(cfg.Rules, rule)
 	return nil
 }
 
-// restrictToUsers passes over a bad line as in.telnetd does, which can only
-// admit fewer clients.
+// restrictToUsers limits the rule to the subjects in ssl.users. It skips a bad line
+// as in.telnetd does, which is safe because it can only admit fewer clients.
 func (o *Options) restrictToUsers(rule *conf.Rule) error {
 	data, err := safepath.Read(o.usersFile, safepath.Policy, conf.MaxSize)
 	if err != nil {

@@ -56,8 +56,8 @@ func Recognize(args []string) bool {
 	return strings.IndexByte(plainLetters+argumentLetters, args[0][1]) >= 0 && name != "help" && name != "listen"
 }
 
-// InvokedAs reports whether a program name is in.telnetd's, which tells an
-// inetd line that has no options.
+// InvokedAs reports whether a program name is in.telnetd's. On an inetd line that
+// has no options, the name is the only sign that in.telnetd is meant.
 func InvokedAs(program string) bool { return filepath.Base(program) == "in.telnetd" }
 
 // Parse reads the arguments as GNU getopt does: letters cluster, a value may
@@ -92,7 +92,7 @@ func Parse(args []string) (*Options, error) {
 func (o *Options) cluster(letters string, rest []string) ([]string, error) {
 	for i, letter := range letters {
 		if !strings.ContainsRune(argumentLetters, letter) {
-			if err := o.plain(letter); err != nil {
+			if err := o.setFlag(letter); err != nil {
 				return nil, err
 			}
 			o.Args = append(o.Args, "-"+string(letter))
@@ -108,7 +108,7 @@ func (o *Options) cluster(letters string, rest []string) ([]string, error) {
 		if letter != 'd' {
 			o.Args = append(o.Args, "-"+string(letter), value)
 		}
-		return rest, o.valued(letter, value)
+		return rest, o.setValue(letter, value)
 	}
 	return rest, nil
 }
@@ -119,13 +119,13 @@ func (o *Options) note(format string, args ...any) {
 	}
 }
 
-func (o *Options) plain(letter rune) error {
+func (o *Options) setFlag(letter rune) error {
 	switch letter {
 	case 'h':
 		o.noBanner = true
 	case 'n':
 		o.NoKeepAlive = true
-	case 'N': // addresses are always numeric
+	case 'N': // Addresses are always numeric.
 	case 'l':
 		o.note("-l is ignored: LINEMODE is not implemented")
 	case 's':
@@ -137,7 +137,7 @@ func (o *Options) plain(letter rune) error {
 	return nil
 }
 
-func (o *Options) valued(letter rune, value string) error {
+func (o *Options) setValue(letter rune, value string) error {
 	switch {
 	case letter == 'z':
 		return o.tlsOptions(value)
@@ -226,7 +226,7 @@ func (o *Options) setPort(operands []string) error {
 	default:
 		o.Listen = ":" + operands[0]
 	}
-	// Keeps Args recognizable when -debug was the only option.
+	// -N has no effect, but lets Recognize accept Args when -debug was the only option.
 	o.Args = append(o.Args, "-N")
 	return nil
 }

@@ -73,7 +73,7 @@ func (o *Options) verifyFlags(value string) error {
 	return nil
 }
 
-// settleTLS judges the -z options together.
+// settleTLS checks the -z options against each other, once all of them are read.
 func (o *Options) settleTLS() error {
 	if o.requireCertificate && o.authority == "" {
 		return errors.New("a client certificate is required, but there is no -z cacert=FILE; add it, " +

@@ -64,7 +64,8 @@ func parseUser(line string) (user User, err error) {
 		}
 		user.Accounts = append(user.Accounts, account)
 	}
-	if user.Subject, err = dn.Parse(subject); err != nil {
+	user.Subject, err = dn.Parse(subject)
+	if err != nil {
 		return User{}, fmt.Errorf("subject: %w", err)
 	}
 	return user, nil

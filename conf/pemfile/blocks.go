@@ -88,11 +88,12 @@ func BlocksInPlace(data []byte) ([]*pem.Block, error) {
 		if !found {
 			return blocks, nil
 		}
-		var block *pem.Block
-		if block, data, err = cutBlock(rest); err != nil {
+		block, after, err := cutBlock(rest)
+		if err != nil {
 			return nil, fmt.Errorf("PEM block %d %w", len(blocks)+1, err)
 		}
 		blocks = append(blocks, block)
+		data = after
 	}
 }
 
@@ -113,7 +114,7 @@ func cutBlock(data []byte) (block *pem.Block, rest []byte, err error) {
 	if bytes.IndexByte(body, ' ') >= 0 || bytes.IndexByte(body, '\t') >= 0 {
 		body = bytes.Join(bytes.Fields(body), nil)
 	}
-	// The output starts before the input and grows more slowly.
+	// Decoding in place is safe, as the output starts before the input and grows more slowly.
 	n, err := base64.StdEncoding.Decode(data, body)
 	if err != nil {
 		return nil, nil, errNotBase64

@@ -26,8 +26,8 @@ func signedData(data []byte) (cryptobyte.String, bool) {
 	return info, ok && string(kind) == oidSignedData
 }
 
-// certificatesOfPKCS7 takes the result of signedData. A .p7b file is only a
-// wrapping, so its signature, if it has one, is ignored.
+// certificatesOfPKCS7 returns the certificates in the result of signedData, leaf first.
+// A .p7b file is only a wrapping, so its signature, if it has one, is ignored.
 func certificatesOfPKCS7(content cryptobyte.String) ([]*x509.Certificate, error) {
 	first := asn1.Tag(0).ContextSpecific().Constructed()
 	var wrapped, signed, set cryptobyte.String
@@ -64,7 +64,8 @@ func LeafFirst(set []*x509.Certificate) []*x509.Certificate {
 	var chain []*x509.Certificate
 	for next >= 0 && len(chain) < maxChain {
 		last := rest[next]
-		chain, rest = append(chain, last), slices.Delete(rest, next, next+1)
+		chain = append(chain, last)
+		rest = slices.Delete(rest, next, next+1)
 		next = slices.IndexFunc(rest, func(c *x509.Certificate) bool {
 			return bytes.Equal(c.RawSubject, last.RawIssuer)
 		})
