@@ -127,28 +127,12 @@ func parsePasswd(line string) (Account, bool) {
 }
 
 // IsSystem reports whether the account lies outside the range that
-// /etc/login.defs gives to people. Ids from 65536 up come from directories and
+// login.defs gives to people. Ids from 65536 up come from directories and
 // count as people, as do those of systemd-homed.
-func (a Account) IsSystem() bool {
-	defs, _ := os.ReadFile("/etc/login.defs") // without it, shadow's defaults hold
-	return isSystem(a.UID, string(defs))
-}
+func (a Account) IsSystem() bool { return isSystem(a.UID, ReadLoginDefs()) }
 
-func isSystem(uid uint32, loginDefs string) bool {
-	lowest, highest := uint32(1000), uint32(60000)
-	for line := range strings.Lines(loginDefs) {
-		f := strings.Fields(line)
-		if len(f) < 2 {
-			continue
-		}
-		switch n, err := strconv.ParseUint(f[1], 0, 32); {
-		case err != nil:
-		case f[0] == "UID_MIN":
-			lowest = uint32(n)
-		case f[0] == "UID_MAX":
-			highest = uint32(n)
-		}
-	}
+func isSystem(uid uint32, defs LoginDefs) bool {
+	lowest, highest := defs.number("UID_MIN", 1000), defs.number("UID_MAX", 60000)
 	const firstHomed, lastHomed, nobody, firstDirectoryID = 60001, 60513, 65534, 65536
 	if firstHomed <= uid && uid <= lastHomed {
 		return false

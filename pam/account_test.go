@@ -36,12 +36,14 @@ func TestPasswdIsReadOnlyWhereNSSWouldStopThere(t *testing.T) {
 func TestSystemAccounts(t *testing.T) {
 	for _, c := range []struct {
 		uid  uint32
-		defs string
+		defs LoginDefs
 		want bool
 	}{
 		{999, "", true}, {1000, "", false}, {61184, "", true}, {65534, "UID_MAX 99999", true}, {1234567, "", false},
 		{500, "#UID_MIN 900\nUID_MIN\t500\n", false}, {0, "UID_MIN 0", true},
 		{60001, "", false}, {60513, "", false}, {60514, "", true},
+		{1500, `UID_MIN "2000"`, true}, {50000, `UID_MAX "40000"`, true},
+		{1023, "UID_MIN 0x400", true}, {999, "UID_MIN many", true}, {1000, "UID_MIN many", false},
 	} {
 		if got := isSystem(c.uid, c.defs); got != c.want {
 			t.Errorf("uid %d under %q: %v", c.uid, c.defs, got)

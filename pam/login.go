@@ -108,3 +108,13 @@ func (d LoginDefs) Get(key, fallback string) string {
 	}
 	return value
 }
+
+// number returns a key's value, which may be decimal, octal or hexadecimal. It
+// returns the fallback if the key is absent or its last value is no number.
+func (d LoginDefs) number(key string, fallback uint32) uint32 {
+	n, err := strconv.ParseUint(d.Get(key, ""), 0, 32)
+	if err != nil {
+		return fallback
+	}
+	return uint32(n)
+}
