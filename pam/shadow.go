@@ -1,10 +1,10 @@
 package pam
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -23,23 +23,24 @@ type aging struct {
 func ReadShadow() Shadow {
 	text, _ := os.ReadFile("/etc/shadow")
 	defer clear(text)
-	return parseShadow(string(text))
+	return parseShadow(text)
 }
 
-func parseShadow(text string) Shadow {
-	days := func(field string) int {
-		n, err := strconv.Atoi(field)
+// parseShadow copies no hash, so that clearing text leaves none in memory.
+func parseShadow(text []byte) Shadow {
+	days := func(field []byte) int {
+		n, err := strconv.Atoi(string(field))
 		if err != nil {
 			return -1
 		}
 		return n
 	}
 	shadow := Shadow{}
-	for line := range strings.Lines(text) {
-		f := strings.Split(line, ":")
+	for line := range bytes.Lines(text) {
+		f := bytes.Split(line, []byte(":"))
 		if len(f) == 9 {
-			hasPassword := f[1] != "" && f[1][0] != '!' && f[1][0] != '*'
-			shadow[strings.Clone(f[0])] = aging{hasPassword, days(f[2]), days(f[4]), days(f[6]), days(f[7])}
+			hasPassword := len(f[1]) > 0 && f[1][0] != '!' && f[1][0] != '*'
+			shadow[string(f[0])] = aging{hasPassword, days(f[2]), days(f[4]), days(f[6]), days(f[7])}
 		}
 	}
 	return shadow

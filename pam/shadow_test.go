@@ -23,7 +23,7 @@ func TestExpiry(t *testing.T) {
 		{"*:50:0:99999:7::101:", "", false},
 		{"*:50:0:99999:7::100:", "the account ann expired on 1970-04-11", false},
 	} {
-		obstacle, renewable := parseShadow("root:*:1:0:1:7:::\nann:"+c.entry+"\n").expiry("ann", day100)
+		obstacle, renewable := parseShadow([]byte("root:*:1:0:1:7:::\nann:"+c.entry+"\n")).expiry("ann", day100)
 		if (obstacle != nil) != (c.want != "") || renewable != c.renewable ||
 			obstacle != nil && !strings.Contains(obstacle.Error(), c.want) {
 			t.Errorf("%s: got %v and renewable %t, want %q and %t", c.entry, obstacle, renewable, c.want, c.renewable)
