@@ -113,8 +113,9 @@ test-system: ## test in throw-away Debian 12 and 13 hosts, and in Chromium; need
 test-arm: ## build the arm64 and armhf packages and log in to them under qemu; needs root
 	$(TEST) -tags system -timeout 30m $(TESTFLAGS) ./tests/arm
 
-man: ## bring the manual pages up to date with the pages under docs
-	$(TEST) ./tests/manual -run ManualPages -update
+# Two of the packages write to telnetsd.8, so they run one at a time.
+man: ## bring the manual pages and the completion up to date with the docs and the programs
+	$(TEST) -p 1 ./tests/manual ./cmd/telnetsd ./cmd/telnetsctl ./cmd/telnets -run UpToDate -update
 
 lint: ## run golangci-lint
 	$(GOLANGCI_LINT) run --build-tags '$(PAM_TAG)' $(PKGS)

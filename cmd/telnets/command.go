@@ -18,6 +18,7 @@ import (
 	"telnetsd/iac/client"
 )
 
+// usage is also the source of the shells' completion, so run "make man" after a change.
 const usage = `Usage:
   telnets [FLAGS] [USER@]HOST[:PORT]     a session; ^] opens a command prompt
   telnets probe [FLAGS] HOST[:PORT]      describe a server; a health check

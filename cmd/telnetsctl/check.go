@@ -15,9 +15,9 @@ func checkCommand() command {
 	return command{
 		name:    "check",
 		summary: "find mistakes in the configuration and on this machine",
-		help: `Checks the configuration, its test blocks, the key, file modes, expiry dates,
-rules that can never match, accounts, and what the server needs of this machine.
-The exit status is 1 if there is an error.`,
+		help: `Checks the configuration, its test blocks, the key, the owners and modes of every
+path, expiry dates, rules that can never match, accounts, the gateway's account,
+login, the PAM files and the PAM helper. It fails if it finds an error.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			strict := flags.Bool("strict", false, "fail on a warning too")

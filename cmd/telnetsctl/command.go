@@ -12,7 +12,8 @@ import (
 	"telnetsd/conf"
 )
 
-// command is one verb of the tool.
+// command is one verb of the tool. Its --help, its part of telnetsctl(8) and its
+// completion all come from here, so run "make man" after a change.
 type command struct {
 	name string
 	// args names the arguments, as in "ACCOUNT" or "[ID]". Their number is checked from it.
@@ -36,11 +37,12 @@ type invocation struct {
 }
 
 func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
-	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+")", cli.NonEmpty(&inv.configFlag))
-	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config)",
-		cli.NonEmpty(&inv.dirFlag))
+	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+", or telnetsd.hcl in --dir)",
+		cli.NonEmpty(&inv.configFlag))
+	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config);\n"+
+		"in a folder of your own, no command needs root", cli.NonEmpty(&inv.dirFlag))
 	if json {
-		flags.BoolVar(&inv.json, "json", false, "print JSON")
+		flags.BoolVar(&inv.json, "json", false, "print JSON instead of text; warnings and errors stay on standard error")
 	}
 }
 

@@ -26,20 +26,20 @@ func explainCommand() command {
 		name:    "explain",
 		args:    "[CERT]",
 		summary: "say what the server would do with a certificate, and why",
-		help: `Puts a client's certificate through the server's own checks, and shows each
-stage and why each rule does or does not match. For a certificate that no rule
-maps it prints one to paste. The exit status is 1 for a refusal.`,
+		help: `Puts a client's certificate through the server's own checks. It shows its names
+(the UPN and user id too), each stage, and why each rule does or does not match.
+For a certificate that no rule maps, it prints a rule to paste. It fails if the
+client would be refused.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(explainOptions)
 			flags.StringVar(&o.account, "account", "",
-				"the account `NAME` that the client asks for (default: the rule's first)")
+				"the `ACCOUNT` that the client asks for, as with telnets -l (default: the rule's first)")
 			flags.BoolVar(&o.anonymous, "anonymous", false, "explain a client without a certificate, instead of CERT")
-			flags.Func("from", "the client's IP `ADDRESS`; without it, no rule with a from condition matches",
-				o.setFrom)
+			flags.Func("from", "the client's IP `ADDRESS`; without it, no rule with a from condition matches,\n"+
+				"and allow_from and deny_from are not applied", o.setFrom)
 			flags.StringVar(&o.profile, "profile", conf.DefaultProfile, "the profile `NAME` of the listener")
-			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file",
-				cli.NonEmpty(&o.passwordFile))
+			flags.Func("password-file", passwordFileUsage, cli.NonEmpty(&o.passwordFile))
 			return o.run
 		},
 	}

@@ -23,12 +23,13 @@ func fetchCommand() command {
 		summary: "download, verify and install the CRLs of other CAs",
 		help: `Fetches the crl_urls of every client_ca, or the one URL given. A file is replaced,
 in one step, only by a current CRL that its CA has signed, that has the same scope
-and that is newer than the one it holds. A delta CRL has a file and a URL of its
-own. The download runs without root. telnetsd-crl-fetch.timer runs this hourly.`,
+and that is not older than the one in place. A delta CRL has a file and a URL of
+its own. The download runs in a separate process that has given up root.
+telnetsd-crl-fetch.timer runs this hourly.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(fetchOptions)
-			flags.Func("ca", "only for the client_ca with this `NAME`", cli.NonEmpty(&o.ca))
+			flags.Func("ca", "fetch only for the client_ca with this `NAME`", cli.NonEmpty(&o.ca))
 			flags.Func("out", "with URL, the `FILE` among the crls to replace, where there are several",
 				cli.NonEmpty(&o.out))
 			flags.DurationVar(&o.timeout, "timeout", defaultFetchTimeout, "give up on a download after this `DURATION`")

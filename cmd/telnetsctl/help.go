@@ -7,6 +7,26 @@ import (
 	"strings"
 )
 
+// overviewEnd follows the list of commands. telnetsctl(8) takes its two tables.
+const overviewEnd = `
+Flags:
+  --help     describe the tool or, after a command, that command
+  --version  print the version
+
+Exit status:
+  0  success
+  1  a failure, an error found by check, or a refusal found by explain
+  2  a mistake on the command line
+
+From nothing to a first login:
+  telnetsctl init --host localhost
+  telnetsctl issue alice
+  systemctl enable --now telnetsd.socket
+  telnets --identity alice.pem localhost
+`
+
+const passwordFileUsage = "the first line of `FILE` is the password of a PKCS#12 file; without it, you are asked"
+
 func printOverview(w io.Writer) {
 	fmt.Fprint(w, "Usage: telnetsctl COMMAND [FLAGS] [ARGUMENTS]\n\nCommands:\n")
 	table := newTable(w)
@@ -14,15 +34,7 @@ func printOverview(w io.Writer) {
 		fmt.Fprintf(table, "  %s %s\t%s\n", c.name, c.args, c.summary)
 	}
 	_ = table.Flush()
-	fmt.Fprint(w, `
-From nothing to a first login:
-  telnetsctl init --host localhost
-  telnetsctl issue alice
-  systemctl enable --now telnetsd.socket
-  telnets --identity alice.pem localhost
-
-telnetsctl COMMAND --help describes a command; --version prints the version.
-`)
+	fmt.Fprint(w, overviewEnd)
 }
 
 func (c command) synopsis() string {
@@ -37,6 +49,7 @@ func (c command) printHelp(w io.Writer) {
 		if f.DefValue != "" && f.DefValue != "false" && f.DefValue != "0" {
 			usage += " (default " + f.DefValue + ")"
 		}
+		usage = strings.ReplaceAll(usage, "\n", "\n      ")
 		fmt.Fprintf(w, "  %s\n      %s\n", strings.TrimSpace("--"+f.Name+" "+value), usage)
 	})
 }

@@ -37,10 +37,10 @@ has added a rule.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			options := &initOptions{keyType: ca.Ed25519}
-			flags.Var(&options.hosts, "host", "a `NAME` or address that clients connect to; "+
-				"repeat it for more (default: this machine's name and loopback)")
+			flags.Var(&options.hosts, "host", "a `HOST` name or address that clients connect to; repeat it for more\n"+
+				"(default: this machine's host name, localhost, 127.0.0.1 and ::1)")
 			flags.Var(&options.keyType, "key-type",
-				"the `TYPE` of the keys: ed25519, p256 or rsa; the last two select the interop algorithms")
+				"the type of both keys: `ed25519|p256|rsa`; the last two select the interop algorithms")
 			return options.run
 		},
 	}

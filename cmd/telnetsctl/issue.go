@@ -30,27 +30,34 @@ func issueCommand() command {
 		args:    "ACCOUNT",
 		instead: "server",
 		summary: "make a client certificate, and a rule that maps it to the account",
-		help: `Writes ACCOUNT.pem (key, certificate and CA, mode 0600) in the current folder.
-If no rule matches the certificate, it adds one in conf.d. It overwrites nothing.
+		help: `Writes ACCOUNT.pem (key, certificate and CA, mode 0600) in the current folder,
+and adds a rule in conf.d unless one covers the certificate already. It overwrites
+nothing, and adds no rule that would lift another's "from", "expires" or "deny".
+Under sudo, a file in the caller's own folder is given to the caller.
 
-With --server HOST --out DIR and no ACCOUNT, it writes a folder that serves as
-another machine's /etc/telnetsd: its own key and certificate, the CA's
-certificate, the CRL and the rules.`,
+With --server and --out and no ACCOUNT, it fills a folder that serves as another
+machine's /etc/telnetsd. That holds a new key (none with --csr), its certificate,
+the CA's certificate, the CRL, and a copy of the settings and rules. It never
+holds the CA's key.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(issueOptions)
 			flags.BoolVar(&o.allowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")
 			flags.Func("fetch-crl", "with --server, the `URL` from which that server fetches the CRL",
 				cli.NonEmpty(&o.crlURL))
-			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt", cli.NonEmpty(&o.csr))
+			flags.Func("csr", "sign the key of the request in `FILE`, and write ACCOUNT.crt;\n"+
+				"the names and extensions in the request are ignored", cli.NonEmpty(&o.csr))
 			flags.IntVar(&o.days, "days", defaultClientDays, "the certificate is valid for `N` days")
-			flags.Var(&o.keyType, "key-type", "the `TYPE` of the key: ed25519, p256 or rsa (default: that of the CA)")
+			flags.Var(&o.keyType, "key-type", "the type of the key: `ed25519|p256|rsa` (default: that of the CA)")
 			flags.BoolVar(&o.noRule, "no-rule", false, "leave the rules alone")
-			flags.Func("out", "write to `FILE` instead; with --server, to that folder", cli.NonEmpty(&o.out))
-			flags.BoolVar(&o.p12, "p12", false, "write ACCOUNT.p12 (PKCS#12) instead, and print its password")
+			flags.Func("out", "write to `FILE` instead; with --server, fill this new or empty folder",
+				cli.NonEmpty(&o.out))
+			flags.BoolVar(&o.p12, "p12", false,
+				"write ACCOUNT.p12 (PKCS#12) instead, with a random password that is printed once")
 			flags.Func("password-file", "with --p12, use the first line of `FILE` as the password",
 				cli.NonEmpty(&o.passwordFile))
-			flags.Var(&o.servers, "server", "issue for another server, named `HOST`; repeat it for more names")
+			flags.Var(&o.servers, "server",
+				"issue for another server with this `HOST` name or address; repeat it for more")
 			return o.run
 		},
 	}

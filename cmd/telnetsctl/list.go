@@ -14,7 +14,7 @@ func listCommand() command {
 	return command{
 		name:    "list",
 		summary: "show what the built-in CA has issued and revoked",
-		help:    "Shows every certificate of the built-in CA, oldest first.",
+		help:    "Shows every certificate that the built-in CA has issued or revoked, oldest first.",
 		json:    true,
 		setup:   func(*flag.FlagSet) action { return list },
 	}

@@ -28,14 +28,15 @@ func logCommand() command {
 		args:    "[ID]",
 		summary: "tell the story of a connection, or of the latest ones",
 		help: `Shows the audit records of the connection with this id, which a refused user is
-told, or else of the latest connections. It reads the audit file if the
-configuration names one, and the journal otherwise.`,
+told, or else of the latest connections other than a balancer's health checks. It
+reads the audit file if the configuration names one, and the journal otherwise.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(logOptions)
 			flags.Func("file", "read this audit `FILE`, a rotated one for example", cli.NonEmpty(&o.file))
 			flags.BoolVar(&o.journal, "journal", false, "read the journal even if there is an audit file")
-			flags.IntVar(&o.last, "last", defaultLast, "without ID, show the latest `N` connections")
+			flags.IntVar(&o.last, "last", defaultLast,
+				fmt.Sprint("without ID, show the latest `N` connections, at most ", maxLast))
 			return o.run
 		},
 	}

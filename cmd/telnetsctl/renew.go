@@ -25,17 +25,16 @@ func renewCommand() command {
 		summary: "renew the server certificate and the CRL of the built-in CA",
 		help: `Signs a fresh CRL, and a new server certificate once the old one is past half
 its life. The key stays, so pins keep working. A server certificate from another
-CA is left alone. telnetsd-renew.timer runs this daily.
-
-With --server it renews only another server's certificate, due or not.`,
+CA is left alone. telnetsd-renew.timer runs this daily, and telnetsd.socket
+whenever it starts.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(renewOptions)
 			flags.BoolVar(&o.force, "force", false, "renew the server certificate even if it is not due")
-			flags.Var(&o.hosts, "host", "replace the certificate's names with this `NAME` or address; "+
+			flags.Var(&o.hosts, "host", "replace the certificate's names with this `HOST` name or address; "+
 				"repeat it for more")
-			flags.Func("server", "renew the certificate in this `DIR` of issue --server, or in this file",
-				cli.NonEmpty(&o.server))
+			flags.Func("server", "renew only the certificate that issue --server wrote in this `DIR|FILE`,\n"+
+				"for a year, whether or not it is due", cli.NonEmpty(&o.server))
 			return o.run
 		},
 	}

@@ -24,13 +24,13 @@ func revokeCommand() command {
 		summary: "revoke certificates of the built-in CA",
 		help: `Revokes every certificate issued for an account or another server, the one with
 a serial number, or the one in a file, and replaces the CRL. It then ends their
-sessions on this machine, says how many there were, and fails if one is left.
+sessions on this machine, waits up to 20 seconds, and says how many there were.
+It fails if one is left, or if the configuration would not enforce the new CRL.
 It cannot be undone. "telnetsctl list" shows what was issued.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(revokeOptions)
-			flags.Func("password-file", "the first line of `FILE` is the password of a PKCS#12 file",
-				cli.NonEmpty(&o.passwordFile))
+			flags.Func("password-file", passwordFileUsage, cli.NonEmpty(&o.passwordFile))
 			return o.run
 		},
 	}

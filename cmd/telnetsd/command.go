@@ -13,16 +13,28 @@ import (
 	"telnetsd/handler/monitor"
 )
 
+// usage is also the source of the options and exit statuses in telnetsd(8).
 const usage = `Usage: telnetsd [--config FILE] [--profile NAME] [--listen ADDRESS]
 
 Serves one connection of Telnet inside TLS 1.3, handed over by systemd or xinetd.
 
+Flags:
   --config FILE     the configuration (default ` + conf.DefaultPath + `)
-  --profile NAME    the profile that this listener gives (default ` + conf.DefaultProfile + `)
-  --listen ADDRESS  accept connections here, such as 127.0.0.1:9920, in a trial or a container
-  --sweep           write the close records of killed connections, and exit
+  --profile NAME    the profile that this listener gives (default ` + conf.DefaultProfile + `);
+                    a rule must list it
+  --listen ADDRESS  accept connections on an address such as 127.0.0.1:9920, and
+                    print the audit records on standard error. It is for trying
+                    the server out, and for a container: as the first process
+                    there, it reaps what sessions leave behind
+  --sweep           write the close records of connections whose monitor was
+                    killed, and exit; telnetsd-sweep@.service runs it
   --version         print the version
-  --help            print this text
+  --help            print a summary of the options
+
+Exit status:
+  0  the connection has ended, whether or not it was refused
+  1  it cannot take the socket, listen or sweep
+  2  a mistake on the command line, when it is run by hand
 
 The options of netkit's in.telnetd work too; see telnetsd(8).
 `
@@ -42,6 +54,20 @@ type command struct {
 	monitor.Options
 	action action
 	listen string
+
+	config         string
+	sweep, version bool
+}
+
+func (c *command) flags() *flag.FlagSet {
+	flags := flag.NewFlagSet("telnetsd", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.StringVar(&c.config, "config", conf.DefaultPath, "")
+	flags.StringVar(&c.Profile, "profile", conf.DefaultProfile, "")
+	flags.StringVar(&c.listen, "listen", "", "")
+	flags.BoolVar(&c.sweep, "sweep", false, "")
+	flags.BoolVar(&c.version, "version", false, "")
+	return flags
 }
 
 func parseCommand(argv []string) (command, error) {
@@ -50,12 +76,7 @@ func parseCommand(argv []string) (command, error) {
 		return parseNetkit(args)
 	}
 	var c command
-	flags := flag.NewFlagSet("telnetsd", flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	config := flags.String("config", conf.DefaultPath, "")
-	flags.StringVar(&c.Profile, "profile", conf.DefaultProfile, "")
-	flags.StringVar(&c.listen, "listen", "", "")
-	sweep, showVersion := flags.Bool("sweep", false, ""), flags.Bool("version", false, "")
+	flags := c.flags()
 	switch err := flags.Parse(args); {
 	case errors.Is(err, flag.ErrHelp):
 		c.action = actionHelp
@@ -63,14 +84,14 @@ func parseCommand(argv []string) (command, error) {
 		return c, errors.New(strings.Replace(err.Error(), "flag provided but not defined: -", "unknown flag --", 1))
 	case flags.NArg() > 0:
 		return c, fmt.Errorf("unexpected argument %q", flags.Arg(0))
-	case *showVersion:
+	case c.version:
 		c.action = actionVersion
-	case *sweep:
+	case c.sweep:
 		c.action = actionSweep
 	case c.listen != "":
 		c.action = actionListen
 	}
-	path, err := filepath.Abs(*config)
+	path, err := filepath.Abs(c.config)
 	c.Identity = version + " " + path
 	c.LoadSettings = func() (*conf.Config, error) { return conf.LoadSettings(path) }
 	c.ReadFiles = (*conf.Config).ReadFiles
