@@ -3,6 +3,7 @@ package conf_test
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -94,6 +95,18 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 
 func BenchmarkLoadSmall(b *testing.B) {
 	s := newSite(b, aliceRule)
+	b.ReportAllocs()
+	for b.Loop() {
+		s.load()
+	}
+}
+
+func BenchmarkLoadThousandFiles(b *testing.B) {
+	s := newSite(b, aliceRule)
+	for i := range 1000 {
+		name := fmt.Sprint("user", i)
+		s.write("conf.d/"+name+".hcl", []byte(strings.ReplaceAll(aliceRule, "alice", name)))
+	}
 	b.ReportAllocs()
 	for b.Loop() {
 		s.load()

@@ -69,7 +69,8 @@ func LoadPolicy(path string) (*Config, error) {
 type loader struct {
 	config  *Config
 	faults  []Diagnostic
-	sources map[string]string // the text of each file, for excerpts
+	parser  syntax.Parser
+	texts   []fileText // for excerpts
 	defined map[definition]Position
 	size    int
 	// incomplete means that a file could not be read whole, so that whatever
@@ -78,11 +79,13 @@ type loader struct {
 	file       string // being decoded
 }
 
+type fileText struct{ path, text string }
+
 // definition is something that may appear only once in all the files.
 type definition struct{ kind, name string }
 
 func newLoader() *loader {
-	return &loader{config: Default(), sources: map[string]string{}, defined: map[definition]Position{}}
+	return &loader{config: Default(), defined: map[definition]Position{}}
 }
 
 func load(path string) *loader {
@@ -114,9 +117,17 @@ func (l *loader) err() error {
 
 func (l *loader) fail(at Position, message, suggestion string) {
 	if len(l.faults) < maxDiagnostics {
-		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion),
-			text.Excerpt(l.sources[at.File], at.Line)})
+		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion), l.excerpt(at)})
 	}
+}
+
+func (l *loader) excerpt(at Position) string {
+	for _, file := range l.texts {
+		if file.path == at.File {
+			return text.Excerpt(file.text, at.Line)
+		}
+	}
+	return ""
 }
 
 func (l *loader) failFile(at Position, message, suggestion string) {
@@ -129,7 +140,7 @@ func (l *loader) readFolder(path string) {
 	folder, err := safepath.OpenFolder(path, safepath.Policy)
 	if err != nil {
 		// A folder above the main file has been blamed once already.
-		blamed := l.incomplete && len(l.sources) == 0 && errors.Is(err, safepath.ErrUnsafe)
+		blamed := l.incomplete && len(l.texts) == 0 && errors.Is(err, safepath.ErrUnsafe)
 		if !errors.Is(err, fs.ErrNotExist) && !blamed {
 			l.failFile(Position{File: path}, err.Error(), "")
 		}
@@ -145,8 +156,10 @@ func (l *loader) readFolder(path string) {
 		return
 	}
 	slices.Sort(names)
+	const spareSources = 8 // for the CAs and their lists
 	l.reserve(len(names))
-	l.config.Sources = slices.Grow(l.config.Sources, len(names))
+	l.config.Sources = slices.Grow(l.config.Sources, len(names)+spareSources)
+	l.texts = slices.Grow(l.texts, len(names))
 	for _, name := range names {
 		// Editors keep their lock and swap files under names with a dot in front.
 		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {
@@ -195,8 +208,8 @@ func (l *loader) readFile(path, name string, open opener) {
 }
 
 func (l *loader) decodeText(path, source string) {
-	l.file, l.sources[path] = path, source
-	nodes, fault := syntax.Parse(source)
+	l.file, l.texts = path, append(l.texts, fileText{path, source})
+	nodes, fault := l.parser.Parse(source)
 	known := len(l.faults)
 	l.decodeFile(nodes)
 	if fault != nil {

@@ -35,8 +35,8 @@ func LookupAll(names []string) ([]Account, error) {
 	var found []Account
 	local := accountsFromFiles()
 	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		if i := slices.IndexFunc(local, func(a Account) bool { return a.Name == name }); i >= 0 {
-			found = append(found, local[i])
+		if account, ok := local.named(name); ok {
+			found = append(found, account)
 			return true
 		}
 		// getent would take a number for a uid.
@@ -51,9 +51,10 @@ func LookupAll(names []string) ([]Account, error) {
 
 // LookupID resolves a uid through NSS.
 func LookupID(uid uint32) (Account, error) {
-	local := accountsFromFiles()
-	if i := slices.IndexFunc(local, func(a Account) bool { return a.UID == uid }); i >= 0 {
-		return local[i], nil
+	for line := range strings.Lines(string(accountsFromFiles())) {
+		if account, ok := parsePasswd(line); ok && account.UID == uid {
+			return account, nil
+		}
 	}
 	return firstAccount(askPasswd(strconv.FormatUint(uint64(uid), 10)))
 }
@@ -83,28 +84,39 @@ func askPasswd(keys ...string) ([]Account, error) {
 
 // accountsFromFiles returns the accounts for which NSS would answer from /etc/passwd,
 // so that looking one up needs no process.
-func accountsFromFiles() []Account {
+func accountsFromFiles() passwdText {
 	nsswitch, err := os.ReadFile(nsswitchFile)
 	if errors.Is(err, os.ErrNotExist) || filesComeFirst(string(nsswitch)) {
 		return localAccounts()
 	}
-	return nil
+	return ""
 }
 
-func localAccounts() []Account {
+// passwdText holds lines of the passwd database.
+type passwdText string
+
+func localAccounts() passwdText {
 	passwd, _ := os.ReadFile("/etc/passwd") // If it cannot be read, lookups fall back on getent.
-	var accounts []Account
-	for line := range strings.Lines(string(passwd)) {
+	return passwdText(passwd)
+}
+
+// named returns the first account of that name, and parses no line of another.
+func (p passwdText) named(name string) (Account, bool) {
+	for line := range strings.Lines(string(p)) {
+		if first, _, _ := strings.Cut(line, ":"); first != name {
+			continue
+		}
 		if account, ok := parsePasswd(line); ok {
-			accounts = append(accounts, account)
+			return account, true
 		}
 	}
-	return accounts
+	return Account{}, false
 }
 
 // IsLocal reports whether /etc/passwd holds an account of this name.
 func IsLocal(name string) bool {
-	return slices.ContainsFunc(localAccounts(), func(a Account) bool { return a.Name == name })
+	_, found := localAccounts().named(name)
+	return found
 }
 
 // filesComeFirst reports whether an entry in /etc/passwd is NSS's final answer.

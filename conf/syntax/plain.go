@@ -15,13 +15,16 @@ import (
 type plainReader struct {
 	rest string
 	line int32
-	// open holds the children of the nodes that are being read.
-	open []Node
+	// open holds the children of the nodes that are being read, and closed those of
+	// the latest nodes that are complete.
+	open, closed []Node
 }
 
-func parsePlain(source string) (nodes []Node, ok bool) {
+// parse reuses the memory of the nodes that it returned last time.
+func (r *plainReader) parse(source string) (nodes []Node, ok bool) {
 	const spare = 4
-	r := plainReader{rest: source, line: 1, open: make([]Node, 0, strings.Count(source, "\n}")+spare)}
+	r.rest, r.line, r.closed = source, 1, r.closed[:0]
+	r.open = slices.Grow(r.open[:0], strings.Count(source, "\n}")+spare)
 	ok = r.body(0) && r.rest == ""
 	return r.open, ok
 }
@@ -101,7 +104,16 @@ func (r *plainReader) block(node *Node) bool {
 
 // close gives a node the children that were read from first on.
 func (r *plainReader) close(node *Node, first int) {
-	node.Children = append(node.Children, r.open[first:]...)
+	const batch = 16
+	children := r.open[first:]
+	if len(children) == 0 {
+		return
+	}
+	if len(children) > cap(r.closed)-len(r.closed) {
+		r.closed = make([]Node, 0, max(len(children), batch))
+	}
+	r.closed = append(r.closed, children...)
+	node.Children = slices.Clip(r.closed[len(r.closed)-len(children):])
 	r.open = r.open[:first]
 }
 

@@ -50,8 +50,15 @@ type Fault struct {
 
 // Parse returns the top-level nodes of clean UTF-8 source in their order. With
 // a fault, the nodes are those that could be made out.
-func Parse(source string) ([]Node, *Fault) {
-	if nodes, ok := parsePlain(source); ok {
+func Parse(source string) ([]Node, *Fault) { return new(Parser).Parse(source) }
+
+// A Parser parses one source after another in the same memory.
+type Parser struct{ plain plainReader }
+
+// Parse is the package's Parse, but its nodes are valid only until the next call.
+// Their strings stay valid.
+func (p *Parser) Parse(source string) ([]Node, *Fault) {
+	if nodes, ok := p.plain.parse(source); ok {
 		return nodes, nil
 	}
 	return parseHCL([]byte(source))

@@ -28,7 +28,7 @@ rule "José" {
 }`
 
 func TestUsualFileTakesThePlainPath(t *testing.T) {
-	nodes, ok := parsePlain(usual)
+	nodes, ok := new(plainReader).parse(usual)
 	if !ok || len(nodes) != 4 {
 		t.Fatalf("got %v, %v", nodes, ok)
 	}
@@ -53,7 +53,9 @@ func FuzzPlainAgreesWithHCL(f *testing.F) {
 			return
 		}
 		want, fault := parseHCL(source)
-		if got, ok := parsePlain(string(source)); ok && (fault != nil || len(got)+len(want) > 0 && !reflect.DeepEqual(got, want)) {
+		var used plainReader
+		used.parse(usual)
+		if got, ok := used.parse(string(source)); ok && (fault != nil || len(got)+len(want) > 0 && !reflect.DeepEqual(got, want)) {
 			t.Errorf("%q:\nplain %+v\nHCL   %+v, %+v", source, got, want, fault)
 		}
 	})
@@ -97,7 +99,7 @@ func BenchmarkThousandRules(b *testing.B) {
 	}
 	b.Run("plain", func(b *testing.B) {
 		for b.Loop() {
-			parsePlain(rules.String())
+			new(plainReader).parse(rules.String())
 		}
 	})
 	b.Run("library", func(b *testing.B) {
