@@ -39,6 +39,8 @@ const (
 	keyWords      = `(any key|a key|return|enter|ctrl.y)`
 	// remark is such as the "(1-32 chars)" or "[admin]" before a prompt's colon.
 	remark = `( ?[(\[][^:]*[)\]])?`
+	// request begins a line that asks for something, even if it ends like a shell's prompt.
+	request = `^(please )?(enter|input|type) ([\w']+ )*`
 )
 
 // prompts are tried in order against one line.
@@ -50,7 +52,9 @@ var prompts = []struct {
 	{regexp.MustCompile(`(?i)\b` + passwordWords + ` (for|of)\b.*:$`), PasswordPrompt},
 	{regexp.MustCompile(`(?i)\b` + nameWords + remark + ` ?[:?]$`), UserPrompt},
 	{regexp.MustCompile(`(?i)^((please )?(enter|input|type) (your |a |the )?)?name ?:$`), UserPrompt},
-	{regexp.MustCompile(`(?i)^((login|user)( ?name)? ?>|login|user ?name)$`), UserPrompt},
+	{regexp.MustCompile(`(?i)^((login|user)( ?(name|id))?` + remark + ` ?>|login|user ?name)$`), UserPrompt},
+	{regexp.MustCompile(`(?i)(` + request + `|^(login |user |access )?)` + passwordWords + `( .*)?>$`), PasswordPrompt},
+	{regexp.MustCompile(`(?i)` + request + `(` + nameWords + `|your name)([ ,(].*)?>$`), UserPrompt},
 	{regexp.MustCompile(`(?i)\b(code|token|otp|oath|one-time)\b.*:$`), CodePrompt},
 	{regexp.MustCompile(`(?i)\b` + passwordWords + `\b.*:$|^` + passwordWords + ` ?[>?]?$`), PasswordPrompt},
 	{regexp.MustCompile(`(?i)\b(press|hit|strike|enter) (the )?["'<\[]?` + keyWords + `\b`), KeyPrompt},
@@ -106,15 +110,40 @@ func buriedPrompt(text []byte) (found Prompt, onlyLogs bool) {
 		if p := classify(line); p.Kind == KeyPrompt || p.Kind == ShellPrompt && onlyLogs && isWord(line) {
 			return p, onlyLogs
 		}
+		if p := classify(line); p.asksForLogin() && onlyLogs && strings.HasSuffix(line, ">") {
+			return p, true
+		}
 		// A sentence that only ends like a prompt is not one.
 		label, rest, _ := strings.Cut(line, ":")
 		p := classify(label + ":")
-		if (p.Kind == UserPrompt || p.Kind == PasswordPrompt) && label != line && strings.Count(label, " ") <= 2 {
+		if p.asksForLogin() && label != line && strings.Count(label, " ") <= 2 {
 			return p, onlyLogs && rest == ""
 		}
 		onlyLogs = onlyLogs && line == ""
 	}
 	return Prompt{}, false
+}
+
+func (p Prompt) asksForLogin() bool { return p.Kind == UserPrompt || p.Kind == PasswordPrompt }
+
+// TrimLogs returns a server's text without the log messages at its end, and
+// without the line ends around them.
+func TrimLogs(text []byte) []byte {
+	for limit := len(text) - maxBuriedBytes; len(text) > limit; {
+		trimmed := bytes.TrimRight(text, "\r\n\x00")
+		start := bytes.LastIndexByte(trimmed, '\n') + 1
+		line := trimmed[start:]
+		at := logLine.FindIndex(line)
+		// A prompt may hold the time of day.
+		if at == nil || len(trimmed) == len(text) && PromptAtEnd(line).Kind != NoPrompt {
+			break
+		}
+		if oneLine(string(line[:at[0]])) != "" {
+			return text[:start+at[0]]
+		}
+		text = bytes.TrimRight(text[:start], "\r\n\x00")
+	}
+	return text
 }
 
 // isWord tells a command prompt from a rule of # or a sentence in a banner.
