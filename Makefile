@@ -101,8 +101,9 @@ INSTALLER = BIN='$(BIN)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' BINDIR='$(BINDI
 # share compiled packages with those programs.
 TEST = $(GO) test -count=1 -trimpath
 
+# Many tests wait for one of the product's time limits, so more run at once than there are cores.
 test: ## test the packages and the built programs; needs no root
-	$(TEST) -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
+	TELNETSD_TEST_RUN=$$$$-$$(date +%s) $(TEST) -p 4 -parallel 6 -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS) $(PKGS)
 
 # Each test boots two hosts and then mostly waits, so two packages run at a time.
 test-system: PKGS = ./tests/host/... ./tests/system/... ./tests/web/...

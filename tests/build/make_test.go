@@ -14,20 +14,12 @@ import (
 	"telnetsd/tests/kit/proc"
 )
 
-// bin takes the place of bin/ in the tree, which the tests leave alone.
-var bin string
-
-func TestMain(m *testing.M) {
-	var err error
-	if bin, err = os.MkdirTemp("", "telnetsd-bin-"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(bin)
-	m.Run()
-}
+// binFolder returns an argument for make that takes the place of bin/ in the tree,
+// which the tests leave alone. A program holds its PREFIX, so each needs a name.
+func binFolder(t *testing.T, name string) string { return "BIN=" + kit.KeptFolder(t, name) }
 
 func makeCommand(t *testing.T, args ...string) *exec.Cmd {
-	cmd := exec.Command("make", append([]string{"BIN=" + bin}, args...)...)
+	cmd := exec.Command("make", args...)
 	cmd.Dir = kit.Root(t)
 	cmd.Env = append(os.Environ(), "MAKEFLAGS=") // not those of `make test`
 	return cmd
@@ -57,7 +49,7 @@ func filesIn(t *testing.T, dir string) map[string]fs.FileMode {
 func TestInstallHonoursDestdirAndPrefix(t *testing.T) {
 	defer syscall.Umask(syscall.Umask(0o077))
 	stage := kit.NewDir(t)
-	runMake(t, "install", "DESTDIR="+stage.Path(""), "PREFIX=/opt/t")
+	runMake(t, "install", "DESTDIR="+stage.Path(""), "PREFIX=/opt/t", binFolder(t, "opt"))
 
 	files := filesIn(t, stage.Path(""))
 	for path, want := range map[string]fs.FileMode{
@@ -86,7 +78,10 @@ func TestInstallAndUninstallKeepTheOperatorsFiles(t *testing.T) {
 	stage := kit.NewDir(t)
 	stage.Write("etc/pam.d/remote", []byte(theirs))
 	for _, target := range []string{"install", "uninstall"} {
-		runMake(t, target, "DESTDIR="+stage.Path(""))
+		output, err := runInstaller(t, target, stage)
+		if err != nil {
+			t.Fatalf("make %s: %v\n%s", target, err, output)
+		}
 		if got := stage.Read("etc/pam.d/remote"); got != theirs {
 			t.Errorf("%s changed the file to %q", target, got)
 		}
@@ -99,7 +94,7 @@ func TestInstallWithoutRightsSuggestsSudo(t *testing.T) {
 	}
 	stage := t.TempDir()
 	kit.Check(t, os.Chmod(stage, 0o500))
-	output, err := makeCommand(t, "install", "DESTDIR="+stage).CombinedOutput()
+	output, err := makeCommand(t, "install", "DESTDIR="+stage, binFolder(t, "local")).CombinedOutput()
 	if err == nil || !strings.Contains(string(output), "sudo make install") {
 		t.Errorf("make ended with %v and said %q", err, output)
 	}
@@ -119,8 +114,9 @@ func TestBuildWithoutPAMHeadersSaysWhatToInstall(t *testing.T) {
 func makeRun(t *testing.T) (cmd *exec.Cmd, expectClean func()) {
 	home := kit.NewDir(t)
 	scratch := home.Mkdir("tmp")
-	runMake(t, "telnetsd", "telnetsctl", "telnets") // A cold build would outlast kit.Patience.
-	cmd = makeCommand(t, "run")
+	bin := kit.KeptFolder(t, "local")
+	runMake(t, "telnetsd", "telnetsctl", "telnets", "BIN="+bin) // A cold build would outlast kit.Patience.
+	cmd = makeCommand(t, "run", "BIN="+bin)
 	if os.Geteuid() == 0 {
 		kit.Check(t, exec.Command("chmod", "-R", "a+rX", bin).Run())
 		script, err := os.ReadFile(filepath.Join(kit.Root(t), "cmd/try.sh"))

@@ -7,13 +7,13 @@ import (
 	"telnetsd/tests/kit"
 )
 
-// installInto runs the installer with scripts in place of the programs.
-func installInto(t *testing.T, image *kit.Dir, args ...string) (string, error) {
+// runInstaller makes the target install or uninstall with scripts in place of the programs.
+func runInstaller(t *testing.T, target string, image *kit.Dir, args ...string) (string, error) {
 	programs := kit.NewDir(t)
 	for _, name := range []string{"telnetsd", "telnetsctl", "telnets"} {
 		programs.Script(name, "")
 	}
-	args = append(args, "--old-file=build", "install", "BIN="+programs.Path(""), "DESTDIR="+image.Path(""))
+	args = append(args, "--old-file=build", target, "BIN="+programs.Path(""), "DESTDIR="+image.Path(""))
 	output, err := makeCommand(t, args...).CombinedOutput()
 	return string(output), err
 }
@@ -26,7 +26,7 @@ func TestThePAMFileFitsTheImageInDestdir(t *testing.T) {
 	} {
 		image := kit.NewDir(t)
 		image.Write(stack, nil)
-		_, err := installInto(t, image)
+		_, err := runInstaller(t, "install", image)
 		kit.Check(t, err)
 		service := image.Read("etc/pam.d/telnets")
 		kit.Contains(t, service, parts...)
@@ -36,13 +36,13 @@ func TestThePAMFileFitsTheImageInDestdir(t *testing.T) {
 
 func TestPAMFamilyCanBeGiven(t *testing.T) {
 	image := kit.NewDir(t)
-	output, err := installInto(t, image, "PAM_FAMILY=fedora")
+	output, err := runInstaller(t, "install", image, "PAM_FAMILY=fedora")
 	if err == nil || len(filesIn(t, image.Path(""))) > 0 {
 		t.Errorf("an unknown family ended with %v, and installed %v", err, filesIn(t, image.Path("")))
 	}
 	kit.Contains(t, output, "debian, redhat, suse, arch or other")
 
-	_, err = installInto(t, image, "PAM_FAMILY=debian")
+	_, err = runInstaller(t, "install", image, "PAM_FAMILY=debian")
 	kit.Check(t, err)
 	kit.Contains(t, image.Read("etc/pam.d/telnets"), "@include common-auth",
 		"pam_selinux.so close", "pam_selinux.so open")
@@ -52,7 +52,7 @@ func TestInstallDoesNotHideTheVendorsRemoteService(t *testing.T) {
 	image := kit.NewDir(t)
 	image.Write("usr/lib/pam.d/login", nil)
 	image.Write("usr/lib/pam.d/remote", nil)
-	_, err := installInto(t, image)
+	_, err := runInstaller(t, "install", image)
 	kit.Check(t, err)
 	kit.Equal(t, filesIn(t, image.Path(""))["/etc/pam.d/remote"], 0)
 }

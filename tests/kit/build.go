@@ -18,6 +18,20 @@ var builds struct {
 	done map[string]func() (string, error)
 }
 
+// runVariable is set by `make test` to a value that no other run has. A program
+// that one package of the run has built then serves the others as it is.
+const runVariable = "TELNETSD_TEST_RUN"
+
+var havePAM, haveCC = makes("have-pam"), makes("have-cc")
+
+// makes returns a function that reports whether make succeeds with the target.
+func makes(target string) func() bool {
+	return sync.OnceValue(func() bool {
+		root, err := tree.Root()
+		return err == nil && exec.Command("make", "-C", root, target).Run() == nil
+	})
+}
+
 // Root returns the top of the source tree.
 func Root(t testing.TB) string {
 	t.Helper()
@@ -33,10 +47,10 @@ func Root(t testing.TB) string {
 // does without a C compiler.
 func Build(t testing.TB, name string) string {
 	t.Helper()
-	if name == "telnets-pam" && exec.Command("make", "-C", Root(t), "have-pam").Run() != nil {
+	if name == "telnets-pam" && !havePAM() {
 		t.Skip("telnets-pam needs a C compiler and libpam's headers (libpam0g-dev or pam-devel)")
 	}
-	if name == "telnets-pkcs11" && exec.Command("make", "-C", Root(t), "have-cc").Run() != nil {
+	if name == "telnets-pkcs11" && !haveCC() {
 		t.Skip("telnets-pkcs11 needs a C compiler")
 	}
 	builds.Lock()
@@ -54,7 +68,7 @@ func Build(t testing.TB, name string) string {
 }
 
 // build leaves it to the go command to notice that the program of an earlier
-// test package is still up to date, which saves linking it again.
+// run is still up to date, which saves linking it again.
 func build(name string) (string, error) {
 	root, err := tree.Root()
 	if err != nil {
@@ -70,6 +84,10 @@ func build(name string) (string, error) {
 		return "", err
 	}
 	defer lock.Close()
+	run, stamp := os.Getenv(runVariable), path+".run"
+	if builtIn, _ := os.ReadFile(stamp); run != "" && string(builtIn) == run {
+		return path, nil
+	}
 
 	source, cgo, tags := name, "0", ""
 	if filepath.Base(name) == name {
@@ -89,7 +107,21 @@ func build(name string) (string, error) {
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build %s: %w\n%s", name, err, output)
 	}
-	return path, nil
+	return path, os.WriteFile(stamp, []byte(run), 0o644)
+}
+
+// KeptFolder returns a folder for programs that outlasts the run, so that the go
+// command need not link them again. It is the test's alone until that ends.
+func KeptFolder(t testing.TB, name string) string {
+	t.Helper()
+	dir, err := programDir(Root(t))
+	Check(t, err)
+	path := filepath.Join(dir, name)
+	lock, err := tree.Lock(path + ".lock")
+	Check(t, err)
+	t.Cleanup(func() { _ = lock.Close() })
+	Check(t, os.MkdirAll(path, 0o755))
+	return path
 }
 
 // programDir differs by GOFLAGS, so that a build with -overlay or -cover never

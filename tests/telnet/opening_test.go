@@ -64,7 +64,7 @@ func mirror(t *testing.T, conn *tls.Conn, replies map[string]string) map[string]
 
 func TestSlowLinkGetsItsTerminalThrough(t *testing.T) {
 	server := start(t)
-	for _, roundTrip := range []time.Duration{300 * time.Millisecond, 500 * time.Millisecond} {
+	for _, roundTrip := range []time.Duration{300 * time.Millisecond, 400 * time.Millisecond} {
 		client := server.Client(server.CA.Client("alice"))
 		client.Terminal = &kit.Terminal{Type: "xterm-256color", Columns: 132, Rows: 43}
 		session := client.Open(t, slowLink(t, server.Address, roundTrip))

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -44,19 +45,30 @@ func newSite(t *testing.T) site {
 	s.Write("logins", nil)
 	s.Write("ca.crt", s.CA.PEM())
 
-	headers, err := exec.Command("go", "list", "-f", "{{.Dir}}", "github.com/miekg/pkcs11").Output()
-	kit.Check(t, err)
-	built := t.TempDir() + "/spy.so"
-	compile := exec.Command("cc", "-shared", "-fPIC", "-I", strings.TrimSpace(string(headers)),
-		"-DREAL="+strconv.Quote(softHSM), "-o", built, "testdata/spy.c", "-ldl")
-	if output, err := compile.CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
-	module, err := os.ReadFile(built)
+	module, err := spyModule()
 	kit.Check(t, err)
 	s.Write("spy.so", module)
 	return s
 }
+
+// spyModule returns testdata/spy.c, compiled.
+var spyModule = sync.OnceValues(func() ([]byte, error) {
+	headers, err := exec.Command("go", "list", "-f", "{{.Dir}}", "github.com/miekg/pkcs11").Output()
+	if err != nil {
+		return nil, err
+	}
+	dir, err := os.MkdirTemp("", "telnetsd-spy-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(dir)
+	compile := exec.Command("cc", "-shared", "-fPIC", "-I", strings.TrimSpace(string(headers)),
+		"-DREAL="+strconv.Quote(softHSM), "-o", dir+"/spy.so", "testdata/spy.c", "-ldl")
+	if output, err := compile.CombinedOutput(); err != nil {
+		return nil, fmt.Errorf("%w: %s", err, output)
+	}
+	return os.ReadFile(dir + "/spy.so")
+})
 
 // run returns a program's status and all its output. It has no terminal.
 func (s site) run(program string, args ...string) (int, string) {

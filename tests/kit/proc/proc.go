@@ -34,6 +34,12 @@ const Local FS = "/proc"
 
 // List returns the processes that keep accepts, oldest first.
 func (fs FS) List(keep func(Process) bool) []Process {
+	return slices.DeleteFunc(fs.list(func(Process) bool { return true }), func(p Process) bool { return !keep(p) })
+}
+
+// list asks wanted about a process when only its stat file has been read, which spares
+// two reads of each of the others. Tests poll this.
+func (fs FS) list(wanted func(Process) bool) []Process {
 	entries, _ := os.ReadDir(string(fs))
 	var list []Process
 	for _, entry := range entries {
@@ -41,7 +47,7 @@ func (fs FS) List(keep func(Process) bool) []Process {
 		if err != nil {
 			continue
 		}
-		if p, ok := fs.Find(pid); ok && keep(p) {
+		if p, ok := fs.stat(pid); ok && wanted(p) && fs.complete(&p) {
 			list = append(list, p)
 		}
 	}
@@ -53,7 +59,7 @@ func (fs FS) List(keep func(Process) bool) []Process {
 
 // Children returns the children of a process, oldest first.
 func (fs FS) Children(parent int) []Process {
-	return fs.List(func(p Process) bool { return p.Parent == parent })
+	return fs.list(func(p Process) bool { return p.Parent == parent })
 }
 
 // Alive reports whether the process exists and is no zombie.
@@ -64,23 +70,40 @@ func (fs FS) Alive(pid int) bool {
 
 // Find returns one process, if it exists.
 func (fs FS) Find(pid int) (Process, bool) {
+	p, ok := fs.stat(pid)
+	if !ok || !fs.complete(&p) {
+		return Process{}, false
+	}
+	return p, true
+}
+
+// stat returns a process without its UID and Args.
+func (fs FS) stat(pid int) (Process, bool) {
 	// Positions among the fields of stat that follow the name; see proc_pid_stat(5).
 	const state, parent, started = 0, 1, 19
 	stat := fs.read(pid, "stat")
 	open, end := strings.IndexByte(stat, '('), strings.LastIndexByte(stat, ')')
-	uids := strings.Fields(fs.Status(pid, "Uid"))
-	if end < 0 || len(uids) < 2 {
+	if end < 0 {
 		return Process{}, false
 	}
 	fields := strings.Fields(stat[end+1:])
 	p := Process{PID: pid, Name: stat[open+1 : end], Zombie: fields[state] == "Z"}
 	p.Parent, _ = strconv.Atoi(fields[parent])
 	p.started, _ = strconv.ParseUint(fields[started], 10, 64)
+	return p, true
+}
+
+// complete adds UID and Args, and reports whether the process still exists.
+func (fs FS) complete(p *Process) bool {
+	uids := strings.Fields(fs.Status(p.PID, "Uid"))
+	if len(uids) < 2 {
+		return false
+	}
 	p.UID, _ = strconv.Atoi(uids[1])
-	if args := fs.read(pid, "cmdline"); args != "" {
+	if args := fs.read(p.PID, "cmdline"); args != "" {
 		p.Args = strings.Split(strings.TrimSuffix(args, "\x00"), "\x00")
 	}
-	return p, true
+	return true
 }
 
 // Status returns a field of the process's status file, such as "Seccomp".
