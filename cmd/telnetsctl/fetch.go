@@ -60,6 +60,7 @@ type fetchJob struct {
 	Status     fetchStatus `json:"status"`
 	NextUpdate time.Time   `json:"next_update,omitzero"`
 	Error      string      `json:"error,omitempty"`
+	Warnings   []string    `json:"warnings,omitempty"`
 
 	authority *conf.CA
 	address   string
@@ -166,6 +167,9 @@ func (j *fetchJob) print(inv *invocation) {
 	switch j.Status {
 	case updated:
 		inv.printf("Updated %s from %s.\n", j.File, j.URL)
+		for _, warning := range j.Warnings {
+			inv.warnf("%s: %s", j.File, warning)
+		}
 	case unchanged:
 		inv.printf("Kept %s: %s has the same.\n", j.File, j.URL)
 	case failed:

@@ -42,15 +42,14 @@ func (j *fetchJob) install(data []byte) error {
 	}
 	status := unchanged
 	if !bytes.Equal(held, data) {
-		// A file that does not verify refuses everyone, so any good CRL is better.
-		current, _ := j.authority.VerifyCRL(held)
-		if err := checkSuccession(current, fresh, j.otherLists()); err != nil {
+		warnings, err := j.checkReplacement(held, fresh)
+		if err != nil {
 			return err
 		}
 		if err := safepath.Replace(j.File, data, 0o644); err != nil {
 			return err
 		}
-		status = updated
+		status, j.Warnings = updated, warnings
 	}
 	j.Status, j.NextUpdate = status, fresh[0].NextUpdate
 	j.authority.CRLs = slices.DeleteFunc(j.authority.CRLs, func(list conf.CRL) bool { return list.File == j.File })
@@ -58,6 +57,39 @@ func (j *fetchJob) install(data []byte) error {
 		j.authority.CRLs = append(j.authority.CRLs, conf.CRL{List: list, File: j.File})
 	}
 	return nil
+}
+
+// checkReplacement refuses fresh lists that would undo any of the held file's work.
+// The warnings say what could not be compared, and which cover is lost.
+func (j *fetchJob) checkReplacement(held []byte, fresh []*crl.List) (warnings []string, _ error) {
+	current, err := j.authority.VerifyCRL(held)
+	if err != nil && len(held) > 0 {
+		current = crl.Salvage(held, j.authority.Certificates)
+		warnings = append(warnings, "some or all of the old file was damaged or from a CA that is not in "+
+			j.authority.CertificateFile+", and could not be compared with the new one")
+	}
+	others := j.otherLists()
+	if err := checkSuccession(current, fresh, others); err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	before := coverage{j.authority, slices.Concat(current, others), now}
+	after := coverage{j.authority, slices.Concat(fresh, others), now}
+	for _, old := range current {
+		orphan := after.orphan(old, before)
+		if orphan == nil {
+			continue
+		}
+		key := fmt.Sprintf("the old key of %q (serial %x)", summarize(orphan).Subject, orphan.SerialNumber)
+		cure := "keep a current list from the old key in another file of crls, " +
+			"or if that key has no clients left, take its certificate out of " + j.authority.CertificateFile
+		if j.authority.RefuseMissing {
+			return nil, fmt.Errorf("the CRL is from another key of the CA, so the clients of %s "+
+				"would be refused as crl_missing; %s", key, cure)
+		}
+		warnings = append(warnings, fmt.Sprintf("no CRL covers the clients of %s any more; %s", key, cure))
+	}
+	return warnings, nil
 }
 
 // otherLists returns the lists in the other files of the job's client_ca.
@@ -80,6 +112,11 @@ func checkSuccession(current, fresh, others []*crl.List) error {
 		}
 		if err := checkOrder(old, list); err != nil {
 			return err
+		}
+		if old.IsDelta() && !list.Covers(old.Issuer) {
+			if err := checkCarriedOver(old, slices.Concat(fresh, others)); err != nil {
+				return err
+			}
 		}
 	}
 	for _, delta := range fresh {
@@ -118,12 +155,24 @@ func successor(old *crl.List, fresh, inPlace []*crl.List) (*crl.List, error) {
 	case slices.ContainsFunc(inPlace, func(list *crl.List) bool { return alike(list) && list.Covers(rekeyed.Issuer) }):
 		return nil, errors.New("the CRL is from another key of the CA, whose list is in place already; correct the URL")
 	}
-	// A delta's entries move to the next complete list.
+	// A delta's entries move to the next complete list, where checkCarriedOver looks for them.
 	if dropped := rekeyed.Dropped(old); dropped > 0 && !old.IsDelta() {
 		return nil, fmt.Errorf("the CRL is from another key of the CA, and lacks %s that the file revokes; %s",
 			count(dropped, "serial"), anotherFile)
 	}
 	return rekeyed, nil
+}
+
+// checkCarriedOver refuses to drop the delta of an old key while the lists that stay lack its revocations.
+func checkCarriedOver(delta *crl.List, staying []*crl.List) error {
+	staying = slices.DeleteFunc(staying, func(list *crl.List) bool {
+		return !crl.SameName(list.Issuer.RawSubject, delta.Issuer.RawSubject)
+	})
+	if lost := delta.FinalOutside(staying); lost > 0 {
+		return fmt.Errorf("the delta CRL is from another key of the CA, and neither it nor a complete CRL in place "+
+			"has %s that the file revokes; %w, or %s", count(lost, "serial"), errBaseTooOld, anotherFile)
+	}
+	return nil
 }
 
 func describeList(list *crl.List) string {

@@ -89,15 +89,20 @@ func fromBase64(data []byte) []byte {
 	if err != nil {
 		return nil
 	}
-	var letters []byte
-	for word := range bytes.FieldsSeq(data) {
-		letters = append(letters, word...)
-	}
-	der, err := base64.StdEncoding.AppendDecode(nil, letters)
+	der, err := decodeBase64(data)
 	if err != nil {
 		return nil
 	}
 	return der
+}
+
+// decodeBase64 skips white space. With an error, it returns what it had decoded by then.
+func decodeBase64(data []byte) ([]byte, error) {
+	var letters []byte
+	for word := range bytes.FieldsSeq(data) {
+		letters = append(letters, word...)
+	}
+	return base64.StdEncoding.AppendDecode(nil, letters)
 }
 
 func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {

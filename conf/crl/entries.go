@@ -91,6 +91,26 @@ func (l *List) Dropped(old *List) (count int) {
 	return count
 }
 
+// FinalOutside counts the list's Final entries whose serial none of the others has.
+func (l *List) FinalOutside(others []*List) int {
+	defer runtime.KeepAlive(l.mapping)
+	defer runtime.KeepAlive(others)
+	alone := map[string]bool{}
+	for entries := cryptobyte.String(l.entries); !entries.Empty(); {
+		serial, rest, _ := nextEntry(&entries)
+		if status, _ := readEntry(rest); status == Final {
+			alone[string(serial)] = true
+		}
+	}
+	for _, other := range others {
+		for entries := cryptobyte.String(other.entries); !entries.Empty(); {
+			serial, _, _ := nextEntry(&entries)
+			delete(alone, string(serial))
+		}
+	}
+	return len(alone)
+}
+
 // countEntries also checks each entry, so that a later search cannot stop short.
 func countEntries(entries cryptobyte.String) (int, error) {
 	count := 0
