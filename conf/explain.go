@@ -3,6 +3,7 @@ package conf
 import (
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"time"
 )
@@ -137,7 +138,7 @@ func (c *Config) DeadRules(now time.Time) []Diagnostic {
 	return dead
 }
 
-// RiskyRules reports the rules that admit more than their author is likely to mean.
+// RiskyRules reports the rules that allow more than their author is likely to mean.
 func (c *Config) RiskyRules() []Diagnostic {
 	var risky []Diagnostic
 	for i := range c.Rules {
@@ -159,8 +160,28 @@ func (c *Config) RiskyRules() []Diagnostic {
 				Suggestion: `use password = "pam" and accounts = ["*"]`,
 			})
 		}
+		if c.recordsStrangers(r) {
+			risky = append(risky, Diagnostic{
+				Position: r.Position,
+				Message: fmt.Sprintf(`rule %q has password = "login", and the server cannot see whether %s `+
+					"lets a client in, so a failed login leaves a recording too", r.Name, c.LoginProgram),
+				Suggestion: `use password = "pam" and accounts = ["*"], or the system's login`,
+			})
+		}
 	}
 	return risky
+}
+
+func (c *Config) recordsStrangers(r *Rule) bool {
+	return r.Password == PasswordLogin && !ShowsLogins(c.LoginProgram) &&
+		slices.ContainsFunc(r.Profiles, func(name string) bool { return c.Profiles[name].Record != "" })
+}
+
+// ShowsLogins reports whether the server can see the outcome of a login_program's own
+// prompt. Any other program is taken as the session, prompt and all.
+func ShowsLogins(loginProgram string) bool {
+	name := filepath.Base(loginProgram)
+	return name == "login" || name == "telnetlogin"
 }
 
 func (c *Config) whyDead(r *Rule, earlier []Rule, now time.Time) (why, cure string) {
@@ -194,7 +215,7 @@ func networkWithin(networks []netip.Prefix, inner netip.Prefix) bool {
 // covers another if it matches that one's own text, stars included.
 func (r *Rule) shadows(later *Rule) bool {
 	patterns := func(f field, mine, theirs []string) bool {
-		return covers(len(mine), theirs, func(pattern string) bool { return f.matchAny(mine, pattern) })
+		return covers(len(mine), theirs, func(pattern string) bool { return r.fits(f, mine, pattern) })
 	}
 	return r.Anonymous == later.Anonymous && r.CA == later.CA &&
 		patterns(textField, r.CommonNames, later.CommonNames) &&

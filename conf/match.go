@@ -143,20 +143,26 @@ func (r *Rule) holds(f field, patterns []string, n names) bool {
 	case len(patterns) == 0:
 		return true
 	case r.Deny:
-		return n.unreadable || f.matchAny(patterns, n.values...)
+		return n.unreadable || r.fits(f, patterns, n.values...)
 	default:
-		return !n.ambiguous && f.matchAny(patterns, n.values...)
+		return !n.ambiguous && r.fits(f, patterns, n.values...)
 	}
 }
 
-func (r *Rule) hasSubject(subject dn.Name) bool {
-	return slices.ContainsFunc(r.Subjects, subject.Equal)
+// fits reports whether some value fits some pattern. Here, and in hasSubject and
+// hasSubtree, a rule that denies also matches the other spellings of a name.
+func (r *Rule) fits(f field, patterns []string, values ...string) bool {
+	return f.matchAny(patterns, values...) || r.Deny && f.matchAnyLoosely(patterns, values...)
 }
 
-// hasSubtree lets a rule that denies ignore case and spacing, as directories do.
+func (r *Rule) hasSubject(subject dn.Name) bool {
+	return slices.ContainsFunc(r.Subjects, subject.Equal) ||
+		r.Deny && slices.ContainsFunc(r.Subjects, subject.MayEqual)
+}
+
 func (r *Rule) hasSubtree(subject dn.Name) bool {
 	return slices.ContainsFunc(r.Subtrees, subject.Under) ||
-		r.Deny && slices.ContainsFunc(r.Subtrees, subject.LooselyUnder)
+		r.Deny && slices.ContainsFunc(r.Subtrees, subject.MayBeUnder)
 }
 
 func (r *Rule) admitsFrom(address netip.Addr) bool {

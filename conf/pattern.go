@@ -1,8 +1,11 @@
 package conf
 
 import (
+	"net/url"
 	"slices"
 	"strings"
+
+	"telnetsd/conf/dn"
 )
 
 // field is a kind of name in a certificate. It decides where * stops and where
@@ -67,6 +70,33 @@ func (f field) matchAny(patterns []string, values ...string) bool {
 	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(pattern string) bool {
 		return slices.ContainsFunc(values, func(value string) bool { return f.match(pattern, value) })
 	})
+}
+
+// matchAnyLoosely is matchAny once both sides have been loosened.
+func (f field) matchAnyLoosely(patterns []string, values ...string) bool {
+	return slices.ContainsFunc(values, func(value string) bool {
+		value = f.loosen(value)
+		return slices.ContainsFunc(patterns, func(pattern string) bool { return f.match(f.loosen(pattern), value) })
+	})
+}
+
+// loosen gives one spelling to the names that may mean the same. Beyond dn.Fold, it
+// decodes the escapes of a URI, and drops the final dot of a DNS name.
+func (f field) loosen(name string) string {
+	if f == uriField {
+		if decoded, err := url.PathUnescape(name); err == nil {
+			name = decoded
+		}
+	}
+	name = dn.Fold(name)
+	start, end := f.host(name)
+	if i := strings.IndexAny(name[start:end], ":?#"); i >= 0 && f == uriField {
+		end = start + i
+	}
+	if end > start && name[end-1] == '.' {
+		return name[:end-1] + name[end:]
+	}
+	return name
 }
 
 func lower(c byte) byte {
