@@ -35,6 +35,9 @@ func (c *checker) ruleWith(suits func(conf.Rule, conf.Profile) bool) (conf.Rule,
 func (c *checker) checkLogin() {
 	_, needed := c.ruleWith(func(_ conf.Rule, profile conf.Profile) bool { return len(profile.Command) == 0 })
 	err := preflight.Login(c.cfg.LoginProgram)
+	if err == nil {
+		err = preflight.Script(c.cfg.LoginProgram)
+	}
 	if err != nil && !errors.Is(err, safepath.ErrUnsafe) { // checkPaths reports an unsafe one.
 		c.addProblem(forRoot(), inFile(c.cfg.LoginProgram), "", err)
 	}

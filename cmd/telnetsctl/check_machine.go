@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"os/exec"
@@ -17,6 +18,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/safepath"
 	"telnetsd/handler/access"
+	"telnetsd/handler/preflight"
 	"telnetsd/pam"
 )
 
@@ -73,6 +75,8 @@ func (c *checker) checkProfile(profile conf.Profile) {
 		if _, err := exec.LookPath(profile.Command[0]); err != nil {
 			c.add(severityError, profile.Position, "install it, or correct the profile",
 				"the command of profile %q, %s, is missing or not executable", profile.Name, profile.Command[0])
+		} else if err := preflight.Script(profile.Command[0]); err != nil {
+			c.addProblem(severityError, profile.Position, fmt.Sprintf("the command of profile %q: ", profile.Name), err)
 		}
 	}
 	if profile.BannerSet && profile.Banner != "" && !exists(profile.Banner) {
@@ -85,12 +89,6 @@ func (c *checker) checkProfile(profile conf.Profile) {
 	if fault := cmp.Or(unwritable(profile.Record), full(profile.Record)); fault != nil {
 		c.add(severityError, profile.Position, fault.Cure,
 			"profile %q records into %s, but %s", profile.Name, profile.Record, fault.Cause)
-	}
-}
-
-func (c *checker) checkStateDir() {
-	if fault := unwritable(c.cfg.StateDir); fault != nil {
-		c.add(severityError, inFile(c.cfg.Path), fault.Cure, "state_dir is %s, but %s", c.cfg.StateDir, fault.Cause)
 	}
 }
 

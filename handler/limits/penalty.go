@@ -33,7 +33,7 @@ func (s *Source) openFailures() (*os.File, error) {
 	if s.exempt || s.limits.Failures <= 0 {
 		return nil, nil
 	}
-	return s.open("failures")
+	return s.open(failuresFile)
 }
 
 func (s *Source) checkPenalty() error {

@@ -34,6 +34,19 @@ const (
 	graceSlots = 16
 )
 
+const (
+	slotsFile    = "slots"
+	failuresFile = "failures"
+)
+
+// Files names the files of the state folder that Admit must be able to read and write.
+func Files(limits conf.Limits) []string {
+	if limits.Failures <= 0 {
+		return []string{slotsFile}
+	}
+	return []string{slotsFile, failuresFile}
+}
+
 // Source applies the limits to one peer.
 type Source struct {
 	dir    string
@@ -96,7 +109,7 @@ func (s *Source) Admit() error {
 
 func (s *Source) takeSlots() error {
 	var err error
-	s.slots, err = s.open("slots")
+	s.slots, err = s.open(slotsFile)
 	if err != nil {
 		return err
 	}

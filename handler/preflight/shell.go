@@ -3,6 +3,7 @@ package preflight
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -112,17 +113,44 @@ func onNoexecMount(path string) bool {
 	return unix.Statfs(path, &mount) == nil && mount.Flags&unix.ST_NOEXEC != 0
 }
 
-// interpreter returns the program that a script names, or "". The script may be
-// the account's own, so it is read with no more than that account's rights.
-func interpreter(program string) string {
+// Script returns a *pam.ObstacleError if the program is a script that no account can
+// start, because it names no interpreter or one that cannot run. It does not know of
+// binfmt_misc, so it serves for advice and must not refuse a session.
+func Script(program string) error {
+	if fault := cannotRun(pam.Account{}, program); fault != "" {
+		return &pam.ObstacleError{
+			Cause: program + " " + fault,
+			Cure:  "install that interpreter, or correct the script's first line",
+		}
+	}
+	// Every binary format has a NUL in its header.
+	head, readable := readHead(program)
+	if readable && !strings.Contains(head, "\x00") && interpreter(program) == "" {
+		return &pam.ObstacleError{
+			Cause: program + " has no #! line that names its interpreter",
+			Cure:  "begin the file with a line such as #!/bin/sh, with nothing before it",
+		}
+	}
+	return nil
+}
+
+// readHead returns the start of a program, and whether it could be read. The program
+// may be an account's own, so it is read with no more than that account's rights.
+func readHead(program string) (string, bool) {
 	file, err := safepath.Open(program, safepath.Shown, safepath.NoLimit)
 	if err != nil {
-		return ""
+		return "", false
 	}
 	defer file.Close()
 	head := make([]byte, maxInterpreterLine)
-	n, _ := file.ReadAt(head, 0) // A file that cannot be read is not taken for a script.
-	line, isScript := strings.CutPrefix(string(head[:n]), "#!")
+	n, err := file.ReadAt(head, 0)
+	return string(head[:n]), err == nil || errors.Is(err, io.EOF)
+}
+
+// interpreter returns the program that a script names, or "".
+func interpreter(program string) string {
+	head, _ := readHead(program) // A file that cannot be read is not taken for a script.
+	line, isScript := strings.CutPrefix(head, "#!")
 	if !isScript {
 		return ""
 	}

@@ -56,7 +56,7 @@ func (h *Handle) Entry() Entry {
 }
 
 // Path returns where the connection's file belongs.
-func (h *Handle) Path() string { return filepath.Join(h.stateDir, subfolder, h.Entry().Connection) }
+func (h *Handle) Path() string { return filepath.Join(h.stateDir, Folder, h.Entry().Connection) }
 
 // Listed reports whether Entries would find the connection.
 func (h *Handle) Listed() bool {

@@ -23,10 +23,10 @@ import (
 // EndSignal tells a monitor that End has left a request for it.
 const EndSignal = unix.SIGUSR1
 
-const (
-	subfolder = "connections"
-	endSuffix = ".end"
-)
+// Folder is the name of the registry's folder in the state folder.
+const Folder = "connections"
+
+const endSuffix = ".end"
 
 // Session is what is known of an open connection.
 type Session struct {
@@ -89,7 +89,7 @@ func openFolder(stateDir string, mode fs.FileMode) (*safepath.Folder, error) {
 		return nil, stateFault(err)
 	}
 	defer state.Close()
-	folder, err := state.MakeSub(subfolder, mode)
+	folder, err := state.MakeSub(Folder, mode)
 	return folder, stateFault(err)
 }
 
