@@ -18,12 +18,17 @@ import (
 	"telnetsd/handler/trust"
 )
 
+// openCA advises init only where there is no configuration, since init overwrites none.
 func openCA(inv *invocation) (*ca.Authority, error) {
 	authority, err := ca.Open(inv.dir())
-	if errors.Is(err, ca.ErrAbsent) {
-		return nil, withHint(err, "%s makes one; --dir names the folder of another", inv.suggest("init"))
+	switch {
+	case !errors.Is(err, ca.ErrAbsent):
+		return authority, err
+	case exists(inv.config()):
+		return nil, withHint(err, "if telnetsctl issue --server wrote this folder, run this command where the CA is "+
+			"(--dir names its folder); for the certificates of another CA, use that CA's own tools")
 	}
-	return authority, err
+	return nil, withHint(err, "%s makes one; --dir names the folder of another", inv.suggest("init"))
 }
 
 // configError adds the next step to an error from loading the configuration.

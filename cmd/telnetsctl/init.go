@@ -110,10 +110,13 @@ func refuseToOverwrite(inv *invocation) error {
 	if len(present) == 0 {
 		return nil
 	}
+	addUser := "run " + inv.suggest("issue", "ACCOUNT")
+	if !exists(filepath.Join(inv.dir(), ca.Folder)) {
+		addUser = "issue a certificate where the CA is"
+	}
 	return withHint(fmt.Errorf("%s already has %s, and init overwrites nothing", inv.dir(),
 		strings.Join(present, ", ")),
-		"to add a user run %s; to start again, move those files away or use another --dir",
-		inv.suggest("issue", "ACCOUNT"))
+		"to add a user %s; to start again, move those files away or use another --dir", addUser)
 }
 
 // populate writes every file of a new installation, or none.
