@@ -13,9 +13,6 @@ import (
 	"telnetsd/pam"
 )
 
-// jailFolder is the entry of the state folder that root's server makes the gateway's root.
-const jailFolder = "empty"
-
 // checkStateDir opens each entry of the state folder without which no connection is served,
 // and makes none. The trial signature has done the same for the marks of a key in a token.
 func (c *checker) checkStateDir() {
@@ -42,7 +39,7 @@ func (c *checker) checkStateDir() {
 		faults = append(faults, checkStateFile(state, name))
 	}
 	if os.Geteuid() == 0 {
-		faults = append(faults, checkStateFolder(state, jailFolder, func(*safepath.Folder) error { return nil }))
+		faults = append(faults, checkStateFolder(state, registry.JailFolder, func(*safepath.Folder) error { return nil }))
 	}
 	for _, err := range faults {
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"cmp"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,6 +13,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/crl"
 	"telnetsd/conf/safepath"
+	"telnetsd/handler/trust"
 )
 
 // errBaseTooOld may be cured by another download of the same run.
@@ -72,11 +74,8 @@ func (j *fetchJob) checkReplacement(held []byte, fresh []*crl.List) (warnings []
 	if err := checkSuccession(current, fresh, others); err != nil {
 		return nil, err
 	}
-	now := time.Now()
-	before := coverage{j.authority, slices.Concat(current, others), now}
-	after := coverage{j.authority, slices.Concat(fresh, others), now}
 	for _, old := range current {
-		orphan := after.orphan(old, before)
+		orphan := j.orphan(old, slices.Concat(current, others), slices.Concat(fresh, others))
 		if orphan == nil {
 			continue
 		}
@@ -90,6 +89,19 @@ func (j *fetchJob) checkReplacement(held []byte, fresh []*crl.List) (warnings []
 		warnings = append(warnings, fmt.Sprintf("no CRL covers the clients of %s any more; %s", key, cure))
 	}
 	return warnings, nil
+}
+
+// orphan returns a key of the CA whose certificates within the scope of old the lists
+// before have covered and the lists after do not, or nil.
+func (j *fetchJob) orphan(old *crl.List, before, after []*crl.List) *x509.Certificate {
+	now := time.Now()
+	kept := trust.Covered(*j.authority, after, old.Scope, now)
+	for _, key := range trust.Covered(*j.authority, before, old.Scope, now) {
+		if !old.IsDelta() && crl.SameName(key.RawSubject, old.Issuer.RawSubject) && !slices.Contains(kept, key) {
+			return key
+		}
+	}
+	return nil
 }
 
 // otherLists returns the lists in the other files of the job's client_ca.

@@ -139,7 +139,7 @@ func makeJail(stateDir string) (string, error) {
 		return "", err
 	}
 	defer state.Close()
-	jail, err := state.MakeSub("empty", 0o500)
+	jail, err := state.MakeSub(registry.JailFolder, 0o500)
 	if err != nil {
 		return "", err
 	}

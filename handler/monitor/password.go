@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"path/filepath"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
@@ -37,8 +36,7 @@ func (c *connection) authenticate(cfg *conf.Config, verdict *access.Verdict, s *
 // watchesLogin reports whether the outcome of login's own prompt can be seen.
 // Any other program in its place is taken as the session, prompt and all.
 func (s *session) watchesLogin() bool {
-	name := filepath.Base(s.loginProgram)
-	return s.grant.Password == conf.PasswordLogin && (name == "login" || name == "telnetlogin")
+	return s.grant.Password == conf.PasswordLogin && conf.ShowsLogins(s.loginProgram)
 }
 
 // leftPrompt reports whether the client's side has ended the connection.

@@ -20,6 +20,9 @@ import (
 	"telnetsd/conf/safepath"
 )
 
+// JailFolder is the empty folder in the state folder that becomes the gateway's root.
+const JailFolder = "empty"
+
 // EndSignal tells a monitor that End has left a request for it.
 const EndSignal = unix.SIGUSR1
 

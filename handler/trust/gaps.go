@@ -40,24 +40,51 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	return gaps
 }
 
-// issuerGap returns the gap, if there is one, in the lists of one CA. A CA that has
-// issued no other CA of the configuration is assumed to issue to clients.
-func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
+// listsFor returns a configured certificate's path, and the complete lists that can vouch
+// for what it has issued. The path is nil if it can issue nothing at present.
+func (q *inquiry) listsFor(ca *conf.CA, issuer *x509.Certificate) (path, []series) {
 	paths := newSearch(ca.Certificates, path{issuer}).lineages(q.now)
 	signsCertificates := issuer.IsCA || issuer.Version < 3
 	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
+		return nil, nil
+	}
+	return paths[0], slices.DeleteFunc(q.listsFrom(issuer.RawSubject), func(list series) bool {
+		signer := q.authorize(ca, list.Issuer, paths[0])
+		return list.IsDelta() || !signer.entitled || signer.standing.level == uncovered
+	})
+}
+
+// Covered returns the keys of a client_ca whose certificates within a scope these lists would
+// cover, in place of its own. It leaves out other blocks, and whether a list is current.
+func Covered(ca conf.CA, lists []*crl.List, scope crl.Scope, now time.Time) (keys []*x509.Certificate) {
+	ca.RefuseMissing, ca.WarnStale, ca.CRLs = true, true, nil
+	for _, list := range lists {
+		ca.CRLs = append(ca.CRLs, conf.CRL{List: list})
+	}
+	cfg := &conf.Config{CAs: []conf.CA{ca}, TLS: conf.TLS{Algorithms: conf.Interop}}
+	q := newInquiry(cfg, now)
+	spans := func(list series) bool { return list.Scope.Equal(scope) || list.Scope.Equal(crl.Scope{}) }
+	for _, issuer := range ca.Certificates {
+		if _, found := q.listsFor(&cfg.CAs[0], issuer); slices.ContainsFunc(found, spans) {
+			keys = append(keys, issuer)
+		}
+	}
+	return keys
+}
+
+// issuerGap returns the gap, if there is one, in the lists of one CA. A CA that has
+// issued no other CA of the configuration is assumed to issue to clients.
+func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
+	p, lists := q.listsFor(ca, issuer)
+	if p == nil {
 		return Gap{}, false
 	}
-	p := paths[0]
-	lists := slices.DeleteFunc(q.listsFrom(issuer.RawSubject), func(list series) bool {
-		return list.IsDelta() || !q.authorize(ca, list.Issuer, p).entitled
-	})
 	below := slices.DeleteFunc(slices.Clone(q.certificates), func(c *x509.Certificate) bool {
 		return !c.IsCA || crl.SameSigner(c, issuer) || !namesIssuer(c, issuer) || selfSigned(c)
 	})
 	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !selfIssued(c) })
 	isRoot := crl.SameName(issuer.RawSubject, p.anchor().RawSubject)
-	uncovered := slices.IndexFunc(below, func(c *x509.Certificate) bool {
+	unlisted := slices.IndexFunc(below, func(c *x509.Certificate) bool {
 		return !slices.ContainsFunc(lists, func(list series) bool { return list.covers(c) })
 	})
 
@@ -67,10 +94,10 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 	case !issuesCAs && !slices.ContainsFunc(lists, func(list series) bool { return !list.Scope.OnlyCAs }):
 		what = "the clients that it issued"
 		cure += "; if a CA below it issues to the clients, add that CA to certificate, with its CRL"
-	case uncovered < 0, isRoot && ca.OfflineRoot:
+	case unlisted < 0, isRoot && ca.OfflineRoot:
 		return Gap{}, false
 	default:
-		what = nameOf(below[uncovered].RawSubject)
+		what = nameOf(below[unlisted].RawSubject)
 		if isRoot {
 			cure += ", or set offline_root = true if it publishes none on purpose"
 		}

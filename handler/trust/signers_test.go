@@ -8,6 +8,7 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/trust"
 	"telnetsd/tests/kit/pki"
 	"telnetsd/tests/kit/pki/lists"
 )
@@ -113,6 +114,24 @@ func TestRolloverCertificateIsAnIntermediate(t *testing.T) {
 			apart := trusting(withCRLs(t, authority("root", root, old), root.CRL(old)), authority("new", next))
 			expectStrict(t, apart, alone, reason.CertRevoked, "")
 		})
+	}
+}
+
+func TestCheckNamesARolloverCertificateThatOnlyItsOwnListCovers(t *testing.T) {
+	old := pki.NewCA("root")
+	next := lists.Rollover(old)
+	for _, c := range []struct {
+		lists [][]byte
+		want  reason.Code
+	}{{[][]byte{next.CRL()}, reason.CRLMissing}, {[][]byte{next.CRL(), old.CRL()}, reason.OK}} {
+		cfg := trusting(withCRLs(t, authority("corp", old, next), c.lists...))
+		cfg.CAs[0].RefuseMissing = true
+		expect(t, cfg, old.Client("a").Chain(), c.want, "")
+		expect(t, cfg, next.Client("b").Chain(), c.want, "")
+		gaps := trust.Gaps(cfg, time.Now())
+		if slices.ContainsFunc(gaps, func(g trust.Gap) bool { return g.Refuses }) != (c.want != reason.OK) {
+			t.Errorf("clients get %s, and the gaps are %+v", c.want, gaps)
+		}
 	}
 }
 
