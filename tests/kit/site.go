@@ -125,13 +125,3 @@ func SocketPair(t testing.TB) (client net.Conn, server *os.File) {
 	Check(t, err)
 	return client, server
 }
-
-// DialTCP connects from a source address such as "127.0.0.2", or any for "".
-func DialTCP(t testing.TB, from, address string) net.Conn {
-	t.Helper()
-	dialer := net.Dialer{Timeout: Patience, LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}
-	conn, err := dialer.Dial("tcp", address)
-	Check(t, err)
-	t.Cleanup(func() { conn.Close() })
-	return conn
-}
