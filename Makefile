@@ -58,6 +58,10 @@ NFPM          = $(GO) tool -modfile=.tools/nfpm/go.mod nfpm
 
 build: $(PROGRAMS) telnets-pam telnets-pkcs11 ## put the programs in bin/
 
+# Go 1.26's new collector writes to one more page for most sizes of object, which costs
+# each session 0.16 MiB. telnetsd hardly ever collects. Later releases may lack the switch.
+telnetsd: export GOEXPERIMENT ?= $(if $(filter go1.26%,$(shell $(GO) env GOVERSION)),nogreenteagc)
+
 $(PROGRAMS):
 	CGO_ENABLED=$(CGO_ENABLED) $(BUILD) -o $(BIN)/$@ ./cmd/$@
 
