@@ -22,6 +22,7 @@
 //     inetutils telnetd under inetd.
 //   - telnetd-ssl runs under inetd with RSA-2048 keys, the only kind it loads.
 //     Like inetutils telnetd, it reaches login -f through a one-line dash script.
+//     Its time to the prompt is also taken under a copy of telnetsd's units.
 //   - The floor is login -f on a pty that the client reads itself.
 //
 // The client offers AES-128-GCM first. Its key exchange is X25519 with ML-KEM
@@ -51,8 +52,9 @@
 //   - idle: context switches of all threads of those processes while the sessions
 //     sit idle. The default span outlasts the Go runtime's two-minute collection.
 //   - policy: the prompt measure with 1,000 rules, of which the last matches, and
-//     100,000 revoked serials; the same with a file for each rule; and with ten
-//     times both. The first login after the files were written is shown on its own.
+//     100,000 revoked serials; with a file for each rule, without those serials and
+//     with them; and with ten times both in one file. The first login after the files
+//     were written is shown on its own.
 //   - flood: the prompt measure with the large policy, while eight penalised
 //     loopback sources connect 0, 20 and 100 times a second. The flood begins
 //     300 ms before each login and ends with it. It has at most 32 connections

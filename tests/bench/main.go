@@ -52,7 +52,7 @@ func main() {
 	flag.IntVar(&s.rounds, "rounds", 40, "rounds of prompt, echo, policy, flood and scale")
 	flag.IntVar(&s.bulkRounds, "bulk-rounds", 9, "rounds of bulk")
 	flag.DurationVar(&s.keyGap, "key-gap", time.Millisecond, "pause between keys")
-	flag.IntVar(&s.idleSessions, "idle-sessions", 50, "sessions for each server in memory and idle")
+	flag.IntVar(&s.idleSessions, "idle-sessions", 20, "sessions for each server in memory and idle")
 	flag.DurationVar(&s.idleSpan, "idle-span", 130*time.Second, "how long idle watches")
 	flag.IntVar(&s.sessions, "sessions", 1000, "sessions in scale")
 	flag.Parse()

@@ -19,6 +19,7 @@ type policySize struct {
 var (
 	smallPolicy = policySize{1, 1, false}
 	largePolicy = policySize{1000, 100_000, false}
+	filesPolicy = policySize{1000, 1, true}
 	splitPolicy = policySize{1000, 100_000, true}
 	hugePolicy  = policySize{10_000, 1_000_000, false}
 )
@@ -102,7 +103,7 @@ func (b *bench) policy() error {
 	const firstPort = 9010
 	var servers []server
 	var first samples
-	for i, size := range []policySize{smallPolicy, largePolicy, splitPolicy, hugePolicy} {
+	for i, size := range []policySize{smallPolicy, largePolicy, filesPolicy, splitPolicy, hugePolicy} {
 		s, err := b.serveSite(firstPort+i, size)
 		if err != nil {
 			return err

@@ -31,6 +31,7 @@ const (
 	stunnelPort = 9001
 	netkitPort  = 9002
 	inetdPort   = 9003
+	unitPort    = 9004
 )
 
 // A server is one row of a table.
@@ -46,6 +47,7 @@ type bench struct {
 
 	servers    []server // telnetsd, then its peers
 	underInetd server
+	underUnit  server // telnetd-ssl
 	floor      server
 }
 
@@ -56,6 +58,7 @@ func setUp(s settings) (*bench, error) {
 		settings:   s,
 		ca:         ca,
 		underInetd: server{name: "telnetsd under inetd", connect: telnetTo(inetdPort, user)},
+		underUnit:  server{name: "telnetd-ssl under telnetsd's socket unit", connect: telnetTo(unitPort, rsaUser)},
 		floor:      server{name: "floor: `login -f` on a bare pty", connect: loginOnPTY},
 	}
 	sshConfig, err := writeSSHKeys()

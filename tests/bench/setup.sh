@@ -35,14 +35,23 @@ systemd-run --quiet --unit=bench-stunnel stunnel4 /etc/bench/stunnel.conf
 printf '#!/bin/dash\nexec /bin/login -p -h 127.0.0.1 -f bench\n' >login
 chmod 755 login
 
+netkit_options='-L /etc/bench/login -z ssl -z secure -z cert=/etc/bench/rsa.crt -z key=/etc/bench/rsa.key -z cacert=/etc/bench/rsa-ca.crt -z certrequired -z verify=3'
+
 # The number after nowait lifts inetd's limit of 256 connections a minute.
 cat >inetd.conf <<END
 127.0.0.1:23 stream tcp nowait.20000 root /usr/sbin/telnetd telnetd -E /etc/bench/login
-127.0.0.1:9002 stream tcp nowait.20000 root $telnetd_ssl in.telnetd -L /etc/bench/login -z ssl -z secure -z cert=/etc/bench/rsa.crt -z key=/etc/bench/rsa.key -z cacert=/etc/bench/rsa-ca.crt -z certrequired -z verify=3
+127.0.0.1:9002 stream tcp nowait.20000 root $telnetd_ssl in.telnetd $netkit_options
 127.0.0.1:9003 stream tcp nowait.20000 root /usr/local/sbin/telnetsd telnetsd
 END
 systemd-run --quiet --unit=bench-inetd "$inetd" -i /etc/bench/inetd.conf
 
-for port in 22 23 992 9001 9002 9003; do
+units=/run/systemd/system/bench-netkit
+systemctl cat telnetsd.socket | sed 's/^ListenStream=.*/ListenStream=9004/; /^Wants=/d' >$units.socket
+systemctl cat telnetsd@.service |
+	sed "s|^ExecStart=.*|ExecStart=-$telnetd_ssl $netkit_options\nStandardInput=socket|" >$units@.service
+systemctl daemon-reload
+systemctl start bench-netkit.socket
+
+for port in 22 23 992 9001 9002 9003 9004; do
 	timeout 60 sh -c "until ss -Hltn sport = :$port | grep -q .; do sleep 0.1; done"
 done

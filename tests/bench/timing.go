@@ -41,7 +41,7 @@ func timeLogin(s server) (samples, error) {
 }
 
 func (b *bench) prompt() error {
-	servers := slices.Concat(b.servers[:1], []server{b.underInetd}, b.servers[1:], []server{b.floor})
+	servers := slices.Concat(b.servers[:1], []server{b.underInetd}, b.servers[1:], []server{b.underUnit, b.floor})
 	results, err := interleave(b.rounds, len(servers), func(i int) (samples, error) { return timeLogin(servers[i]) })
 	if err != nil {
 		return err
