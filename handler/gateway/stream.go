@@ -25,7 +25,8 @@ const (
 // A stream is the socket or the pty master, non-blocking.
 //
 // Its calls cannot block, so small ones bypass the scheduler. An ordinary call
-// would wake the runtime's monitor thread for every keystroke.
+// would wake the runtime's monitor thread for every keystroke, which in
+// `make bench` makes the echo take 259 µs instead of 217. Bulk output gains nothing.
 type stream struct {
 	*os.File
 	raw     syscall.RawConn
