@@ -10,23 +10,18 @@ import (
 	"testing"
 )
 
-type route struct {
-	port   int
-	target string
-}
-
-// dialed holds the route of every connection so far.
+// dialed holds the source port of every connection so far.
 var dialed sync.Map
 
 // DialTCP connects from a source address such as "127.0.0.2", or any for "". It never
-// uses a port twice for one target, because Audit knows a connection by its port.
+// uses a port twice, because Audit knows a connection by its port.
 func DialTCP(t testing.TB, from, address string) net.Conn {
 	t.Helper()
 	errUsed := errors.New("the port has been used")
 	dialer := net.Dialer{Timeout: Patience, Control: func(network, _ string, raw syscall.RawConn) (err error) {
 		var port int
 		_ = raw.Control(func(fd uintptr) { port, err = bindAnyPort(int(fd), network, from) }) // It is open.
-		if _, used := dialed.LoadOrStore(route{port, address}, true); used && err == nil {
+		if _, used := dialed.LoadOrStore(port, true); used && err == nil {
 			return errUsed
 		}
 		return err
