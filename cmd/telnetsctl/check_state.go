@@ -39,7 +39,8 @@ func (c *checker) checkStateDir() {
 		faults = append(faults, checkStateFile(state, name))
 	}
 	if os.Geteuid() == 0 {
-		faults = append(faults, checkStateFolder(state, registry.JailFolder, func(*safepath.Folder) error { return nil }))
+		anyFolder := func(*safepath.Folder) error { return nil }
+		faults = append(faults, checkStateFolder(state, registry.JailFolder, anyFolder))
 	}
 	for _, err := range faults {
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {

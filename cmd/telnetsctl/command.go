@@ -42,7 +42,8 @@ func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
 	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config);\n"+
 		"in a folder of your own, no command needs root", cli.NonEmpty(&inv.dirFlag))
 	if json {
-		flags.BoolVar(&inv.json, "json", false, "print JSON instead of text; warnings and errors stay on standard error")
+		flags.BoolVar(&inv.json, "json", false,
+			"print JSON instead of text; warnings and errors stay on standard error")
 	}
 }
 

@@ -1,7 +1,6 @@
 package monitor
 
 import (
-
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
