@@ -106,7 +106,9 @@ INSTALLER = BIN='$(BIN)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' BINDIR='$(BINDI
 TEST = $(GO) test -count=1 -trimpath
 
 # Many tests wait for one of the product's time limits, so more run at once than there are cores.
-QUICK_TEST = TELNETSD_TEST_RUN=$$$$-$$(date +%s) $(TEST) -p 4 -parallel 6 -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS)
+# With many more than this, the tests' own clients can come too late for those limits.
+TEST_JOBS ?= -p 4 -parallel 4
+QUICK_TEST = TELNETSD_TEST_RUN=$$$$-$$(date +%s) $(TEST) $(TEST_JOBS) -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS)
 
 # The go command links a test again unless it has a copy that is up to date. One folder
 # cannot take them all, since some packages under tests share a name with the product's.

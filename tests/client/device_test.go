@@ -9,11 +9,16 @@ import (
 	"telnetsd/tests/kit"
 )
 
+// starts paces the cases of all tables. Dozens of programs that start at once would
+// starve the scripted devices, whose every pause means something to the client.
+var starts = time.Tick(70 * time.Millisecond)
+
 // together runs cases that mostly wait, all at once whatever -parallel says.
 func together[C any](t *testing.T, cases map[string]C, test func(*testing.T, C)) {
 	t.Parallel()
 	done := make(chan struct{})
 	for name, c := range cases {
+		<-starts
 		go func() {
 			defer func() { done <- struct{}{} }()
 			t.Run(name, func(t *testing.T) { test(t, c) })

@@ -10,7 +10,8 @@ import (
 )
 
 // outputDelay bounds the wait for output that a process's children hold open.
-const outputDelay = time.Second
+// Output that a busy machine has not copied by then is lost.
+const outputDelay = 15 * time.Second
 
 // Process is a started program. It is ended with the test.
 type Process struct {
