@@ -34,9 +34,19 @@ func Enter(jail *Jail) error {
 
 // shedRights leaves no thread with a privilege, or with a file that it may open.
 //
-// Landlock and capabilities are set thread by thread. In a build with cgo that
-// takes the list of threads in /proc, so both come before the jail hides it.
+// The order matters in a build with cgo, which finds its threads in /proc in
+// order to change each one. Landlock closes /proc from its version 8 on, so the
+// capabilities go first. Before that version Landlock needs /proc itself, so it
+// comes before the jail.
 func shedRights(jail *Jail) error {
+	var needed uint32
+	if jail != nil {
+		tieCapabilitiesToRoot()
+		needed = 1<<unix.CAP_SYS_CHROOT | 1<<unix.CAP_SETGID | 1<<unix.CAP_SETUID
+	}
+	if err := keepCapabilities(needed); err != nil {
+		return err
+	}
 	if err := landlock.V5.BestEffort().Restrict(); err != nil {
 		return fmt.Errorf("landlock: %w", err)
 	}
@@ -44,8 +54,6 @@ func shedRights(jail *Jail) error {
 		if err := jail.enter(); err != nil {
 			return err
 		}
-	} else if err := keepCapabilities(0); err != nil {
-		return err
 	}
 	if os.Getuid() == 0 || os.Geteuid() == 0 {
 		return errors.New("the gateway would run as root")
@@ -57,10 +65,6 @@ func shedRights(jail *Jail) error {
 }
 
 func (j *Jail) enter() error {
-	tieCapabilitiesToRoot()
-	if err := keepCapabilities(1<<unix.CAP_SYS_CHROOT | 1<<unix.CAP_SETGID | 1<<unix.CAP_SETUID); err != nil {
-		return err
-	}
 	if err := errors.Join(unix.Chroot(j.Root), unix.Chdir("/")); err != nil {
 		return fmt.Errorf("chroot %s: %w", j.Root, err)
 	}
