@@ -42,6 +42,7 @@ func TestDirectory(t *testing.T) {
 			{"one rule serves the domain", oneRule},
 			{"deny_accounts in any spelling", denyAccounts},
 			{"membership is followed", membership},
+			{"deny_accounts in an outage", denyAccountsInAnOutage},
 			{"outages", outages},
 		} {
 			t.Run(s.name, func(t *testing.T) { s.run(t, h.For(t)) })
@@ -129,6 +130,26 @@ EOF`)
 	kit.Contains(t, bob.ExpectClose(), "revoked")
 	kit.Contains(t, h.Story(bob).Event("close").Detail, "none of the groups")
 	kit.Equal(t, ann.Run("echo alive"), "alive")
+}
+
+func denyAccountsInAnOutage(t *testing.T, h *hosttest.Host) {
+	const policy = domainRule + "deny_accounts = [%q]\n"
+	ann := enrol(t, h, "Ann Lee", "ann.lee@corp.example")
+	h.Configure(kit.Config{Policy: fmt.Sprintf(policy, "cat.fox")})
+	open := h.Dial(ann)
+	kit.Equal(t, open.Run("id -un"), "ann.lee")
+
+	h.Run("systemctl stop directory")
+	defer h.Run("systemctl start directory; systemctl restart sssd")
+	// sssd has cached both her and the entry, so it can tell that they differ.
+	kit.Equal(t, h.Dial(ann).Run("id -un"), "ann.lee")
+
+	// An entry that it has not cached might be another name of hers.
+	h.Configure(kit.Config{Policy: fmt.Sprintf(policy, "never.looked.up")})
+	refused := refusal(h, ann)
+	kit.Equal(t, refused.Reason, "directory_failed")
+	kit.Contains(t, refused.Detail, "an entry of deny_accounts")
+	kit.Equal(t, open.Run("echo alive"), "alive")
 }
 
 func outages(t *testing.T, h *hosttest.Host) {
