@@ -26,6 +26,10 @@ const (
 // in its line; it then ignores every later one, because the line is not empty.
 var strayEOF = regexp.MustCompile(`([$#>] )(?:\x1b\[6n)?\?+$`)
 
+func endsInPrompt(output []byte) bool {
+	return remote.PromptAtEnd(strayEOF.ReplaceAll(output, []byte("$1"))).Kind != remote.NoPrompt
+}
+
 // respawnWatch tells a console that starts a new shell after each end of file
 // from a shell that is still working through typed-ahead lines, whose prompts
 // look the same. The first can show more prompts than there were lines, and
@@ -38,8 +42,7 @@ type respawnWatch struct {
 
 // pausedAt notes a pause after output, and reports whether to give up.
 func (w *respawnWatch) pausedAt(output []byte, answered bool) bool {
-	output = strayEOF.ReplaceAll(output, []byte("$1"))
-	if remote.PromptAtEnd(output).Kind == remote.NoPrompt || bytes.IndexByte(output, '\n') < 0 {
+	if !endsInPrompt(output) || bytes.IndexByte(output, '\n') < 0 {
 		return false
 	}
 	w.prompts++
@@ -59,6 +62,10 @@ func (w *respawnWatch) pausedAt(output []byte, answered bool) bool {
 //
 // None is typed while output may be on its way. If the server has already
 // closed, its kernel would answer with a reset and discard that output.
+//
+// Output that stops short of a prompt is given longer each time. Otherwise a
+// shell that is slow to respawn would always find an end of file waiting, and
+// exit before a pause could show its prompt.
 func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration, lines int) (respawns bool) {
 	var (
 		watch    = respawnWatch{lines: lines}
@@ -66,6 +73,7 @@ func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration, lines int)
 		answered bool      // output came straight after an end of file, since the last prompt
 		key      bool      // the latest end of file was the key
 		keyWorks bool
+		patience = shortest // for a prompt to follow other output
 	)
 	for pause, typed := shortest, 0; ; {
 		select {
@@ -83,6 +91,13 @@ func (p *pipe) signalEOF(ctx context.Context, shortest time.Duration, lines int)
 		}
 		if p.printing.Load() || len(p.heard) > 0 {
 			continue
+		}
+		if typed > 0 && typedAt.IsZero() && !endsInPrompt(p.recent()) {
+			if pause < patience {
+				pause = patience
+				continue
+			}
+			patience = min(2*patience, maxEOFPause)
 		}
 		prompts := watch.prompts
 		if typed > 0 && watch.pausedAt(p.recent(), answered) {

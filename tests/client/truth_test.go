@@ -160,6 +160,13 @@ func TestPipeEndsAtAConsoleThatRespawns(t *testing.T) {
 		})
 }
 
+// An end of file that is typed between two shells ends the second as soon as it has shown its prompt.
+func TestPipeEndsAtAShellThatIsSlowToRespawn(t *testing.T) {
+	t.Parallel()
+	console := kit.NewDir(t).Script("console", "while :; do PS1='$ ' sh -i; sleep 0.4; done")
+	pipe(t, serveShell(t, console), "echo $((6*7))\n").exits(exitOK, "new prompt").prints("42\r\n")
+}
+
 // dash shows a prompt before each line that was typed ahead, and then is silent.
 func TestSlowCommandsAreNoRespawns(t *testing.T) {
 	t.Parallel()
