@@ -40,7 +40,10 @@ func needrestartKeepsSessions(t *testing.T, h *hosttest.Host) {
 	h.Run("systemctl stop telnetsd.socket")
 
 	// An xinetd that does not serve us is restarted as usual.
-	h.Run("systemctl start xinetd; cd /usr/sbin; cp xinetd xinetd~; mv xinetd~ xinetd")
+	h.Run("systemctl start xinetd")
+	// Its unit counts as started before the program runs, and a file replaced by then is no upgrade.
+	h.Until("journalctl -t xinetd | grep 'Started working'")
+	h.Run("cd /usr/sbin; cp xinetd xinetd~; mv xinetd~ xinetd")
 	restarted, _, _ := strings.Cut(h.Run("DEBIAN_FRONTEND=noninteractive needrestart -l -r a"), "being deferred")
 	kit.Contains(t, restarted, "xinetd")
 	h.StartXinetd()
