@@ -72,7 +72,7 @@ type loader struct {
 	parser  syntax.Parser
 	texts   []fileText // for excerpts
 	defined map[definition]Position
-	size    int
+	reader  reader
 	// incomplete means that a file could not be read whole, so that whatever
 	// seems to be missing may be in it.
 	incomplete bool
@@ -103,7 +103,7 @@ func loadSettings(path string) *loader {
 		return l
 	}
 	l.config.Path = absolute
-	l.readFile(absolute, absolute, safepath.Open)
+	l.take(l.reader.read(absolute, absolute, safepath.Open))
 	l.readFolder(filepath.Join(filepath.Dir(absolute), "conf.d"))
 	return l
 }
@@ -155,17 +155,16 @@ func (l *loader) readFolder(path string) {
 		l.failFile(Position{File: path}, err.Error(), "")
 		return
 	}
+	// Editors keep their lock and swap files under names with a dot in front.
+	names = slices.DeleteFunc(names, func(name string) bool {
+		return !strings.HasSuffix(name, ".hcl") || strings.HasPrefix(name, ".")
+	})
 	slices.Sort(names)
 	const spareSources = 8 // for the CAs and their lists
 	l.reserve(len(names))
 	l.config.Sources = slices.Grow(l.config.Sources, len(names)+spareSources)
 	l.texts = slices.Grow(l.texts, len(names))
-	for _, name := range names {
-		// Editors keep their lock and swap files under names with a dot in front.
-		if strings.HasSuffix(name, ".hcl") && !strings.HasPrefix(name, ".") {
-			l.readFile(folder.Join(name), name, folder.Open)
-		}
-	}
+	l.reader.readAll(folder, names, l.take)
 }
 
 // reserve makes room for about n more rules in one step. Fresh memory is what a
@@ -179,31 +178,24 @@ func (l *loader) reserve(n int) {
 	}
 }
 
-// An opener is safepath.Open, or the Open of a folder.
-type opener func(name string, class safepath.Class, limit int64) (*safepath.File, error)
-
-// readFile reads the file at path, which open knows by name.
-func (l *loader) readFile(path, name string, open opener) {
-	if l.size > MaxSize {
-		l.config.WillRead(path)
-		return
-	}
-	file, err := open(name, safepath.Policy, MaxSize)
-	if err != nil {
-		l.config.WillRead(path)
-		if errors.Is(err, fs.ErrNotExist) && path == l.config.Path {
-			l.failFile(Position{File: path}, "the configuration file does not exist",
-				"make one with telnetsctl init, or name another with --config")
-		} else {
-			l.failFile(Position{File: path}, err.Error(), "")
-		}
-		return
-	}
-	defer file.Close()
-	// The state comes with the open file, which saves a call for each in conf.d.
-	l.config.Sources = append(l.config.Sources, sourceOf(path, &file.Stat))
-	if source, ok := l.readText(path, file); ok {
-		l.decodeText(path, source)
+// take decodes a file that has been read, or reports why it could not be.
+func (l *loader) take(file content) {
+	l.config.Sources = append(l.config.Sources, file.Source)
+	at := Position{File: file.Path}
+	inLine, isInLine := errors.AsType[*text.Error](file.err)
+	switch {
+	case file.err == nil:
+		l.decodeText(file.Path, file.text)
+	case errors.Is(file.err, errSkipped):
+	case errors.Is(file.err, errTooLarge):
+		l.failFile(at, file.err.Error(), "use patterns or account_from to need fewer rules")
+	case errors.Is(file.err, fs.ErrNotExist) && file.Path == l.config.Path:
+		l.failFile(at, "the configuration file does not exist",
+			"make one with telnetsctl init, or name another with --config")
+	case isInLine:
+		l.failFile(Position{file.Path, inLine.Line}, inLine.Cause, "")
+	default:
+		l.failFile(at, file.err.Error(), "")
 	}
 }
 
@@ -217,28 +209,6 @@ func (l *loader) decodeText(path, source string) {
 		l.faults = l.faults[:known]
 		l.failFile(Position{path, int(fault.Line)}, fault.Message, fault.Suggestion)
 	}
-}
-
-func (l *loader) readText(path string, file *safepath.File) (source string, ok bool) {
-	at := Position{File: path}
-	data, err := file.ReadAll()
-	if err != nil {
-		l.failFile(at, err.Error(), "")
-		return "", false
-	}
-	l.size += len(data)
-	if l.size > MaxSize {
-		l.failFile(at, fmt.Sprintf("the configuration files together are larger than the limit of %d MiB", MaxSize>>20),
-			"use patterns or account_from to need fewer rules")
-		return "", false
-	}
-	data, err = text.Decode(data)
-	if inLine, ok := errors.AsType[*text.Error](err); ok {
-		l.failFile(Position{path, inLine.Line}, inLine.Cause, "")
-	} else if err != nil {
-		l.failFile(at, err.Error(), "")
-	}
-	return string(data), err == nil
 }
 
 // checkWhole finds the faults that only show once every file has been read.
