@@ -95,6 +95,7 @@ func (c *connection) start(cfg *conf.Config, s *session) (err error) {
 		if err := preflight.Session(cfg, s.grant.Profile, s.account); err != nil {
 			return err
 		}
+		go hastenScope()
 	}
 	switch {
 	case s.process != nil: // It is login, which has asked for the password.
