@@ -23,7 +23,7 @@
 //   - telnetd-ssl runs under inetd with RSA-2048 keys, the only kind it loads.
 //     Like inetutils telnetd, it reaches login -f through a one-line dash script.
 //     Its time to the prompt is also taken under a copy of telnetsd's units.
-//   - The floor is login -f on a pty that the client reads itself.
+//   - The row with no server is login -f on a pty that the client reads itself.
 //
 // The client offers AES-128-GCM first. Its key exchange is X25519 with ML-KEM
 // where the server has that, and X25519 elsewhere. It speaks Telnet with package

@@ -48,7 +48,7 @@ type bench struct {
 	servers    []server // telnetsd, then its peers
 	underInetd server
 	underUnit  server // telnetd-ssl
-	floor      server
+	noServer   server
 }
 
 func setUp(s settings) (*bench, error) {
@@ -59,7 +59,7 @@ func setUp(s settings) (*bench, error) {
 		ca:         ca,
 		underInetd: server{name: "telnetsd under inetd", connect: telnetTo(inetdPort, user)},
 		underUnit:  server{name: "telnetd-ssl under telnetsd's socket unit", connect: telnetTo(unitPort, rsaUser)},
-		floor:      server{name: "floor: `login -f` on a bare pty", connect: loginOnPTY},
+		noServer:   server{name: "no server: `login -f` on a bare pty", connect: loginOnPTY},
 	}
 	sshConfig, err := writeSSHKeys()
 	if err != nil {

@@ -41,7 +41,7 @@ func timeLogin(s server) (samples, error) {
 }
 
 func (b *bench) prompt() error {
-	servers := slices.Concat(b.servers[:1], []server{b.underInetd}, b.servers[1:], []server{b.underUnit, b.floor})
+	servers := slices.Concat(b.servers[:1], []server{b.underInetd}, b.servers[1:], []server{b.underUnit, b.noServer})
 	results, err := interleave(b.rounds, len(servers), func(i int) (samples, error) { return timeLogin(servers[i]) })
 	if err != nil {
 		return err
@@ -51,7 +51,7 @@ func (b *bench) prompt() error {
 }
 
 func (b *bench) echo() error {
-	servers := append(slices.Clone(b.servers), b.floor)
+	servers := append(slices.Clone(b.servers), b.noServer)
 	sessions, err := loginAll(1, servers...)
 	if err != nil {
 		return err
@@ -104,7 +104,7 @@ func (b *bench) bulk() error {
 	if err != nil {
 		return err
 	}
-	servers := append(slices.Clone(b.servers), b.floor)
+	servers := append(slices.Clone(b.servers), b.noServer)
 	sessions, err := loginAll(1, servers...)
 	if err != nil {
 		return err
