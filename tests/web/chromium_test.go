@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -121,10 +122,31 @@ func (b *browser) eval(expression string) string {
 	return decode[struct{ Result struct{ Value string } }](b.t, reply).Result.Value
 }
 
-// click presses the mouse on an element, so it must be visible and on top.
+// loaded is true once the page has its styles and has run its scripts. Until then
+// nothing is painted, yet innerText holds even what the styles will hide.
+const loaded = `document.readyState === "complete"`
+
+// text returns what a user can read on the page.
+func (b *browser) text() string {
+	b.t.Helper()
+	return strings.ReplaceAll(b.eval(loaded+` ? document.body.innerText : ""`), "\u00a0", " ")
+}
+
+// middleOf gives an element's middle as JSON fields, or "" if it is hidden or covered.
+const middleOf = `(element => {
+	if (!element || !(` + loaded + `)) return "";
+	const box = element.getBoundingClientRect(), x = box.x + box.width / 2, y = box.y + box.height / 2;
+	return element.contains(document.elementFromPoint(x, y)) ? '"x": ' + x + ', "y": ' + y : "";
+})`
+
+// click waits until an element is visible and on top, and presses the mouse on it.
 func (b *browser) click(selector string) {
 	b.t.Helper()
-	at := b.eval(`(r => '"x": ' + (r.x + r.width / 2) + ', "y": ' + (r.y + r.height / 2))(document.querySelector(` + quote(selector) + `).getBoundingClientRect())`)
+	var at string
+	kit.Eventually(b.t, selector+" to be visible and on top", func() bool {
+		at = b.eval(middleOf + `(document.querySelector(` + quote(selector) + `))`)
+		return at != ""
+	})
 	for _, kind := range []string{"mousePressed", "mouseReleased"} {
 		b.call("Input.dispatchMouseEvent", fmt.Sprintf(`{"type": %q, %s, "button": "left", "clickCount": 1}`, kind, at))
 	}

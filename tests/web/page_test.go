@@ -43,7 +43,7 @@ func (b *browser) sees(pattern string) (groups []string) {
 	b.t.Helper()
 	var shown string
 	if !kit.Poll(func() bool {
-		shown = strings.ReplaceAll(b.eval("document.body?.innerText"), "\u00a0", " ")
+		shown = b.text()
 		groups = regexp.MustCompile(pattern).FindStringSubmatch(shown)
 		return groups != nil
 	}) {
@@ -98,7 +98,7 @@ func TestPageRunsAShell(t *testing.T) {
 	b.typeLine("exit")
 	b.sees("Closed: the server ended the session")
 	b.click("#reconnect")
-	b.sees(`(?s)Connected.*alice@demo`)
+	b.sees(`(?s)Connected.*Disconnect\s+alice@demo:/usr\$\s*$`) // the new shell's prompt, not the old screen
 	b.click("#disconnect")
 	if got := server.Stories(2)[1].Event("close").Reason; got != "client_closed" {
 		t.Errorf("closed as %s", got)
