@@ -12,9 +12,9 @@ done
 # No service starts until a test asks for it.
 rm -rf /etc/systemd/system/*.wants /etc/rc?.d/S*
 
-# Nor is the directory asked, or anything restarted after an upgrade.
-sed -i -E 's/[[:space:]]+sss\b//' /etc/nsswitch.conf
-DEBIAN_FRONTEND=noninteractive pam-auth-update --package --remove sss
+# Nor is the directory asked, a login put in wtmpdb, or anything restarted after an upgrade.
+sed -i -E 's/[[:space:]]+(sss|winbind)\b//g' /etc/nsswitch.conf
+DEBIAN_FRONTEND=noninteractive pam-auth-update --package --remove sss wtmpdb
 rm -f /etc/apt/apt.conf.d/99needrestart /etc/dpkg/dpkg.cfg.d/needrestart
 
 echo testhost >/etc/hostname

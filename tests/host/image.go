@@ -39,7 +39,7 @@ func Releases() []Release { return []Release{Debian12, Debian13} }
 
 // image returns the release's root file system, which it builds on first use.
 func (r Release) image() (string, error) {
-	return cached(string(r), packages()+customizeScript, r.bootstrap)
+	return cached(string(r), r.packages()+customizeScript, r.bootstrap)
 }
 
 // Prepare builds whatever the cache lacks for the test hosts and the emulated
@@ -87,7 +87,7 @@ func (r Release) bootstrap(dir string) error {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, "building the root file system of %s in %s; this takes a minute or two, once\n", r, cacheDir)
-	cmd := exec.Command("unshare", "--mount", "mmdebstrap", "--variant=apt", "--include="+packages(),
+	cmd := exec.Command("unshare", "--mount", "mmdebstrap", "--variant=apt", "--include="+r.packages(),
 		"--dpkgopt=force-unsafe-io",
 		`--essential-hook=echo man-db man-db/auto-update boolean false | chroot "$1" debconf-set-selections`,
 		`--customize-hook=chroot "$1" sh -c "$CUSTOMIZE"`,
@@ -109,11 +109,14 @@ func debianMirror() (string, error) {
 	return "", errors.New("apt knows no Debian mirror: run apt-get update, or set DEBIAN_MIRROR")
 }
 
-func packages() string {
+// packages returns the release's share of packages.txt, joined by commas.
+func (r Release) packages() string {
 	var names []string
 	for line := range strings.Lines(packageList) {
 		line, _, _ = strings.Cut(line, "#")
-		names = append(names, strings.Fields(line)...)
+		if line = strings.TrimPrefix(line, string(r)+":"); !strings.Contains(line, ":") {
+			names = append(names, strings.Fields(line)...)
+		}
 	}
 	return strings.Join(names, ",")
 }
