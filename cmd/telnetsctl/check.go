@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/conf"
 	"telnetsd/conf/text"
 )
@@ -26,23 +27,13 @@ login, the PAM files and the PAM helper. It fails if it finds an error.`,
 	}
 }
 
-// severity says whether a finding keeps someone out now.
-type severity string
+type severity = finding.Severity
 
 const (
-	severityError   severity = "error"
-	severityWarning severity = "warning"
-	severityNote    severity = "note" // something could not be checked from here
+	severityError   = finding.Error
+	severityWarning = finding.Warning
+	severityNote    = finding.Note
 )
-
-type finding struct {
-	Severity   severity `json:"severity"`
-	File       string   `json:"file"`
-	Line       int      `json:"line,omitempty"`
-	Message    string   `json:"message"`
-	Suggestion string   `json:"suggestion,omitempty"`
-	Excerpt    string   `json:"excerpt,omitempty"`
-}
 
 type testResult struct {
 	Name   string `json:"name"`
@@ -56,7 +47,7 @@ type checker struct {
 	OK       bool         `json:"ok"`
 	Errors   int          `json:"errors"`
 	Warnings int          `json:"warnings"`
-	Findings []finding    `json:"findings"`
+	Findings finding.List `json:"findings"`
 	Tests    []testResult `json:"tests"`
 
 	inv *invocation
@@ -66,7 +57,7 @@ type checker struct {
 
 func check(inv *invocation, strict bool) error {
 	cfg, err := conf.LoadPolicy(inv.config())
-	c := &checker{Findings: []finding{}, Tests: []testResult{}, inv: inv, cfg: cfg, now: time.Now()}
+	c := &checker{Findings: finding.List{}, Tests: []testResult{}, inv: inv, cfg: cfg, now: time.Now()}
 	if faults, ok := errors.AsType[*conf.Error](err); ok {
 		c.addDiagnostics(severityError, faults.Diagnostics)
 	} else if err != nil {
@@ -84,6 +75,7 @@ func check(inv *invocation, strict bool) error {
 		c.runTests()
 	}
 	c.checkPaths()
+	c.Errors, c.Warnings = c.Findings.Count(finding.Error), c.Findings.Count(finding.Warning)
 	c.OK = c.Errors == 0 && (!strict || c.Warnings == 0)
 	if !inv.json {
 		c.print()
@@ -97,17 +89,7 @@ func check(inv *invocation, strict bool) error {
 }
 
 func (c *checker) addDiagnostics(level severity, diagnostics []conf.Diagnostic) {
-	for _, d := range diagnostics {
-		c.Findings = append(c.Findings,
-			finding{level, d.Position.File, d.Position.Line, d.Message, d.Suggestion, d.Excerpt})
-		switch level {
-		case severityError:
-			c.Errors++
-		case severityWarning:
-			c.Warnings++
-		case severityNote:
-		}
-	}
+	c.Findings.AddDiagnostics(level, diagnostics)
 }
 
 func (c *checker) add(level severity, at conf.Position, suggestion, format string, args ...any) {

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/conf"
 	"telnetsd/conf/libexec"
 	"telnetsd/conf/safepath"
@@ -97,7 +98,7 @@ func tryHelper(path string) error {
 func (c *checker) addServiceFaults(service preflight.Service) {
 	for _, fault := range service.Faults {
 		// Two services may include the same file.
-		samePlace := func(f finding) bool { return f.File == fault.File && f.Line == fault.Line }
+		samePlace := func(f finding.Finding) bool { return f.File == fault.File && f.Line == fault.Line }
 		if slices.ContainsFunc(c.Findings, samePlace) {
 			continue
 		}

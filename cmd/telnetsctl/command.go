@@ -5,10 +5,12 @@ import (
 	"flag"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/telnetsctl/internal/failure"
+	"telnetsd/cmd/telnetsctl/internal/report"
+	"telnetsd/cmd/telnetsctl/internal/site"
 	"telnetsd/conf"
 )
 
@@ -31,44 +33,21 @@ type action func(inv *invocation, args []string) error
 
 // invocation holds what every command is given.
 type invocation struct {
-	configFlag, dirFlag string
-	json                bool
-	stdout, stderr      io.Writer
+	site.Site
+	*report.Printer
+	json           bool
+	stdout, stderr io.Writer
 }
 
 func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
 	flags.Func("config", "the configuration `FILE` (default "+conf.DefaultPath+", or telnetsd.hcl in --dir)",
-		cli.NonEmpty(&inv.configFlag))
+		cli.NonEmpty(&inv.ConfigFlag))
 	flags.Func("dir", "the `DIR` that holds the configuration and the built-in CA (default: that of --config);\n"+
-		"in a folder of your own, no command needs root", cli.NonEmpty(&inv.dirFlag))
+		"in a folder of your own, no command needs root", cli.NonEmpty(&inv.DirFlag))
 	if json {
 		flags.BoolVar(&inv.json, "json", false,
 			"print JSON instead of text; warnings and errors stay on standard error")
 	}
-}
-
-// config is the path of the main configuration file.
-func (inv *invocation) config() string {
-	if inv.configFlag == "" && inv.dirFlag != "" {
-		return filepath.Join(inv.dirFlag, filepath.Base(conf.DefaultPath))
-	}
-	return cmp.Or(inv.configFlag, conf.DefaultPath)
-}
-
-// dir is the folder that init fills.
-func (inv *invocation) dir() string {
-	return cmp.Or(inv.dirFlag, filepath.Dir(inv.config()))
-}
-
-// suggest spells a telnetsctl command that works on the same files as this one.
-func (inv *invocation) suggest(words ...string) string {
-	if inv.configFlag != "" {
-		words = append(words, "--config", shellWord(inv.configFlag))
-	}
-	if inv.dirFlag != "" {
-		words = append(words, "--dir", shellWord(inv.dirFlag))
-	}
-	return "telnetsctl " + strings.Join(words, " ")
 }
 
 func (c command) flags(inv *invocation) (*flag.FlagSet, action) {
@@ -78,12 +57,12 @@ func (c command) flags(inv *invocation) (*flag.FlagSet, action) {
 }
 
 func (c command) execute(args []string) error {
-	stdout := &checkedWriter{Writer: os.Stdout}
-	inv := &invocation{stdout: stdout, stderr: os.Stderr}
+	out := report.NewPrinter(os.Stdout, os.Stderr)
+	inv := &invocation{Printer: out, stdout: out, stderr: os.Stderr}
 	flags, run := c.flags(inv)
 	args, err := cli.Parse(flags, args)
 	if err != nil {
-		return usageError{err}
+		return failure.Usage(err)
 	}
 	if c.instead != "" && flags.Lookup(c.instead).Value.String() != "" {
 		c.args = ""
@@ -91,16 +70,16 @@ func (c command) execute(args []string) error {
 	if err := c.countArguments(args); err != nil {
 		return err
 	}
-	return cmp.Or(run(inv, args), stdout.err)
+	return cmp.Or(run(inv, args), out.Err())
 }
 
 func (c command) countArguments(args []string) error {
 	names := strings.Fields(c.args)
 	if len(args) > len(names) {
-		return usagef("unexpected argument %q", args[len(names)])
+		return failure.Usagef("unexpected argument %q", args[len(names)])
 	}
 	if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
-		return usagef("%s is missing", names[len(args)])
+		return failure.Usagef("%s is missing", names[len(args)])
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/telnetsctl/internal/failure"
 	"telnetsd/conf/text"
 )
 
@@ -36,13 +37,13 @@ func main() {
 	if os.Args[0] == downloaderName {
 		os.Exit(runDownloader())
 	}
-	os.Exit(report(os.Stderr, dispatch(os.Args[1:])))
+	os.Exit(printError(os.Stderr, dispatch(os.Args[1:])))
 }
 
 func dispatch(args []string) error {
 	if len(args) == 0 {
 		printOverview(os.Stderr)
-		return usagef("name a command")
+		return failure.Usagef("name a command")
 	}
 	if args[0] == "help" {
 		args = append(args[1:], "--help")
@@ -57,15 +58,15 @@ func dispatch(args []string) error {
 	}
 	c, rest, err := findCommand(args)
 	if err != nil {
-		return withHint(err, "telnetsctl --help lists the commands")
+		return failure.WithHint(err, "telnetsctl --help lists the commands")
 	}
 	err = c.execute(rest)
 	if errors.Is(err, flag.ErrHelp) {
 		c.printHelp(os.Stdout)
 		return nil
 	}
-	if _, misused := errors.AsType[usageError](err); misused {
-		return withHint(err, "usage: %s; see telnetsctl %s --help", c.synopsis(), c.name)
+	if failure.IsUsage(err) {
+		return failure.WithHint(err, "usage: %s; see telnetsctl %s --help", c.synopsis(), c.name)
 	}
 	return err
 }
@@ -77,10 +78,10 @@ func findCommand(args []string) (command, []string, error) {
 	new(invocation).declareFlags(leading, true)
 	words, err := cli.ParseLeading(leading, args)
 	if err != nil {
-		return command{}, nil, usageError{err}
+		return command{}, nil, failure.Usage(err)
 	}
 	if len(words) == 0 {
-		return command{}, nil, usagef("name a command")
+		return command{}, nil, failure.Usagef("name a command")
 	}
 	for _, c := range commands() {
 		name := strings.Fields(c.name)
@@ -90,27 +91,27 @@ func findCommand(args []string) (command, []string, error) {
 	}
 	for _, c := range commands() {
 		if words[0] != "" && strings.HasPrefix(c.name, words[0]) {
-			return command{}, nil, usagef("unknown command %q; did you mean %q?", words[0], c.name)
+			return command{}, nil, failure.Usagef("unknown command %q; did you mean %q?", words[0], c.name)
 		}
 	}
-	return command{}, nil, usagef("unknown command %q", words[0])
+	return command{}, nil, failure.Usagef("unknown command %q", words[0])
 }
 
-// report prints err and its hint, and returns the exit status.
-func report(w io.Writer, err error) int {
+// printError prints err and its hint, and returns the exit status.
+func printError(w io.Writer, err error) int {
 	if err == nil {
 		return 0
 	}
-	if errors.Is(err, errReported) {
+	if errors.Is(err, failure.ErrReported) {
 		return exitFailure
 	}
 	fmt.Fprintln(w, "telnetsctl:", text.Printable(err.Error()))
-	if hinted, ok := errors.AsType[hintError](err); ok {
-		fmt.Fprintln(w, "hint:", hinted.hint)
+	if hint := failure.Hint(err); hint != "" {
+		fmt.Fprintln(w, "hint:", hint)
 	} else if errors.Is(err, fs.ErrPermission) && os.Geteuid() != 0 {
 		fmt.Fprintln(w, "hint: run it as root, or use --dir with a folder of your own")
 	}
-	if _, misused := errors.AsType[usageError](err); misused {
+	if failure.IsUsage(err) {
 		return exitUsage
 	}
 	return exitFailure

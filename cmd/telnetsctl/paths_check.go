@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/conf"
 	"telnetsd/conf/safepath"
 )
@@ -48,7 +49,7 @@ func (c *checker) checkPath(at conf.Position, key, path string, check func(path 
 	}
 	err := check(path)
 	refusal, unsafe := errors.AsType[*safepath.Error](err)
-	saysSame := func(f finding) bool { return strings.Contains(f.Message, refusal.Cause) }
+	saysSame := func(f finding.Finding) bool { return strings.Contains(f.Message, refusal.Cause) }
 	if unsafe && !slices.ContainsFunc(c.Findings, saysSame) {
 		c.add(severityError, at, "", "%s: %v", key, err)
 	}
