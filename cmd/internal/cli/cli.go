@@ -8,7 +8,9 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"time"
 )
 
 // NewFlagSet returns a flag set that prints nothing and never exits.
@@ -83,6 +85,24 @@ func NonEmpty(value *string) func(string) error {
 			return errors.New("it is empty")
 		}
 		*value = given
+		return nil
+	}
+}
+
+// Duration sets a flag's value from a Go duration, a number of seconds, or days as "14d".
+func Duration(into *time.Duration) func(string) error {
+	return func(text string) (err error) {
+		if _, notNumber := strconv.ParseFloat(text, 64); notNumber == nil {
+			text += "s"
+		}
+		if days, cut := strings.CutSuffix(text, "d"); cut {
+			count, _ := strconv.ParseUint(days, 10, 16)
+			text = strconv.FormatUint(count*24, 10) + "h"
+		}
+		*into, err = time.ParseDuration(text)
+		if err != nil || *into <= 0 {
+			return errors.New("use a positive duration such as 500ms, 10s or 14d")
+		}
 		return nil
 	}
 }

@@ -43,6 +43,8 @@ type Connection struct {
 	// Spare, if set, is a second set of the program's flags. The values of all
 	// blocks are tried on it, so that a mistake shows before its host is called.
 	Spare *flag.FlagSet
+	// Cache, if set, is shared with the program's other hosts.
+	Cache *Cache
 
 	user, hostname, config string
 	port                   uint16
@@ -115,14 +117,14 @@ func (c *Connection) applyFile(flags *flag.FlagSet, host string, decided decisio
 		spare = cli.NewFlagSet()
 		new(Connection).Register(spare)
 	}
-	blocks, err := load(c.config, spare)
+	file, err := cmp.Or(c.Cache, new(Cache)).file(c.config, spare)
 	if err != nil {
 		return err
 	}
 	for _, name := range c.Unused {
 		decided[name] = false
 	}
-	for _, b := range blocks {
+	for _, b := range file.blocks {
 		if b.fits(host) {
 			if err := b.apply(flags, decided); err != nil {
 				return err
@@ -150,7 +152,7 @@ func (c *Connection) complete(target remote.Target) (remote.Target, error) {
 // Options reads the identity, which may ask for a passphrase, and returns the
 // transport's part of the options.
 func (c *Connection) Options(warnings io.Writer) (client.Options, error) {
-	opts, err := c.Identity.Options(warnings)
+	opts, err := cmp.Or(c.Cache, new(Cache)).identity(c.Identity, warnings)
 	opts.AskBinary = c.binary
 	network := "tcp"
 	switch {

@@ -31,17 +31,22 @@ type FileError struct{ faults []string }
 
 func (e *FileError) Error() string { return strings.Join(e.faults, "\n") }
 
-// load returns the host blocks of the file at path, or of the default file for
-// "", which may be absent. Every value is tried on the spare flags.
-func load(path string, spare *flag.FlagSet) ([]block, error) {
+// file is a settings file without mistakes.
+type file struct {
+	blocks []block
+}
+
+// load reads the file at path, or the default file for "", which may be absent.
+// Every value is tried on the spare flags.
+func load(path string, spare *flag.FlagSet) (*file, error) {
 	if path == noFile {
-		return nil, nil
+		return &file{}, nil
 	}
 	if path == "" {
 		folder := cli.SettingsFolder()
 		path = filepath.Join(folder, "config.hcl")
 		if folder == "" || absent(path) {
-			return nil, nil
+			return &file{}, nil
 		}
 	}
 	d := decoder{path: path, spare: spare}
@@ -60,7 +65,7 @@ func load(path string, spare *flag.FlagSet) ([]block, error) {
 	if len(d.faults) > 0 {
 		return nil, &FileError{d.faults}
 	}
-	return blocks, nil
+	return &file{blocks: blocks}, nil
 }
 
 // absent is also true in a home that is not the user's own, as after su. It is
