@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"telnetsd/iac"
 )
 
 // Bounds on what a client says about itself.
@@ -45,9 +47,9 @@ type Info struct {
 // Info from a less trusted one can apply it again.
 //
 // A Type in capitals is lowered. User must look like an account name: not an
-// option, a path or a number. Env keeps LANG, LC_*, COLORTERM and DISPLAY only,
-// each once and only with a short value that holds no slash, space or control
-// character.
+// option, a path or a number. Env keeps only LANG, LC_*, COLORTERM, DISPLAY,
+// [iac.EraseVariable] and [iac.CharsetVariable], each once and only with a short
+// value that holds no slash, space or control character.
 func (i Info) Clean(opts Options) Info {
 	clean := Info{
 		Type:        cmp.Or(cleanType(i.Type), opts.DefaultType, defaultType),
@@ -63,6 +65,32 @@ func (i Info) Clean(opts Options) Info {
 		clean.setenv(name, value)
 	}
 	return clean
+}
+
+// Erase returns the control character with which the client erases, or zero if
+// it has named none. The Info must be clean.
+func (i Info) Erase() byte {
+	if key := i.getenv(iac.EraseVariable); key != "" {
+		return key[len(key)-1] - '@'
+	}
+	return 0
+}
+
+// NotUTF8 reports whether the client has named a character set other than UTF-8,
+// by itself or in a locale such as de_DE.ISO-8859-1.
+func (i Info) NotUTF8() bool {
+	_, ofLocale, _ := strings.Cut(cmp.Or(i.getenv("LC_ALL"), i.getenv("LC_CTYPE"), i.getenv("LANG")), ".")
+	charset := strings.ToLower(cmp.Or(i.getenv(iac.CharsetVariable), ofLocale, "utf8"))
+	return !strings.HasPrefix(charset, "utf8") && !strings.HasPrefix(charset, "utf-8")
+}
+
+func (i Info) getenv(name string) string {
+	for _, variable := range i.Env {
+		if value, found := strings.CutPrefix(variable, name+"="); found {
+			return value
+		}
+	}
+	return ""
 }
 
 // or fills each zero dimension of s from fallback.
@@ -132,7 +160,9 @@ func allowedVariable(name, value string) bool {
 	switch {
 	case name == "DISPLAY": // the host may be left out, as in ":0"
 		return isWord(strings.TrimPrefix(value, ":"), maxValueLength, "-._:")
-	case name == "LANG", name == "COLORTERM", isLocaleCategory(name):
+	case name == iac.EraseVariable: // any key but those that end a line, send a signal or stop the output
+		return len(value) == len("^H") && value[0] == '^' && strings.Contains("ABEFGHIKLNOPRTUVWXY", value[1:])
+	case name == "LANG", name == "COLORTERM", name == iac.CharsetVariable, isLocaleCategory(name):
 		return isWord(value, maxValueLength, "-._@")
 	}
 	return false
