@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"io/fs"
 	"net/url"
+	"slices"
+	"sync"
+	"time"
 
 	"telnetsd/conf/crl"
 	"telnetsd/conf/dn"
@@ -15,7 +18,7 @@ import (
 	"telnetsd/conf/syntax"
 )
 
-const caKeys = "certificate crls crl_urls stale_crl missing_crl offline_root missing_usage"
+const caKeys = "certificate crls crl_urls stale_crl missing_crl offline_root missing_usage dropped_serials"
 
 // CA is a client_ca block.
 type CA struct {
@@ -25,12 +28,24 @@ type CA struct {
 	Certificates    []*x509.Certificate
 	CRLFiles        []string
 	CRLURLs         []string // where telnetsctl fetches the first of CRLFiles, and so on
-	CRLs            []CRL
-	WarnStale       bool // stale_crl = "warn"
-	RefuseMissing   bool // missing_crl = "refuse"
-	OfflineRoot     bool // offline_root = true: the CAs that an anchor issued need no list
-	AllowNoUsage    bool // missing_usage = "allow"
+	CRLs            []CRL    // empty after LoadRules; ReadCRLs serves after every load
+	WarnStale       bool     // stale_crl = "warn"
+	RefuseMissing   bool     // missing_crl = "refuse"
+	OfflineRoot     bool     // offline_root = true: the CAs that an anchor issued need no CRL
+	AllowNoUsage    bool     // missing_usage = "allow"
+	RefuseDropped   bool     // dropped_serials = "refuse": telnetsctl fetches no CRL that lacks a serial of the last
+
+	// onDemand reads CRLFiles once. Copies of the CA share it.
+	onDemand func() ([]CRL, []error)
 }
+
+const (
+	// crlsAtOnce is how many CRL files are read side by side, so that those on one
+	// mount that hangs cost one wait together.
+	crlsAtOnce = 16
+	// crlTimePerMiB is added to the wait for a CRL file, which includes verifying it.
+	crlTimePerMiB = 250 * time.Millisecond
+)
 
 // CRL is a verified revocation list and the file that it came from.
 type CRL struct {
@@ -56,6 +71,8 @@ func (l *loader) decodeCA(block *syntax.Node) {
 			ca.OfflineRoot = l.boolean(n)
 		case "missing_usage":
 			ca.AllowNoUsage = l.choice(n, "refuse", "allow") == "allow"
+		case "dropped_serials":
+			ca.RefuseDropped = l.choice(n, "allow", "refuse") == "refuse"
 		default:
 			l.unknown(n, "in a client_ca block", caKeys)
 		}
@@ -76,17 +93,31 @@ func webAddress(spelling string) (string, error) {
 	return spelling, nil
 }
 
+// readCAs reads the files of each client_ca, or arranges for that.
 func (l *loader) readCAs() {
-	for i := range l.config.CAs {
-		ca := &l.config.CAs[i]
+	cfg := l.config
+	for i := range cfg.CAs {
+		ca := &cfg.CAs[i]
 		if ca.CertificateFile == "" {
 			continue
 		}
-		l.config.WillRead(ca.CertificateFile)
-		l.config.WillRead(ca.CRLFiles...)
-		for _, err := range ca.ReadFiles(l.config.StateDir) {
+		cfg.WillRead(ca.CertificateFile)
+		if err := ca.readCertificates(); err != nil {
+			l.fail(ca.Position, fmt.Sprintf("client_ca %q: %v", ca.Name, err), "")
+			if !l.deferCRLs {
+				cfg.WillRead(ca.CRLFiles...)
+			}
+			continue
+		}
+		if l.deferCRLs {
+			ca.onDemand = sync.OnceValues(func() ([]CRL, []error) { return cfg.readCRLs(ca) })
+			continue
+		}
+		var faults []error
+		ca.CRLs, faults = cfg.readCRLs(ca)
+		for _, err := range faults {
 			cure := ""
-			if len(ca.CRLURLs) > 0 && len(ca.Certificates) > 0 && errors.Is(err, fs.ErrNotExist) {
+			if len(ca.CRLURLs) > 0 && errors.Is(err, fs.ErrNotExist) {
 				cure = "run telnetsctl crl fetch"
 			}
 			l.fail(ca.Position, fmt.Sprintf("client_ca %q: %v", ca.Name, err), cure)
@@ -97,27 +128,73 @@ func (l *loader) readCAs() {
 // ReadFiles fills in Certificates and CRLs, and returns a fault for each file
 // that it could not use. Load does this itself.
 func (ca *CA) ReadFiles(stateDir string) (faults []error) {
-	data, err := safepath.Read(ca.CertificateFile, safepath.Policy, pemfile.MaxSize)
-	if err != nil {
+	if err := ca.readCertificates(); err != nil {
 		return []error{err}
 	}
-	ca.Certificates, err = authorities(data)
-	if err != nil {
-		return []error{fmt.Errorf("%s: %w", ca.CertificateFile, err)}
-	}
-	for _, path := range ca.CRLFiles {
-		lists, err := crl.ReadFile(path, ca.Certificates, stateDir)
-		if err != nil {
-			faults = append(faults, err)
-		}
-		for _, list := range lists {
-			ca.CRLs = append(ca.CRLs, CRL{List: list, File: path})
-		}
-	}
+	ca.onDemand = nil
+	ca.CRLs, faults = (&Config{StateDir: stateDir}).readCRLs(ca)
 	return faults
 }
 
-// VerifyCRL returns the lists in a PEM or DER file if Load would accept it as
+// ReadCRLs returns the CA's CRLs. After LoadRules or ReadCertificates the first call reads
+// them, and every call also returns a fault for each file that could not be used.
+func (ca *CA) ReadCRLs() (_ []CRL, faults []error) {
+	if ca.onDemand == nil {
+		return ca.CRLs, nil
+	}
+	return ca.onDemand()
+}
+
+func (ca *CA) readCertificates() error {
+	data, err := safepath.Read(ca.CertificateFile, safepath.Policy, pemfile.MaxSize)
+	if err != nil {
+		return err
+	}
+	if ca.Certificates, err = authorities(data); err != nil {
+		return fmt.Errorf("%s: %w", ca.CertificateFile, err)
+	}
+	return nil
+}
+
+// crlFile is what one of a CA's CRLFiles held, or why it could not be used.
+type crlFile struct {
+	Source
+	crls []*crl.List
+	err  error
+}
+
+// readCRLs reads a CA's CRLFiles in bounded time, and adds them to Sources.
+func (c *Config) readCRLs(ca *CA) (crls []CRL, faults []error) {
+	for paths := range slices.Chunk(ca.CRLFiles, crlsAtOnce) {
+		files := make([]crlFile, len(paths))
+		var reads sync.WaitGroup
+		for i, path := range paths {
+			reads.Go(func() { files[i] = readCRLFile(path, ca.Certificates, c.StateDir) })
+		}
+		reads.Wait()
+		for _, file := range files {
+			c.Sources = append(c.Sources, file.Source)
+			if file.err != nil {
+				faults = append(faults, file.err)
+			}
+			for _, one := range file.crls {
+				crls = append(crls, CRL{List: one, File: file.Path})
+			}
+		}
+	}
+	return crls, faults
+}
+
+func readCRLFile(path string, issuers []*x509.Certificate, stateDir string) crlFile {
+	state := examineInTime(path)
+	limit := safepath.MaxWait + time.Duration(min(state.Size, crl.MaxSize)>>20)*crlTimePerMiB
+	crls, err := safepath.Within(limit, path, func() ([]*crl.List, error) {
+		return crl.ReadFile(path, issuers, stateDir)
+	})
+	return crlFile{state, crls, err}
+}
+
+// VerifyCRL returns the CRLs in a PEM or DER file if Load would accept it as
 // one of this CA's crls. It does not judge their dates.
 func (ca *CA) VerifyCRL(data []byte) ([]*crl.List, error) {
 	return crl.Read(bytes.Clone(data), ca.Certificates)
@@ -125,7 +202,7 @@ func (ca *CA) VerifyCRL(data []byte) ([]*crl.List, error) {
 
 // authorities admits a self-signed certificate that is no CA: it vouches for
 // itself alone. Version 1 has no way to say what it is. It also admits the
-// certificate of a key that a CA keeps for signing its lists.
+// certificate of a key that a CA keeps for signing its CRLs.
 func authorities(data []byte) ([]*x509.Certificate, error) {
 	certificates, err := pemfile.Certificates(data)
 	if err != nil {

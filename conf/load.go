@@ -27,7 +27,7 @@ const (
 // An error is an *Error. The Config is never nil: after an error it holds what
 // is known of Audit, StateDir and Sources, and must decide nothing else.
 func Load(path string) (*Config, error) {
-	l := load(path)
+	l := loadSettings(path).finish()
 	if len(l.faults) == 0 || errors.Is(l.err(), ErrNoRules) {
 		l.readIdentity()
 	}
@@ -44,8 +44,12 @@ func LoadSettings(path string) (*Config, error) {
 
 // ReadFiles completes what LoadSettings returned with the CAs' certificates,
 // their CRLs, and the server's certificate and key. An error is an *Error.
-func (c *Config) ReadFiles() error {
-	l := &loader{config: c}
+func (c *Config) ReadFiles() error { return (&loader{config: c}).readFiles() }
+
+// ReadCertificates is ReadFiles for a login: it leaves the CRLs as LoadRules does.
+func (c *Config) ReadCertificates() error { return (&loader{config: c, deferCRLs: true}).readFiles() }
+
+func (l *loader) readFiles() error {
 	l.readCAs()
 	if len(l.faults) == 0 {
 		l.readIdentity()
@@ -61,8 +65,18 @@ func (l *loader) readIdentity() {
 
 // LoadPolicy is Load without the server's certificate and key.
 func LoadPolicy(path string) (*Config, error) {
-	l := load(path)
+	l := loadSettings(path).finish()
 	return l.config, l.err()
+}
+
+// LoadRules is LoadPolicy for deciding on clients. It touches no CRL, so that one which
+// cannot be read is no fault of the whole. CA.ReadCRLs reads those of one client_ca when
+// a chain first needs them, and adds them to Sources. The Config is therefore not safe
+// for concurrent use. After an error, the CRLs of each CA that did load can still be read.
+func LoadRules(path string) (*Config, error) {
+	l := loadSettings(path)
+	l.deferCRLs = true
+	return l.config, l.finish().err()
 }
 
 // loader gathers the settings and the faults of one load.
@@ -77,6 +91,7 @@ type loader struct {
 	// seems to be missing may be in it.
 	incomplete bool
 	file       string // being decoded
+	deferCRLs  bool   // leave the CRLs to CA.ReadCRLs
 }
 
 type fileText struct{ path, text string }
@@ -88,8 +103,8 @@ func newLoader() *loader {
 	return &loader{config: Default(), defined: map[definition]Position{}}
 }
 
-func load(path string) *loader {
-	l := loadSettings(path)
+// finish reads the CAs' files, and checks the whole.
+func (l *loader) finish() *loader {
 	l.readCAs()
 	l.checkWhole()
 	return l
@@ -104,7 +119,9 @@ func loadSettings(path string) *loader {
 	}
 	l.config.Path = absolute
 	l.take(l.reader.read(absolute, absolute, safepath.Open))
-	l.readFolder(filepath.Join(filepath.Dir(absolute), "conf.d"))
+	if !l.reader.stuck {
+		l.readFolder(filepath.Join(filepath.Dir(absolute), "conf.d"))
+	}
 	return l
 }
 
@@ -137,7 +154,9 @@ func (l *loader) failFile(at Position, message, suggestion string) {
 
 func (l *loader) readFolder(path string) {
 	l.config.WillRead(path)
-	folder, err := safepath.OpenFolder(path, safepath.Policy)
+	folder, err := safepath.Within(safepath.MaxWait, path, func() (*safepath.Folder, error) {
+		return safepath.OpenFolder(path, safepath.Policy)
+	})
 	if err != nil {
 		// A folder above the main file has been blamed once already.
 		blamed := l.incomplete && len(l.texts) == 0 && errors.Is(err, safepath.ErrUnsafe)
@@ -146,8 +165,14 @@ func (l *loader) readFolder(path string) {
 		}
 		return
 	}
-	defer folder.Close()
-	names, err := folder.List(MaxFiles)
+	defer func() {
+		// A call that is stuck still uses the descriptor, whose number must not be given out again.
+		if !l.reader.stuck {
+			folder.Close()
+		}
+	}()
+	names, err := safepath.Within(safepath.MaxWait, path, func() ([]string, error) { return folder.List(MaxFiles) })
+	l.reader.stuck = errors.Is(err, safepath.ErrNoAnswer)
 	if errors.Is(err, safepath.ErrTooMany) {
 		err = fmt.Errorf("the folder has more than %d entries; put several rules in one file", MaxFiles)
 	}
@@ -160,11 +185,13 @@ func (l *loader) readFolder(path string) {
 		return !strings.HasSuffix(name, ".hcl") || strings.HasPrefix(name, ".")
 	})
 	slices.Sort(names)
-	const spareSources = 8 // for the CAs and their lists
+	const spareSources = 8 // for the CAs and their CRLs
 	l.reserve(len(names))
 	l.config.Sources = slices.Grow(l.config.Sources, len(names)+spareSources)
 	l.texts = slices.Grow(l.texts, len(names))
-	l.reader.readAll(folder, names, l.take)
+	for _, name := range names {
+		l.take(l.reader.read(folder.Join(name), name, folder.Open))
+	}
 }
 
 // reserve makes room for about n more rules in one step. Fresh memory is what a

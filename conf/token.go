@@ -52,12 +52,8 @@ func (t *TLS) readToken(chain []*x509.Certificate) error {
 
 func (t *Token) readPIN() error {
 	path := t.URI.PINFile
-	file, err := safepath.Open(path, safepath.Secret, maxPINFile)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	data, err := file.ReadAll()
+	state := examineInTime(path)
+	data, err := safepath.Read(path, safepath.Secret, maxPINFile)
 	if err != nil {
 		return err
 	}
@@ -69,6 +65,6 @@ func (t *Token) readPIN() error {
 	if len(t.PIN) == 0 {
 		return fmt.Errorf("the first line of %s is empty; put the token's PIN there", path)
 	}
-	t.PINVersion = fmt.Sprint(file.Stat.Ino, file.Stat.Size, file.Stat.Ctim.Nano())
+	t.PINVersion = fmt.Sprint(state.Inode, state.Size, state.Changed)
 	return nil
 }

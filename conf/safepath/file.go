@@ -40,7 +40,15 @@ func Open(path string, class Class, limit int64) (*File, error) {
 }
 
 // Read returns the content of a file that Open accepts or, for an Argument, of a pipe or terminal.
+// It waits for MaxWait at most, except for an Argument, which a person may be typing.
 func Read(path string, class Class, limit int64) ([]byte, error) {
+	if class == Argument {
+		return read(path, class, limit)
+	}
+	return Within(MaxWait, path, func() ([]byte, error) { return read(path, class, limit) })
+}
+
+func read(path string, class Class, limit int64) ([]byte, error) {
 	w := newWalk(path, class)
 	defer w.close()
 	if err := w.fromTop(); err != nil {
@@ -53,8 +61,12 @@ func Read(path string, class Class, limit int64) ([]byte, error) {
 }
 
 // Check returns the error that Open would give for a file's path, owner or mode.
-// It reads nothing, and takes a file of any kind.
+// It reads nothing, takes a file of any kind, and waits for MaxWait at most.
 func Check(path string, class Class) error {
+	return within(path, func() error { return check(path, class) })
+}
+
+func check(path string, class Class) error {
 	w := newWalk(path, class)
 	defer w.close()
 	if err := w.fromTop(); err != nil {
