@@ -93,8 +93,9 @@ func (g *gateway) tlsConfig(accept *link.Accept, authorities [][]*x509.Certifica
 	return config, nil
 }
 
-// checkChain looks at the chain here first, so that the monitor parses only
-// certificates that one of its CAs has signed.
+// checkChain looks at the chain here first, and passes on only the certificates that lead
+// to a client_ca, so that the monitor parses none that a stranger has made. The rest reach
+// it only inside the transcript, where it hashes them and does not look into them.
 func (g *gateway) checkChain(
 	accept *link.Accept, authorities [][]*x509.Certificate, presented []*x509.Certificate,
 ) error {
@@ -106,7 +107,8 @@ func (g *gateway) checkChain(
 	if accept.Interop {
 		set = conf.Interop
 	}
-	if err := trust.Precheck(authorities, set, chain, time.Now()); err != nil {
+	chain, err := trust.Screen(authorities, set, chain, time.Now())
+	if err != nil {
 		claimed := trust.Describe(presented[0])
 		g.report.Subject, g.report.Serial, g.report.SPKISHA256 = claimed.Subject, claimed.Serial, claimed.SPKISHA256
 		return err
@@ -114,7 +116,7 @@ func (g *gateway) checkChain(
 	if err := g.link.Send(&link.Chain{Certificates: chain}); err != nil {
 		return err
 	}
-	_, _, err := await[*link.Trusted](g, 0)
+	_, _, err = await[*link.Trusted](g, 0)
 	return err
 }
 

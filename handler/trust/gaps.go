@@ -32,8 +32,12 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 			}
 		}
 	}
-	for _, list := range q.series {
-		if gap, found := list.gap(now); found {
+	var owners []*conf.CA
+	for i := range cfg.CAs {
+		owners = append(owners, &cfg.CAs[i])
+	}
+	for _, one := range seriesFrom(owners, nil) {
+		if gap, found := one.gap(now); found {
 			gaps = append(gaps, gap)
 		}
 	}
@@ -43,12 +47,12 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 // listsFor returns a configured certificate's path, and the complete lists that can vouch
 // for what it has issued. The path is nil if it can issue nothing at present.
 func (q *inquiry) listsFor(ca *conf.CA, issuer *x509.Certificate) (path, []series) {
-	paths := newSearch(ca.Certificates, path{issuer}).lineages(q.now)
+	paths := newSearch(ca.Certificates, path{issuer}).signedPaths(q.now)
 	signsCertificates := issuer.IsCA || issuer.Version < 3
 	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
 		return nil, nil
 	}
-	return paths[0], slices.DeleteFunc(q.listsFrom(issuer.RawSubject), func(list series) bool {
+	return paths[0], slices.DeleteFunc(seriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(list series) bool {
 		signer := q.authorize(ca, list.Issuer, paths[0])
 		return list.IsDelta() || !signer.entitled || signer.standing.level == uncovered
 	})
@@ -57,7 +61,7 @@ func (q *inquiry) listsFor(ca *conf.CA, issuer *x509.Certificate) (path, []serie
 // Covered returns the keys of a client_ca whose certificates within a scope these lists would
 // cover, in place of its own. It leaves out other blocks, and whether a list is current.
 func Covered(ca conf.CA, lists []*crl.List, scope crl.Scope, now time.Time) (keys []*x509.Certificate) {
-	ca.RefuseMissing, ca.WarnStale, ca.CRLs = true, true, nil
+	ca = conf.CA{Certificates: ca.Certificates, OfflineRoot: ca.OfflineRoot, RefuseMissing: true, WarnStale: true}
 	for _, list := range lists {
 		ca.CRLs = append(ca.CRLs, conf.CRL{List: list})
 	}
@@ -114,7 +118,7 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 	return Gap{
 		Diagnostic: conf.Diagnostic{Position: ca.Position, Message: message, Suggestion: cure},
 		Refuses:    ca.RefuseMissing,
-		Chosen:     doesWithoutLists(ca),
+		Chosen:     doesWithoutCRLs(ca),
 	}, true
 }
 

@@ -18,6 +18,7 @@ type level int
 const (
 	clean level = iota
 	warned
+	unreadable
 	uncovered
 	stale
 	revoked
@@ -34,6 +35,8 @@ func (s standing) err() error {
 	switch s.level {
 	case clean, warned:
 		return nil
+	case unreadable:
+		return unreadableError{reason.CRLMissing.Errorf("%s", s.detail)}
 	case uncovered:
 		return reason.CRLMissing.Errorf("%s", s.detail)
 	case stale:
@@ -66,16 +69,11 @@ type inquiry struct {
 	cfg          *conf.Config
 	now          time.Time
 	certificates []*x509.Certificate
-	series       []series
 	signers      map[signerKey]authorization
 }
 
 func newInquiry(cfg *conf.Config, now time.Time) *inquiry {
-	q := &inquiry{cfg: cfg, now: now, series: allSeries(cfg.CAs), signers: map[signerKey]authorization{}}
-	for i := range cfg.CAs {
-		q.certificates = append(q.certificates, cfg.CAs[i].Certificates...)
-	}
-	return q
+	return &inquiry{cfg: cfg, now: now, certificates: configured(cfg.CAs), signers: map[signerKey]authorization{}}
 }
 
 // admit judges each client_ca by its best path; paths[i] holds those under cfg.CAs[i].
@@ -92,33 +90,25 @@ func (q *inquiry) admit(paths [][]path) (Client, error) {
 		client.CAs = append(client.CAs, ca.Name)
 		worst = worse(worst, best(paths[i], func(p path) standing {
 			s := q.withAncestors(ca, p)
-			if s.level <= warned && p.expires().After(client.Expires) {
+			if s.level <= unreadable && p.expires().After(client.Expires) {
 				client.Expires = p.expires()
 			}
 			return s
 		}))
 	}
-	if err := worst.err(); err != nil {
-		return Client{}, err
+	if worst.level > unreadable {
+		return Client{}, worst.err()
 	}
 	client.Warning = worst.detail
-	return client, nil
+	return client, worst.err()
 }
 
-// withAncestors judges a path, and also its continuation under each client_ca
-// that holds the issuers of its anchor. A client thus gains nothing by leaving
-// an intermediate out of its chain.
+// withAncestors judges a path, and also its continuation under each client_ca that
+// holds the issuers of its anchor, even one that does not vouch for the client.
 func (q *inquiry) withAncestors(ca *conf.CA, p path) standing {
 	s := q.judgePath(ca, p)
-	if !hasIssuerAmong(p.anchor(), q.certificates) {
-		return s
-	}
-	ancestors := reachable(q.certificates, path{p.anchor()})
-	for i := range q.cfg.CAs {
-		other := &q.cfg.CAs[i]
-		above := newSearch(other.Certificates, append(path{p.anchor()}, ancestors...))
-		above.anchors = slices.DeleteFunc(above.anchors, p.anchor().Equal)
-		s = worse(s, best(above.lineages(q.now), func(rest path) standing {
+	for other, rests := range continuations(q.cfg.CAs, p, q.now) {
+		s = worse(s, best(rests, func(rest path) standing {
 			longer := q.judgePath(other, slices.Concat(p, rest[1:]))
 			// The list of a CA that has expired still revokes, but may be stale or missing.
 			if longer.level != revoked && !rest.inDate(q.now) {
@@ -144,77 +134,99 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 	if len(p) == 1 {
 		return q.judgeAnchor(ca, c)
 	}
-	// covering holds the standing that each list which covers c would give it,
-	// and revokeOnly the lists that can revoke c but cannot vouch for it.
-	var covering []standing
-	var revokeOnly []series
+	owners := q.ownersFor(ca, p[1:])
+	// covering holds the CRLs that cover c, and states the standing that each would give
+	// it. revokeOnly holds those that can revoke c but cannot vouch for it.
+	var covering, revokeOnly []series
+	var states []standing
 	var s standing
-	for _, list := range q.listsFrom(c.RawIssuer) {
-		signer := q.authorize(ca, list.Issuer, p[1:])
+	for _, one := range seriesFrom(owners, c.RawIssuer) {
+		signer := q.authorize(ca, one.Issuer, p[1:])
 		switch {
-		case signer.entitled && list.covers(c):
-			state := worse(signer.standing, list.judgeFreshness(ca, c, q.now))
-			covering = append(covering, state)
-			// A list from the key that signed c must be current. A list from another
+		case signer.entitled && one.covers(c):
+			state := worse(signer.standing, one.judgeFreshness(ca, c, q.now))
+			covering, states = append(covering, one), append(states, state)
+			// A CRL from the key that signed c must be current. A CRL from another
 			// key of the same CA may be stale, as long as a better one covers c.
-			if list.Covers(p[1]) {
+			if one.Covers(p[1]) {
 				s = worse(s, state)
 			}
-			s = worse(s, list.revokes(c))
+			s = worse(s, one.revokes(c))
 		case signer.entitled:
-			s = worse(s, list.revokes(c))
-		case signer.related || list.owner == ca:
-			revokeOnly = append(revokeOnly, list)
+			s = worse(s, one.revokes(c))
+		case signer.related || one.owner == ca:
+			revokeOnly = append(revokeOnly, one)
 		}
 	}
-	coverage := best(covering, func(s standing) standing { return s })
-	if len(covering) == 0 {
+	coverage := best(states, func(s standing) standing { return s })
+	var doubt standing
+	for _, owner := range owners {
+		doubt = worse(doubt, judgeUnreadable(owner, p, covering, underOfflineRoot(ca, p), q.now))
+	}
+	// The CRL that seems to be lacking may be the one that cannot be read.
+	if len(covering) == 0 && doubt.level != unreadable {
 		coverage = judgeUncovered(ca, p)
 	}
-	// Where no list covers c, the dates of these lists count too. Their entries count
-	// unless the list has expired and a usable one covers c.
-	for _, list := range revokeOnly {
-		if len(covering) == 0 && list.covers(c) {
-			s = worse(s, list.judgeDates(ca, q.now))
+	// Where no CRL covers c, the dates of these count too. Their entries count
+	// unless the CRL has expired and a usable one covers c.
+	for _, one := range revokeOnly {
+		if len(covering) == 0 && one.covers(c) {
+			s = worse(s, one.judgeDates(ca, q.now))
 		}
-		if len(covering) == 0 || coverage.level > warned || !list.Expired(q.now) {
-			s = worse(s, list.revokes(c))
+		if len(covering) == 0 || coverage.level > warned || !one.Expired(q.now) {
+			s = worse(s, one.revokes(c))
 		}
 	}
-	return worse(coverage, s)
+	return worse(worse(coverage, s), doubt)
 }
 
-// judgeAnchor returns the standing of an anchor. No list has to cover an anchor, but
-// it is revoked if its own client_ca holds a list from its issuer's name that names it.
-// A root whose own list names it may merely have given its serial to another
+// judgeAnchor returns the standing of an anchor. No CRL has to cover an anchor, but
+// it is revoked if its own client_ca holds a CRL from its issuer's name that names it.
+// A root whose own CRL names it may merely have given its serial to another
 // certificate too, so that entry counts only under missing_crl = "refuse".
 func (q *inquiry) judgeAnchor(ca *conf.CA, anchor *x509.Certificate) (s standing) {
-	for _, list := range q.listsFrom(anchor.RawIssuer) {
-		if list.owner == ca && (!selfIssued(anchor) || ca.RefuseMissing && list.Covers(anchor)) {
-			s = worse(s, list.revokes(anchor))
+	if selfIssued(anchor) && !ca.RefuseMissing {
+		return s
+	}
+	for _, one := range seriesFrom([]*conf.CA{ca}, anchor.RawIssuer) {
+		if !selfIssued(anchor) || one.Covers(anchor) {
+			s = worse(s, one.revokes(anchor))
 		}
 	}
 	return s
 }
 
-// listsFrom returns the lists that were issued under a name.
-func (q *inquiry) listsFrom(name []byte) []series {
-	return slices.DeleteFunc(slices.Clone(q.series), func(list series) bool {
-		return !crl.SameName(list.Issuer.RawSubject, name)
-	})
+// ownersFor returns the blocks whose CRLs could report on a certificate that has these
+// issuers and is judged under ca. No other block's CRL files are touched.
+func (q *inquiry) ownersFor(ca *conf.CA, issuers path) (owners []*conf.CA) {
+	for i := range q.cfg.CAs {
+		owner := &q.cfg.CAs[i]
+		maySign := func(signer *x509.Certificate) bool {
+			return crl.SameName(signer.RawSubject, issuers[0].RawSubject) && (owner == ca || q.related(signer, issuers))
+		}
+		if hasCRLs(owner) && slices.ContainsFunc(owner.Certificates, maySign) {
+			owners = append(owners, owner)
+		}
+	}
+	return owners
 }
 
-// doesWithoutLists reports whether a client_ca has no lists and demands none.
-// telnetsctl check points that out, so a login does not warn of it again.
-func doesWithoutLists(ca *conf.CA) bool { return len(ca.CRLs) == 0 && !ca.RefuseMissing }
+func hasCRLs(ca *conf.CA) bool { return len(ca.CRLs)+len(ca.CRLFiles) > 0 }
 
-// judgeUncovered returns the standing of a path's first certificate, which no list covers.
+// doesWithoutCRLs reports whether a client_ca has no CRLs and demands none.
+// telnetsctl check points that out, so a login does not warn of it again.
+func doesWithoutCRLs(ca *conf.CA) bool { return !hasCRLs(ca) && !ca.RefuseMissing }
+
+// underOfflineRoot reports whether offline_root exempts a path's first certificate from
+// having a CRL.
+func underOfflineRoot(ca *conf.CA, p path) bool {
+	return ca.OfflineRoot && len(p) > 1 && p[0].IsCA && crl.SameName(p[0].RawIssuer, p.anchor().RawSubject)
+}
+
+// judgeUncovered returns the standing of a path's first certificate, which no CRL covers.
 func judgeUncovered(ca *conf.CA, p path) standing {
 	c := p[0]
-	if ca.OfflineRoot && c.IsCA && crl.SameName(c.RawIssuer, p.anchor().RawSubject) {
-		return standing{}
-	}
-	if doesWithoutLists(ca) {
+	if underOfflineRoot(ca, p) || doesWithoutCRLs(ca) {
 		return standing{}
 	}
 	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",

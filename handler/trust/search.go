@@ -105,9 +105,9 @@ func (s *search) paths(usage x509.ExtKeyUsage, now time.Time) ([]path, error) {
 	return s.build(usage, now, withoutOwnChecks)
 }
 
-// lineages returns the paths that signatures alone make, valid or not. If the
+// signedPaths returns the paths that signatures alone make, valid or not. If the
 // CAs of some of them are within their dates, it returns just those.
-func (s *search) lineages(now time.Time) []path {
+func (s *search) signedPaths(now time.Time) []path {
 	all, _ := s.build(x509.ExtKeyUsageAny, now, func(c *x509.Certificate, _ bool) x509.Certificate {
 		return x509.Certificate{
 			Raw: c.Raw, RawTBSCertificate: c.RawTBSCertificate, RawSubjectPublicKeyInfo: c.RawSubjectPublicKeyInfo,
@@ -132,10 +132,10 @@ type adapter func(c *x509.Certificate, isLeaf bool) x509.Certificate
 // and returns those paths made of the originals.
 func (s *search) build(usage x509.ExtKeyUsage, now time.Time, adapt adapter) ([]path, error) {
 	originals := map[*x509.Certificate]*x509.Certificate{}
-	spell := s.speller()
+	unify := s.nameUnifier()
 	show := func(c *x509.Certificate, isLeaf bool) *x509.Certificate {
 		shown := adapt(c, isLeaf)
-		shown.RawSubject, shown.RawIssuer = spell(c.RawSubject), spell(c.RawIssuer)
+		shown.RawSubject, shown.RawIssuer = unify(c.RawSubject), unify(c.RawIssuer)
 		originals[&shown] = c
 		return &shown
 	}
@@ -161,10 +161,10 @@ func (s *search) build(usage x509.ExtKeyUsage, now time.Time, adapt adapter) ([]
 	return paths, err
 }
 
-// speller returns a function that gives one spelling to the names that RFC 5280
+// nameUnifier returns a function that gives one spelling to the names that RFC 5280
 // holds equal, because crypto/x509 compares their bytes. Only a name that the
 // leaf or an intermediate gives as its issuer can matter.
-func (s *search) speller() func(name []byte) []byte {
+func (s *search) nameUnifier() func(name []byte) []byte {
 	var issuers [][]byte
 	find := func(name []byte) int {
 		return slices.IndexFunc(issuers, func(known []byte) bool { return crl.SameName(known, name) })

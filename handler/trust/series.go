@@ -22,14 +22,19 @@ type series struct {
 	updates, overtaken []conf.CRL
 }
 
-func allSeries(cas []conf.CA) []series {
+// seriesFrom returns the CRLs that these blocks hold from the issuer of that name, or from
+// every issuer if the name is nil.
+func seriesFrom(owners []*conf.CA, name []byte) []series {
 	var all, deltas []series
-	for i := range cas {
-		for _, list := range cas[i].CRLs {
-			if list.IsDelta() {
-				deltas = append(deltas, series{CRL: list, owner: &cas[i]})
-			} else {
-				all = append(all, series{CRL: list, owner: &cas[i]})
+	for _, owner := range owners {
+		crls, _ := owner.ReadCRLs() // judgeUnreadable deals with the faults.
+		for _, one := range crls {
+			switch {
+			case name != nil && !crl.SameName(one.Issuer.RawSubject, name):
+			case one.IsDelta():
+				deltas = append(deltas, series{CRL: one, owner: owner})
+			default:
+				all = append(all, series{CRL: one, owner: owner})
 			}
 		}
 	}
@@ -91,11 +96,16 @@ func (s series) revokes(c *x509.Certificate) standing {
 // judgeFreshness says how far the series can be relied on for a certificate that it covers.
 func (s series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
 	state := s.judgeDates(ca, now)
-	if (s.NamesDelta || crl.NamesDelta(c)) && s.lacksDelta(now) {
+	if s.missesDelta(c, now) {
 		return worse(state, standing{warned, fmt.Sprintf("the CRL %s has no current delta CRL beside it, "+
 			"so the latest revocations are missed; add the delta to crls and crl_urls", s.File)})
 	}
 	return state
+}
+
+// missesDelta reports whether the CRL or c announces a delta that the series lacks.
+func (s series) missesDelta(c *x509.Certificate, now time.Time) bool {
+	return (s.NamesDelta || crl.NamesDelta(c)) && s.lacksDelta(now)
 }
 
 // lacksDelta reports whether the series has no delta, or only deltas that the

@@ -39,22 +39,37 @@ func (q *inquiry) authorize(ca *conf.CA, signer *x509.Certificate, issuers path)
 	}
 	// While a key is examined its own lists cannot vouch for it, which also ends the recursion.
 	q.signers[key] = authorization{related: true}
-	// The issuer's own key is related even if its certificate on this path may not sign lists.
-	result := authorization{related: crl.SameSigner(issuers[0], signer)}
+	result := authorization{related: q.related(signer, issuers)}
 	var valid []path
-	for _, c := range q.certificates {
-		if isSigner(c) {
-			above := reachable(slices.Concat(issuers, q.certificates), path{c})
-			s := &search{leaf: c, anchors: path{key.anchor}, intermediates: above}
-			paths, _ := s.paths(x509.ExtKeyUsageAny, q.now)
-			valid = append(valid, slices.DeleteFunc(paths, q.unfitToSign)...)
-			result.related = result.related || len(valid) > 0 || len(s.lineages(q.now)) > 0
-		}
+	for _, s := range q.signerSearches(signer, issuers) {
+		paths, _ := s.paths(x509.ExtKeyUsageAny, q.now)
+		valid = append(valid, slices.DeleteFunc(paths, q.unfitToSign)...)
 	}
 	result.standing = best(valid, func(p path) standing { return q.judgePath(ca, p) })
 	result.entitled = len(valid) > 0 && result.standing.level != revoked
 	q.signers[key] = result
 	return result
+}
+
+// related reports whether a key is one of the issuers', or was certified under their anchor.
+// An issuer's own key is related even if its certificate on this path may not sign CRLs.
+func (q *inquiry) related(signer *x509.Certificate, issuers path) bool {
+	return slices.ContainsFunc(issuers, func(c *x509.Certificate) bool { return crl.SameSigner(c, signer) }) ||
+		slices.ContainsFunc(q.signerSearches(signer, issuers), func(s *search) bool {
+			return len(s.signedPaths(q.now)) > 0
+		})
+}
+
+// signerSearches returns a search up to the issuers' anchor from each configured
+// certificate that lets the signer's key sign CRLs.
+func (q *inquiry) signerSearches(signer *x509.Certificate, issuers path) (searches []*search) {
+	for _, c := range q.certificates {
+		if crl.SameSigner(c, signer) && crl.MaySign(c) {
+			above := reachable(slices.Concat(issuers, q.certificates), path{c})
+			searches = append(searches, &search{leaf: c, anchors: path{issuers.anchor()}, intermediates: above})
+		}
+	}
+	return searches
 }
 
 // unfitToSign reports whether a path that starts at the signer of a list is too long,

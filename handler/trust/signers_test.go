@@ -82,7 +82,7 @@ func TestIntermediateInAnotherBlock(t *testing.T) {
 	}
 	expectStrict(t, under(root.CRL(sub)), alone, reason.CertRevoked, "[CN=sub]")
 	expectStrict(t, under(root.StaleCRL()), alone, reason.CRLStale, "")
-	if client := expect(t, under(root.CRL()), alone, reason.OK, ""); !slices.Equal(client.CAs, []string{"deep"}) {
+	if client := expect(t, under(root.CRL()), alone, reason.OK, ""); !slices.Equal(client.CAs, []string{"deep", "sub", "root"}) {
 		t.Errorf("got %q", client.CAs)
 	}
 

@@ -6,6 +6,7 @@ package trust
 import (
 	"cmp"
 	"crypto/x509"
+	"slices"
 	"time"
 
 	"telnetsd/conf"
@@ -27,6 +28,9 @@ type Client struct {
 	CAs     []string          // the client_ca blocks that vouch for Leaf
 	Warning string            // for the audit record: a stale or missing CRL
 	Expires time.Time         // the last moment at which some path from Leaf is valid
+	// Chain is the completed chain in DER, leaf first: the certificates that lead from Leaf to
+	// a client_ca, whether sent or configured, and no others. Verify accepts it again.
+	Chain [][]byte
 }
 
 // Identity is a certificate as audit records spell it.
@@ -47,10 +51,12 @@ func Describe(leaf *x509.Certificate) Identity {
 
 // Verify checks a chain, leaf first, against every client_ca: signatures,
 // dates, usage, constraints, the algorithm set and revocation. An empty chain
-// is the anonymous client, if a rule allows one.
+// is the anonymous client, if a rule allows one. The chain is first completed from
+// every client_ca, so it makes no difference which of their certificates the client sent.
 //
-// With an error, Client.Leaf is still set if the leaf could be parsed, for the
-// audit record; Client.CAs is empty.
+// With an error, Client.Leaf is still set if the leaf could be parsed, for the audit
+// record, and the other fields are empty. The exception is ErrCRLUnreadable, which
+// comes with the whole Client, so that the rules can still be applied to an open session.
 func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 	if len(chain) == 0 {
 		if cfg.AllowsAnonymous() {
@@ -68,12 +74,15 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 	if err != nil {
 		return refused, err
 	}
-	paths, err := findPaths(cfg.CAs, cfg.TLS.Algorithms, presented, now)
+	completed, paths, err := findPaths(cfg.CAs, cfg.TLS.Algorithms, presented, now)
 	if err != nil {
 		return refused, err
 	}
 	client, err := newInquiry(cfg, now).admit(paths)
 	client.Leaf = presented[0]
+	if len(client.CAs) > 0 {
+		client.Chain = encode(completed, presented)
+	}
 	return client, err
 }
 
@@ -81,19 +90,33 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 // client_ca. It opens no file. It passes an empty chain, and leaves it to Verify
 // to judge a certificate that has no extended key usage.
 func Precheck(authorities [][]*x509.Certificate, set conf.Algorithms, chain [][]byte, now time.Time) error {
+	_, err := Screen(authorities, set, chain, now)
+	return err
+}
+
+// Screen is Precheck, and also returns the part of the chain that Verify needs: the leaf,
+// and those of its issuers that a client_ca has signed, directly or not. Whatever else a
+// client has appended is left out.
+func Screen(authorities [][]*x509.Certificate, set conf.Algorithms, chain [][]byte, now time.Time) ([][]byte, error) {
 	presented, err := parseChain(chain)
 	if err != nil || len(presented) == 0 {
-		return err
+		return nil, err
 	}
 	cas := make([]conf.CA, len(authorities))
 	for i, certificates := range authorities {
 		cas[i] = conf.CA{Certificates: certificates, AllowNoUsage: true}
 	}
-	_, err = findPaths(cas, set, presented, now)
-	return err
+	completed, _, err := findPaths(cas, set, presented, now)
+	var needed [][]byte
+	for _, c := range completed {
+		if slices.ContainsFunc(presented, c.Equal) {
+			needed = append(needed, c.Raw)
+		}
+	}
+	return needed, err
 }
 
-// Revoked fails with cert_revoked if a list that did load revokes a certificate
+// Revoked fails with cert_revoked if a CRL that can be read revokes a certificate
 // of the chain, and is otherwise nil. The chain need not be valid any more, and
 // the configuration may have loaded only in part.
 func Revoked(cfg *conf.Config, chain [][]byte) error {
@@ -103,13 +126,16 @@ func Revoked(cfg *conf.Config, chain [][]byte) error {
 	}
 	now := time.Now()
 	q := newInquiry(cfg, now)
+	if completed := complete(cfg.CAs, presented); completed != nil {
+		presented = completed
+	}
 	for i := range cfg.CAs {
 		ca := &cfg.CAs[i]
 		s := newSearch(ca.Certificates, presented)
 		// Where there are valid paths they alone count, so that Verify agrees.
 		paths, err := s.validPaths(ca, cfg.TLS.Algorithms, now)
 		if err != nil {
-			paths = s.lineages(now)
+			paths = s.signedPaths(now)
 		}
 		outcome := best(paths, func(p path) standing { return q.withAncestors(ca, p) })
 		if outcome.level == revoked {
@@ -148,24 +174,33 @@ func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 	return presented, nil
 }
 
-// findPaths returns the valid paths under each authority, or else the most
-// telling reason why there is none under any.
-func findPaths(cas []conf.CA, set conf.Algorithms, presented []*x509.Certificate, now time.Time) ([][]path, error) {
-	paths := make([][]path, len(cas))
+// findPaths returns the completed chain and the valid paths under each client_ca, or else
+// the most telling reason why there is none under any.
+func findPaths(
+	cas []conf.CA, set conf.Algorithms, presented []*x509.Certificate, now time.Time,
+) (completed []*x509.Certificate, paths [][]path, _ error) {
+	completed = complete(cas, presented)
+	if completed != nil {
+		presented = completed // Otherwise there is no path, and what was sent shows why.
+	}
+	paths = make([][]path, len(cas))
 	found := false
 	var refusal error
 	for i := range cas {
-		var err error
-		paths[i], err = newSearch(cas[i].Certificates, presented).validPaths(&cas[i], set, now)
-		found = found || err == nil
+		valid, err := newSearch(cas[i].Certificates, presented).validPaths(&cas[i], set, now)
+		paths[i] = slices.DeleteFunc(valid, func(p path) bool {
+			err = p.checkAbove(cas, now)
+			return err != nil
+		})
+		found = found || len(paths[i]) > 0
 		if err != nil && (refusal == nil || closeness(err) > closeness(refusal)) {
 			refusal = err
 		}
 	}
-	if found {
-		return paths, nil
+	if found && completed != nil {
+		return completed, paths, nil
 	}
-	return nil, cmp.Or(refusal,
+	return nil, nil, cmp.Or(refusal,
 		reason.CertUntrusted.Errorf("no client_ca is configured; add one, or connect without a certificate"))
 }
 
