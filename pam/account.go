@@ -12,8 +12,12 @@ import (
 	"strings"
 )
 
-// ErrUnknownAccount means that the name service has no such account.
-var ErrUnknownAccount = errors.New("no such account")
+var (
+	// ErrUnknownAccount means that the name service has no such account.
+	ErrUnknownAccount = errors.New("no such account")
+	// ErrOtherAccount means that an account's name leads to another uid.
+	ErrOtherAccount = errors.New("the name belongs to another account")
+)
 
 // Account is an entry of the passwd database.
 type Account struct {
@@ -27,6 +31,16 @@ type Account struct {
 // error is ErrDirectoryDown; but see Database.Doubt.
 func Lookup(name string) (Account, error) {
 	return firstAccount(LookupAll([]string{name}))
+}
+
+// Confirm returns an error unless the account's name leads to its uid. login and PAM
+// take names, and one that a directory returns may also be in /etc/passwd.
+func (a Account) Confirm() error {
+	found, err := Lookup(a.Name)
+	if err == nil && found.UID != a.UID {
+		return fmt.Errorf("%w: %q leads to uid %d, and not to %d", ErrOtherAccount, a.Name, found.UID, a.UID)
+	}
+	return err
 }
 
 // LookupAll resolves several names with at most one run of getent. It leaves out those

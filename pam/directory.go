@@ -27,8 +27,8 @@ var (
 	// ErrDirectoryDown means that a source of accounts or groups does not answer.
 	ErrDirectoryDown = errors.New("the directory does not answer")
 	// ErrDirectoryUnsure means that sssd answers, perhaps from its cache alone.
-	ErrDirectoryUnsure = errors.New("sssd gives the same answer while it is offline, " +
-		"and sssctl, which needs sssd's D-Bus responder, cannot say whether it is")
+	ErrDirectoryUnsure = errors.New(
+		"sssd gives the same answer while it is offline, and sssctl cannot say whether it is without sssd-dbus")
 )
 
 // Database is the name of an NSS database.
@@ -59,10 +59,10 @@ func sourcesIn(nsswitch string, d Database) []string {
 	return nil
 }
 
-// remote returns the sources that can be out of reach.
-func remote(sources []string) []string {
+// Remote returns the database's sources that can be out of reach.
+func (d Database) Remote() []string {
 	local := []string{"files", "compat", "systemd", "mymachines", "extrausers", "altfiles", "usrfiles", "db", "cache"}
-	return slices.DeleteFunc(sources, func(word string) bool {
+	return slices.DeleteFunc(d.sources(), func(word string) bool {
 		return slices.Contains(local, word) || strings.ContainsAny(word, "[=]")
 	})
 }
@@ -70,15 +70,16 @@ func remote(sources []string) []string {
 // Doubt says whether "not found" from this database is to be believed. It
 // returns nil if so, and otherwise ErrDirectoryDown or ErrDirectoryUnsure,
 // wrapped. NSS itself reports a source that is down as one that lacks the name.
+// Any source or domain that is silent raises a doubt; Helper.Doubt is more exact.
 func (d Database) Doubt() error {
-	sources := remote(d.sources())
+	sources := d.Remote()
 	for _, source := range sources {
-		if err := d.probe(source); err != nil {
+		if err := d.Probe(source); err != nil {
 			return err
 		}
 	}
 	if slices.Contains(sources, "sss") {
-		return sssdOnline()
+		return SSSDOnline(func(string, bool) bool { return true })
 	}
 	return nil
 }
@@ -87,8 +88,8 @@ func (d Database) Doubt() error {
 // sources and none of them answers. Unlike Doubt it believes an sssd that is
 // merely offline, which may go on judging passwords from its cache.
 func (d Database) Unavailable() (err error) {
-	for _, source := range remote(d.sources()) {
-		err = d.probe(source)
+	for _, source := range d.Remote() {
+		err = d.Probe(source)
 		if err == nil {
 			break
 		}
@@ -96,33 +97,42 @@ func (d Database) Unavailable() (err error) {
 	return err
 }
 
-// probe returns ErrDirectoryDown, wrapped, if one source is unavailable. getent does not
-// say so itself, so probe asks for root with the files as a fallback that NSS reaches
+// Probe returns ErrDirectoryDown, wrapped, if one source is unavailable. getent does not
+// say so itself, so Probe asks for root with the files as a fallback that NSS reaches
 // only if the source gives neither an entry nor "not found". If that finds root and
 // the source alone does not, the answer came from the files.
-func (d Database) probe(source string) error {
-	fromEither, err := getent("-s", source+" [NOTFOUND=return] files", string(d), "root")
+func (d Database) Probe(source string) error {
+	fromEither, err := d.Entries(source+" [NOTFOUND=return] files", "root")
 	if err != nil || len(fromEither) == 0 {
 		return err
 	}
-	fromSource, err := getent("-s", source, string(d), "root")
+	fromSource, err := d.Entries(source, "root")
 	if err != nil || len(fromSource) > 0 {
 		return err
 	}
 	return fmt.Errorf("%w: the source %s of /etc/nsswitch.conf is unavailable", ErrDirectoryDown, source)
 }
 
-func sssdOnline() error {
-	domains, err := outputOf(sssctlProgram, "domain-list")
+// Entries returns the lines that one source has for the keys.
+func (d Database) Entries(source string, keys ...string) ([]string, error) {
+	return getent(append([]string{"-s", source, string(d), "--"}, keys...)...)
+}
+
+// SSSDOnline returns ErrDirectoryDown, wrapped, if one of sssd's domains is offline and
+// concerns reports true for it. A trusted domain is one that is not configured itself.
+func SSSDOnline(concerns func(domain string, trusted bool) bool) error {
+	domains, err := Output(lookupTimeout, sssctlProgram, "domain-list", "--verbose")
 	if err != nil {
 		return ErrDirectoryUnsure
 	}
-	for domain := range strings.FieldsSeq(domains) {
-		status, _ := outputOf(sssctlProgram, "domain-status", "--online", domain)
+	for line := range strings.Lines(domains) {
+		kind, domain, _ := strings.Cut(strings.TrimSpace(line), " domain: ")
+		status, _ := Output(lookupTimeout, sssctlProgram, "domain-status", "--online", domain)
 		switch {
-		case strings.Contains(status, "Offline"):
+		case strings.Contains(status, ": Online"), !concerns(domain, kind == "Trusted"):
+		case strings.Contains(status, ": Offline"):
 			return fmt.Errorf("%w: sssd's domain %s is offline", ErrDirectoryDown, domain)
-		case !strings.Contains(status, "Online"):
+		default:
 			return ErrDirectoryUnsure
 		}
 	}
@@ -135,7 +145,7 @@ func SSSDKnowsGroup(names []string) bool {
 	if len(names) == 0 {
 		return false
 	}
-	found, _ := getent(append([]string{"-s", "sss", string(Groups), "--"}, names...)...)
+	found, _ := Groups.Entries("sss", names...)
 	return len(found) > 0
 }
 
@@ -175,7 +185,7 @@ func appendID(ids []uint32, text string) []uint32 {
 // getent returns a line for each key that was found. It stands in for the C
 // library, because a static program cannot load NSS modules.
 func getent(arguments ...string) ([]string, error) {
-	output, err := outputOf(getentProgram, arguments...)
+	output, err := Output(lookupTimeout, getentProgram, arguments...)
 	exit, exited := errors.AsType[*exec.ExitError](err)
 	if err != nil && (!exited || exit.ExitCode() != getentMissing) {
 		return nil, fmt.Errorf("%w: getent: %w", ErrDirectoryDown, err)
@@ -183,17 +193,17 @@ func getent(arguments ...string) ([]string, error) {
 	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil
 }
 
-// outputOf runs a program of the system with an empty environment, and returns what
-// it prints. It fails beyond lookupTimeout or maxAnswer.
-func outputOf(program string, arguments ...string) (string, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
+// Output runs a program that asks a directory, with an empty environment, and returns
+// what it prints. It fails beyond the time limit or 16 MiB.
+func Output(limit time.Duration, program string, arguments ...string) (string, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
 	var output boundedText
 	cmd := exec.CommandContext(ctx, program, arguments...)
 	cmd.Env, cmd.Stdout, cmd.WaitDelay = []string{}, &output, time.Second
 	err := cmd.Run()
 	if ctx.Err() != nil {
-		return "", fmt.Errorf("no answer within %s", lookupTimeout)
+		return "", fmt.Errorf("no answer within %s", limit)
 	}
 	return output.text.String(), err
 }

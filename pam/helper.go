@@ -31,6 +31,9 @@ type Request struct {
 
 	Account string // without a command: the name for the first attempt, if known
 	Command []string
+	// Judged is the account that the monitor has decided on, if it has. The helper then
+	// takes no name that leads to another uid, from the request or from a PAM module.
+	Judged *Account
 
 	Accounts   []string // who may log in
 	AnyAccount bool
@@ -48,7 +51,9 @@ type Report struct {
 	// Account is set only when it exists, so it never holds a password that was
 	// typed at the wrong prompt.
 	Account string
-	Detail  string
+	// UID is the uid whose password was right.
+	UID    uint32
+	Detail string
 }
 
 // Trouble is a fault of the server's that kept PAM from judging a password.

@@ -14,7 +14,7 @@ import (
 
 	libpam "github.com/msteinert/pam/v2"
 
-	"telnetsd/conf"
+	"telnetsd/conf/text"
 	"telnetsd/pam"
 )
 
@@ -89,7 +89,7 @@ func (h *helper) chooseName(attempt int) (string, error) {
 // attempt gives PAM the name and the client's answers. A name that may not log
 // in gets the same prompts.
 func (h *helper) attempt(name string) pam.Report {
-	refusal := h.checkName(name)
+	_, refusal := h.checkName(name)
 	if h.AskName {
 		time.Sleep(time.Until(h.tty.lastAnswer.Add(lookupCover)))
 	}
@@ -108,34 +108,51 @@ func (h *helper) attempt(name string) pam.Report {
 	}
 	if refusal != nil {
 		_, _ = h.runPAM(decoyName) // The client sees the usual prompts, and the outcome is ignored.
-		return failureReport(refusal, target(), answered)
+		return failureReport(refusal, name, target(), answered)
 	}
 	final, err := h.runPAM(name)
-	if err == nil {
-		err = h.checkName(final) // A module may have changed the name.
-	}
 	if err != nil {
-		return failureReport(err, target(), answered)
+		return failureReport(err, name, target(), answered)
 	}
-	return pam.Report{OK: true, Account: final}
+	account, err := h.checkName(final) // A module may have changed the name.
+	if err != nil {
+		return failureReport(err, name, target(), answered)
+	}
+	return pam.Report{OK: true, Account: final, UID: account.UID}
 }
 
-// checkName returns an error unless the rule allows the account. The error never
-// repeats the name, which may be a password that was typed at the wrong prompt.
-func (h *helper) checkName(name string) error {
+// checkName returns the account if the rule allows it. The error repeats no name that
+// does not exist, since that may be a password that was typed at the wrong prompt.
+func (h *helper) checkName(name string) (pam.Account, error) {
 	if !h.AnyAccount && !slices.Contains(h.Accounts, name) {
-		return errors.New("the account is not among the rule's")
+		return pam.Account{}, errors.New("the account is not among the rule's")
 	}
-	account, err := lookup(name)
+	account, err := h.lookup(name)
 	if err == nil && account.UID == 0 && !h.AllowRoot {
-		return errors.New("the account has uid 0, and the rule lacks allow_root = true")
+		return account, errors.New("the account has uid 0, and the rule lacks allow_root = true")
 	}
-	return err
+	return account, err
+}
+
+// lookup resolves a name that PAM is to be given. It fails unless the name, NSS's own
+// spelling of it, and the monitor's account if there is one, all have the same uid.
+func (h *helper) lookup(name string) (pam.Account, error) {
+	account, err := lookup(name)
+	switch {
+	case err != nil:
+		return account, err
+	case h.Judged != nil && account.UID != h.Judged.UID:
+		return account, fmt.Errorf("%w: %q leads to uid %d, and uid %d was admitted",
+			pam.ErrOtherAccount, name, account.UID, h.Judged.UID)
+	case account.Name != name:
+		return account, account.Confirm()
+	}
+	return account, nil
 }
 
 // lookup resolves a name that the client may have typed.
 func lookup(name string) (pam.Account, error) {
-	if conf.CheckAccountName(name) != nil {
+	if text.CheckAccountName(name) != nil {
 		return pam.Account{}, errors.New("no account can have the name")
 	}
 	return pam.Lookup(name)

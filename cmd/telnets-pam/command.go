@@ -34,7 +34,7 @@ func (h *helper) runCommand() (status int) {
 }
 
 func (h *helper) inSession() (status int, _ error) {
-	account, err := pam.Lookup(h.Account)
+	account, err := h.lookup(h.Account)
 	if err != nil {
 		return 0, fmt.Errorf("look up %s: %w", h.Account, err)
 	}
@@ -46,6 +46,9 @@ func (h *helper) inSession() (status int, _ error) {
 	defer t.End() //nolint:errcheck // The process exits next.
 	if err := t.AcctMgmt(0); err != nil {
 		return 0, accountRefusal(account, err)
+	}
+	if err := checkUser(t, account); err != nil {
+		return 0, err
 	}
 	if err := joinGroups(account); err != nil {
 		return 0, err
@@ -59,6 +62,9 @@ func (h *helper) inSession() (status int, _ error) {
 		return 0, fmt.Errorf("PAM opens no session for %s: %w", account.Name, err)
 	}
 	defer t.CloseSession(0) //nolint:errcheck // The process exits next.
+	if err := checkUser(t, account); err != nil {
+		return 0, err
+	}
 
 	fromPAM, err := t.GetEnvList()
 	if err != nil {

@@ -1,14 +1,15 @@
 //go:build pam
 
-// Telnets-pam does for telnetsd what needs libpam: it asks for a password, or
-// runs a profile's command inside a PAM session. It is not run by hand, and is
-// not setuid.
+// Telnets-pam does for telnetsd what needs libpam or sssd's library. It asks for a
+// password, runs a profile's command inside a PAM session, or answers one question
+// about an account. It is not run by hand, and is not setuid.
 package main
 
 import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"runtime"
 	"syscall"
@@ -34,6 +35,9 @@ type helper struct {
 func main() {
 	if len(os.Args) == 2 && os.Args[1] == "--version" {
 		fmt.Println("telnets-pam", version)
+		return
+	}
+	if len(os.Args) == 3 && answer(pam.Topic(os.Args[1]), os.Args[2]) == nil {
 		return
 	}
 	request, socket, err := connect()
@@ -67,12 +71,37 @@ func (h *helper) report(r pam.Report) {
 
 // begin starts a PAM transaction for the account on this connection.
 func (h *helper) begin(account string) (*libpam.Transaction, error) {
-	t, err := libpam.Start(pam.HelperService, account, h.tty)
+	return begin(pam.HelperService, account, h.tty, h.Peer, "/dev/"+h.Line)
+}
+
+// begin starts a PAM transaction. The client's address may be invalid.
+func begin(
+	service, account string, conversation libpam.ConversationHandler, peer netip.Addr, tty string,
+) (*libpam.Transaction, error) {
+	t, err := libpam.Start(service, account, conversation)
 	if err != nil {
-		return nil, fmt.Errorf("PAM service %s: %w", pam.HelperService, err)
+		return nil, fmt.Errorf("PAM service %s: %w", service, err)
 	}
-	if err := errors.Join(t.SetItem(libpam.Rhost, h.Peer.String()), t.SetItem(libpam.Tty, "/dev/"+h.Line)); err != nil {
+	err = t.SetItem(libpam.Tty, tty)
+	if err == nil && peer.IsValid() {
+		err = t.SetItem(libpam.Rhost, peer.String())
+	}
+	if err != nil {
 		return nil, errors.Join(err, t.End())
 	}
 	return t, nil
+}
+
+// checkUser returns an error if a module has changed the transaction's user to
+// anything but another spelling of the account's name.
+func checkUser(t *libpam.Transaction, account pam.Account) error {
+	name, err := t.GetItem(libpam.User)
+	if err != nil || name == account.Name {
+		return err
+	}
+	account.Name = name
+	if err := account.Confirm(); err != nil {
+		return fmt.Errorf("a PAM module has changed the user: %w", err)
+	}
+	return nil
 }

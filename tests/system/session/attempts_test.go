@@ -133,7 +133,7 @@ func serverTrouble(t *testing.T, h *hosttest.Host) {
 	for i, c := range []struct{ name, damage, account, reason, detail string }{
 		{"PAM says so", stack("auth required pam_debug.so auth=authinfo_unavail"), "alice", "directory_failed",
 			"retrieve"},
-		{"sssd is down", "sed -i '/^passwd:/s/$/ sss/' /etc/nsswitch.conf", "dora", "directory_failed", "sss"},
+		{"sssd is down", stoppedSSSD, "dora", "directory_failed", "sss"},
 		{"no module", stack("auth required pam_absent.so"), "alice", "launch_failed", "pam_absent.so is not installed"},
 		{"no helper", "rm " + helper, "", "launch_failed", "telnets-pam is missing"},
 		{"a helper that dies", `printf '#!/bin/sh\nexit 127' >` + helper, "", "launch_failed", "without a report"},

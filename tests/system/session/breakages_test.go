@@ -162,7 +162,7 @@ func brokenAccounts() []breakage {
 		{name: "no account", config: policy(kit.RuleFor("alice", "ghost")), reason: reason.AccountUnknown,
 			cause: "ghost: no such account", advice: "create the account", cure: "useradd ghost"},
 		{name: "directory down", config: policy(kit.RuleFor("alice", "dora")),
-			damage: "sed -i '/^passwd:/s/$/ sss/' /etc/nsswitch.conf", reason: reason.DirectoryFailed, recorded: true,
+			damage: stoppedSSSD, reason: reason.DirectoryFailed, recorded: true,
 			cause: "the directory does not answer", advice: "bring the directory back",
 			cure: "sed -i 's/ sss$//' /etc/nsswitch.conf; useradd dora"},
 		{name: "nologin file", damage: "touch /etc/nologin", reason: reason.Nologin, recorded: true,

@@ -48,3 +48,6 @@ func dial(h *hosttest.Host, name string) *kit.Session { return h.Dial(h.CA.Clien
 func steps(rest ...string) []string {
 	return append([]string{"connect ok", "handshake ok"}, rest...)
 }
+
+// stoppedSSSD is a script after which accounts come from an sssd that is set up and does not run.
+const stoppedSSSD = `sed -i '/^passwd:/s/$/ sss/' /etc/nsswitch.conf; echo '[domain/corp.example]' >/etc/sssd/sssd.conf`
