@@ -1,6 +1,7 @@
 package conf
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"path/filepath"
@@ -13,15 +14,15 @@ type RuleOutcome struct {
 	Rule     string   `json:"rule"`
 	Position Position `json:"position"`
 	Matched  bool     `json:"matched"`
-	Decides  bool     `json:"decides"`             // it is the first that matches
+	Decides  bool     `json:"decides"`             // it is the first that matches, or that cannot be decided
 	Key      string   `json:"condition,omitempty"` // the first condition that does not hold
 	Why      string   `json:"why"`
 }
 
 // CertificateMatches reports whether every condition on the certificate holds,
-// whatever from and expires say.
+// whatever from, expires and member_of say.
 func (o RuleOutcome) CertificateMatches() bool {
-	return o.Matched || o.Key == "from" || o.Key == "expires"
+	return o.Matched || o.Key == "from" || o.Key == "expires" || o.Key == "member_of"
 }
 
 // Explain gives an outcome for every rule in order, from the code that Match runs.
@@ -31,11 +32,20 @@ func (c *Config) Explain(request Request) []RuleOutcome {
 	decider := ""
 	for i := range c.Rules {
 		rule := &c.Rules[i]
-		key := rule.unmet(who)
-		outcome := RuleOutcome{Rule: rule.Name, Position: rule.Position, Matched: key == "", Key: key}
+		outcome := RuleOutcome{Rule: rule.Name, Position: rule.Position, Key: rule.unmet(who)}
+		var doubt error
+		if outcome.Key == "" {
+			outcome.Matched, doubt = rule.hasMember(who)
+		}
 		switch {
-		case key != "":
-			outcome.Why = rule.whyUnmet(key, who)
+		case outcome.Key != "":
+			outcome.Why = rule.whyUnmet(outcome.Key, who)
+		case doubt != nil:
+			outcome.Key, outcome.Why = "member_of", fmt.Sprintf("member_of cannot be decided: %v", doubt)
+			outcome.Decides, decider = decider == "", cmp.Or(decider, rule.Name)
+		case !outcome.Matched:
+			outcome.Key = "member_of"
+			outcome.Why = fmt.Sprintf("member_of wants %q; %s names no member", rule.MemberOf, rule.AccountFrom)
 		case decider == "":
 			decider, outcome.Decides, outcome.Why = rule.Name, true, "every condition holds"
 		default:
@@ -218,6 +228,8 @@ func (r *Rule) shadows(later *Rule) bool {
 		return covers(len(mine), theirs, func(pattern string) bool { return r.fits(f, mine, pattern) })
 	}
 	return r.Anonymous == later.Anonymous && r.CA == later.CA &&
+		(len(r.MemberOf) == 0 || r.AccountFrom == later.AccountFrom) &&
+		covers(len(r.MemberOf), later.MemberOf, func(group string) bool { return slices.Contains(r.MemberOf, group) }) &&
 		patterns(textField, r.CommonNames, later.CommonNames) &&
 		patterns(textField, r.OrganizationalUnits, later.OrganizationalUnits) &&
 		patterns(textField, r.UserIDs, later.UserIDs) &&

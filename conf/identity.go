@@ -113,6 +113,9 @@ func (t *TLS) ReadFiles() error {
 		if err == nil {
 			return t.checkAlgorithm()
 		}
+		if errors.Is(err, safepath.ErrNoAnswer) {
+			return err
+		}
 		lasting := errors.Is(err, safepath.ErrUnsafe) || errors.Is(err, os.ErrPermission) ||
 			errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, pemfile.ErrPKCS12)
 		changing := justChanged(t.CertificateFile) || keyFile != "" && justChanged(keyFile)
@@ -150,11 +153,14 @@ func justChanged(path string) bool {
 	recent := func(info *syscall.Stat_t) bool {
 		return time.Since(time.Unix(info.Ctim.Unix())).Abs() < RotationWait
 	}
-	var info syscall.Stat_t
-	if syscall.Lstat(path, &info) != nil {
-		return syscall.Stat(filepath.Dir(path), &info) == nil && recent(&info)
-	}
-	return recent(&info) || syscall.Stat(path, &info) == nil && recent(&info)
+	changed, _ := safepath.Within(safepath.MaxWait, path, func() (bool, error) { // No answer counts as no change.
+		var info syscall.Stat_t
+		if syscall.Lstat(path, &info) != nil {
+			return syscall.Stat(filepath.Dir(path), &info) == nil && recent(&info), nil
+		}
+		return recent(&info) || syscall.Stat(path, &info) == nil && recent(&info), nil
+	})
+	return changed
 }
 
 func (t *TLS) readPair(keyFile string, class safepath.Class) error {

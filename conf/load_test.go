@@ -85,7 +85,7 @@ func TestFaultsNameTheirCause(t *testing.T) {
 		rule(who + `accounts = ["*", "a"]; password = "pam"`):                                   `"*" among other accounts`,
 		rule(who + `accounts = ["0"]`):                                                          "by name, not by number",
 		rule(who + `accounts = ["-froot"]`):                                                     "cannot start with -",
-		rule(whole + `account_from = "common_name"`):                                            "both accounts and account_from",
+		rule(who + `accounts = ["*"]; password = "pam"; account_from = "common_name"`):          `both accounts = ["*"] and account_from`,
 		rule(whole + `password = "login"`):                                                      "cannot be held to certain accounts",
 		rule(whole + `password = "PAM"`):                                                        `did you mean "pam"?`,
 		rule(whole + `deny = "true"`):                                                           "true or false, without quotes",

@@ -19,6 +19,11 @@ type Request struct {
 	Profile string    // "" is DefaultProfile
 	Now     time.Time // zero is the present
 
+	// Directory answers for member_of and account_from = "sssd". Without one, such a rule refuses.
+	Directory Directory
+	// Chosen picks the holder where sssd maps the certificate to several accounts.
+	Chosen string
+
 	// A test block's certificate has no key and no extensions, so it gives these.
 	pin  *Pin
 	upns []string
@@ -37,7 +42,7 @@ type names struct {
 	values []string
 	// unreadable means that there is a further value, which could be anything.
 	unreadable bool
-	// ambiguous means that the field should name one holder, and has several values.
+	// ambiguous means that the field should name one person, and has several values.
 	ambiguous bool
 }
 
@@ -54,7 +59,7 @@ func newClient(request Request) *client {
 	}
 	// The handshake has refused a subject that does not parse.
 	c.subject, _ = dn.FromDER(c.Leaf.RawSubject)
-	c.commonNames, c.userIDs = c.holder(dn.CommonName), c.holder(dn.UserID)
+	c.commonNames, c.userIDs = c.identifier(dn.CommonName), c.identifier(dn.UserID)
 	c.units = c.attribute(dn.OrganizationalUnit)
 	c.emails.values, c.dns.values = c.Leaf.EmailAddresses, c.Leaf.DNSNames
 	for _, uri := range c.Leaf.URIs {
@@ -75,33 +80,41 @@ func (c *client) attribute(kind dn.Type) names {
 	return names{values: c.subject.Values(kind), unreadable: c.subject.HasOpaque(kind)}
 }
 
-// holder is attribute for a type that identifies the certificate's holder.
-func (c *client) holder(kind dn.Type) names {
+// identifier returns an attribute that names one person, and marks it ambiguous if it has several values.
+func (c *client) identifier(kind dn.Type) names {
 	n := c.attribute(kind)
 	n.ambiguous = len(n.values) > 1 || n.unreadable
 	return n
 }
 
-// Match lets the first rule that matches decide. It fails with unmapped,
-// rule_denied, profile_denied or account_denied; Grant.Rule is set even then,
-// if a rule matched.
+// Match lets the first rule that matches decide. It fails with unmapped, rule_denied,
+// profile_denied, account_denied, account_unknown, or an error of request.Directory.
+// Grant.Rule is set even then, if a rule has decided or could not be applied.
 func (c *Config) Match(request Request) (Grant, error) {
 	who := newClient(request)
 	for i := range c.Rules {
-		if rule := &c.Rules[i]; rule.unmet(who) == "" {
+		rule := &c.Rules[i]
+		if rule.unmet(who) != "" {
+			continue
+		}
+		// If the directory cannot say, no later rule gets a turn.
+		if member, err := rule.hasMember(who); err != nil {
+			return Grant{Rule: rule.Name}, err
+		} else if member {
 			return c.grant(rule, who)
 		}
 	}
 	if who.Leaf == nil {
-		return Grant{}, reason.Unmapped.Errorf("no anonymous rule matches a client from %s; "+
-			"connect with a certificate, or check the rule's from and expires", who.From)
+		return Grant{}, reason.Unmapped.Errorf(
+			"no anonymous rule matches a client from %s; connect with a certificate, or check the rule's from and expires",
+			who.From)
 	}
-	return Grant{}, reason.Unmapped.Errorf("the certificate is trusted but no rule matches it; " +
-		"telnetsctl explain CERT says why and prints a rule to add")
+	return Grant{}, reason.Unmapped.Errorf(
+		"the certificate is trusted but no rule matches it; telnetsctl explain CERT says why and prints a rule to add")
 }
 
 // unmet returns the key of the first condition that the client does not meet,
-// or "" if the rule matches.
+// or "" if it meets them all. It leaves out member_of, which needs the directory.
 func (r *Rule) unmet(c *client) string {
 	switch {
 	case r.Anonymous != (c.Leaf == nil):

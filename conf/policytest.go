@@ -17,7 +17,7 @@ import (
 )
 
 const testKeys = "certificate anonymous ca common_name user_id organizational_unit upn email dns uri subject " +
-	"spki_sha256 from profile account expect"
+	"spki_sha256 from profile account holder member_of expect"
 
 // Test is a test block. Loading does not read its certificate file, so that a
 // missing one fails the test and not the server.
@@ -32,6 +32,27 @@ type Test struct {
 	Request Request
 	Account string // the account that the client asks for; "" for the default
 	Expect  Expectation
+	// Holder is nil unless the block has holder or member_of. It is then Request.Directory too.
+	Holder *ImaginedHolder
+}
+
+// ImaginedHolder is a person whom a test block describes, and who need not have an account.
+type ImaginedHolder struct {
+	Name   string // the account's name; "" for the name as the certificate spells it
+	Groups []string
+}
+
+// Owners implements Directory.
+func (h *ImaginedHolder) Owners() ([]string, error) { return strings.Fields(h.Name), nil }
+
+// IsMember implements Directory.
+func (h *ImaginedHolder) IsMember(_ Holder, rule *Rule) (bool, error) {
+	return h.In(rule.MemberOf), nil
+}
+
+// In reports whether the holder is in one of the groups.
+func (h *ImaginedHolder) In(groups []string) bool {
+	return slices.ContainsFunc(groups, func(group string) bool { return slices.Contains(h.Groups, group) })
 }
 
 // Expectation is the verdict that a test wants.
@@ -62,6 +83,7 @@ type inlineClient struct {
 func (l *loader) decodeTest(block *syntax.Node) {
 	t := Test{Name: block.Text, Position: l.at(block), Request: Request{Profile: DefaultProfile}}
 	var inline inlineClient
+	var holder ImaginedHolder
 	anonymous := false
 	for i := range block.Children {
 		switch n := &block.Children[i]; n.Name {
@@ -75,6 +97,10 @@ func (l *loader) decodeTest(block *syntax.Node) {
 			t.Request.Profile = l.text(n)
 		case "account":
 			t.Account = l.text(n)
+		case "holder":
+			holder.Name, t.Holder = parsed(l, n, accountName), &holder
+		case "member_of":
+			holder.Groups, t.Holder = list(l, n, (*loader).group), &holder
 		case "expect":
 			t.Expect = parsed(l, n, parseExpectation)
 		default:
@@ -85,6 +111,9 @@ func (l *loader) decodeTest(block *syntax.Node) {
 	if given := t.CertificateFile != ""; given && inline.used || anonymous == (given || inline.used) {
 		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name),
 			"give certificate, or fields such as common_name, or anonymous = true")
+	}
+	if t.Holder != nil {
+		t.Request.Directory = t.Holder
 	}
 	if inline.used {
 		if err := inline.fill(&t.Request); err != nil {
@@ -179,7 +208,7 @@ func parseExpectation(spelling string) (Expectation, error) {
 		codes = append(codes, string(code))
 	}
 	if !slices.Contains(codes, detail) {
-		return Expectation{}, errors.New("not a reason for which the policy refuses a client, such as unmapped; " +
+		return Expectation{}, fmt.Errorf("not a reason for which the policy refuses a client, such as unmapped; %s",
 			text.Suggest(detail, codes))
 	}
 	return Expectation{Reason: reason.Code(detail)}, nil

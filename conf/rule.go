@@ -16,7 +16,11 @@ import (
 )
 
 const ruleKeys = "ca common_name user_id organizational_unit upn email dns uri subject subject_under spki_sha256 " +
-	"any_certificate from expires anonymous accounts account_from groups password profiles allow_root deny"
+	"any_certificate from expires anonymous member_of accounts account_from groups password profiles allow_root " +
+	"recheck_account deny"
+
+// minRecheck is the shortest recheck_account. Each check starts a process and may ask a domain controller.
+const minRecheck = 10 * time.Second
 
 // anyAccount is the entry of accounts that leaves the choice to the password prompt.
 const anyAccount = "*"
@@ -31,7 +35,7 @@ const (
 	PasswordLogin Password = "login"
 )
 
-// AccountSource says which field of a certificate names the account.
+// AccountSource says what names the holder of a certificate.
 type AccountSource string
 
 // The values of a rule's account_from key.
@@ -42,6 +46,7 @@ const (
 	FromEmailUser  AccountSource = "email_user"
 	FromUPN        AccountSource = "upn"
 	FromUPNUser    AccountSource = "upn_user"
+	FromSSSD       AccountSource = "sssd" // No field names the holder: sssd's own mapping rules do.
 )
 
 // Pin is the SHA-256 of a certificate's SubjectPublicKeyInfo.
@@ -65,12 +70,15 @@ type Rule struct {
 	Pins                []Pin
 	From                []netip.Prefix
 	Expires             time.Time
+	MemberOf            []string // groups, of which the holder must be in one
 
 	Accounts    []string
 	AccountFrom AccountSource
 	Groups      []string
 	Password    Password
 	Profiles    []string
+	// RecheckAccount is how often PAM is asked about an open session's account. Zero is never.
+	RecheckAccount time.Duration
 
 	AnyCertificate, Anonymous, AllowRoot, Deny bool
 }
@@ -120,6 +128,8 @@ func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
 		r.From = filledList(l, n, (*loader).network)
 	case "expires":
 		r.Expires = parsed(l, n, parseDate)
+	case "member_of":
+		r.MemberOf = filledList(l, n, (*loader).group)
 	case "any_certificate":
 		r.AnyCertificate = l.boolean(n)
 	case "anonymous":
@@ -136,9 +146,11 @@ func (l *loader) decodeOutcome(r *Rule, n *syntax.Node) bool {
 		r.Accounts = filledList(l, n, (*loader).account)
 	case "account_from":
 		r.AccountFrom = AccountSource(l.choice(n, string(FromCommonName), string(FromUserID),
-			string(FromEmail), string(FromEmailUser), string(FromUPN), string(FromUPNUser)))
+			string(FromEmail), string(FromEmailUser), string(FromUPN), string(FromUPNUser), string(FromSSSD)))
 	case "groups":
-		r.Groups = filledList(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, groupName) })
+		r.Groups = filledList(l, n, (*loader).group)
+	case "recheck_account":
+		r.RecheckAccount = l.duration(n, minRecheck)
 	case "password":
 		r.Password = Password(l.choice(n, string(PasswordPAM), string(PasswordLogin)))
 	case "profiles":
@@ -171,25 +183,27 @@ func (r *Rule) contradiction() (message, suggestion string) {
 	case r.Anonymous && (conditions > 0 || r.CA != "" || r.AccountFrom != ""):
 		return "is anonymous, but refers to a certificate",
 			"write one rule for clients with a certificate and one for those without"
+	case len(r.MemberOf) > 0 && r.AccountFrom == "":
+		return "has member_of, but no account_from to say whose groups are meant",
+			`add account_from, such as "upn"; to test the account that is given, use groups`
 	case r.Deny && len(r.Groups) > 0:
 		return "denies by certificate, before any account is known, so groups has no meaning there",
-			"remove groups; list the groups that may log in in the rules that admit, or use deny_accounts"
+			"use member_of and account_from to deny the members of a group, or use deny_accounts"
 	case r.Deny:
 		return "", ""
 	case r.Password == PasswordLogin && len(r.Groups) > 0:
 		return `has password = "login", which cannot be held to certain groups`,
 			`use password = "pam" and accounts = ["*"]`
 	case r.AccountFrom == FromUPNUser && len(r.UPNs) == 0:
-		return `has account_from = "upn_user" but no upn condition, ` +
-				`so a user of any domain would get the account of that name`,
+		return `has account_from = "upn_user" but no upn condition, so a user of any domain would get an account`,
 			`add upn = ["*@example.com"] with your domain`
 	case r.Password == PasswordLogin && namesAccount:
 		return `has password = "login", which cannot be held to certain accounts`,
 			`use password = "pam", or remove accounts and account_from`
 	case r.Password != PasswordLogin && !namesAccount:
 		return "names no account", `add accounts = ["NAME"] or account_from`
-	case len(r.Accounts) > 0 && r.AccountFrom != "":
-		return "has both accounts and account_from", "keep one of the two"
+	case slices.Contains(r.Accounts, anyAccount) && r.AccountFrom != "":
+		return `has both accounts = ["*"] and account_from`, "name the shared accounts, or keep one of the two keys"
 	case slices.Contains(r.Accounts, anyAccount) && len(r.Accounts) > 1:
 		return `lists "*" among other accounts`, `write accounts = ["*"], or only names`
 	case slices.Contains(r.Accounts, anyAccount) && r.Password == PasswordNone:
@@ -257,6 +271,8 @@ func (l *loader) linkCA(name string, at Position, kind, user string) string {
 func (l *loader) subject(n *syntax.Node) dn.Name { return parsed(l, n, dn.Parse) }
 
 func (l *loader) pin(n *syntax.Node) Pin { return parsed(l, n, spki.Parse) }
+
+func (l *loader) group(n *syntax.Node) string { return parsed(l, n, groupName) }
 
 func (l *loader) account(n *syntax.Node) string {
 	if n.Text == anyAccount {

@@ -4,12 +4,14 @@
 package access
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/audit"
 	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
@@ -27,6 +29,8 @@ type Attempt struct {
 	Asked   string // the account that the client asks for, unchecked; "" for the default
 
 	Open *Open // nil for a new login
+
+	Directory Directory // nil for this machine's
 }
 
 // Step is one question that a decision asks.
@@ -52,10 +56,17 @@ type Verdict struct {
 	// Name is the account as the rule spells it. It is "" where a prompt is yet to pick one.
 	Name    string
 	Account pam.Account
+	// Holder is the person whom the rule's account_from names. It is zero if the rule has
+	// none, and until the directory has found no fault with the certificate's claim.
+	Holder   pam.Account
+	SIDCheck audit.SIDCheck // "" if the certificate has no SID, or the rule no holder
 
-	// unsure marks a Refusal that a directory's outage could have caused. Such a
-	// refusal stops a login, but does not end an open session.
-	unsure bool
+	cache     *Cache // nil until the first lookup
+	unreadCRL error  // why a CRL could not be applied to an open session
+	// filesOnly keeps the rules from asking the directory.
+	filesOnly bool
+	// unlaunched denies an Open attempt the exceptions that only a running session gets.
+	unlaunched bool
 }
 
 // Decide takes every step. It assumes that a password, if one is asked for, is right.
@@ -82,29 +93,6 @@ func (v *Verdict) Advance(cfg *conf.Config, last Step) error {
 	return v.Refusal
 }
 
-// Authenticated takes the last step for the account whose password was right.
-func (v *Verdict) Authenticated(cfg *conf.Config, name string) error {
-	if v.Advance(cfg, Choice) == nil && !v.Grant.Permits(name) {
-		v.Refusal = v.refuseUnlisted()
-	}
-	v.Name, v.Reached = name, Choice
-	return v.Advance(cfg, Account)
-}
-
-// LoggedIn takes the last step for the uid that login's own prompt has admitted.
-// login has judged the account by then, so only deny_accounts is left to apply.
-func (v *Verdict) LoggedIn(cfg *conf.Config, uid uint32) error {
-	account, err := pam.LookupID(uid)
-	if err != nil {
-		account.UID = uid // The check needs only the uid, so the name may stay unknown.
-	}
-	if v.Advance(cfg, Choice) == nil {
-		v.Name, v.Account, v.Reached = account.Name, account, Account
-		v.Refusal = v.checkDenied(cfg)
-	}
-	return v.Refusal
-}
-
 // Request returns what the rules are matched against, once the certificate is known.
 func (v *Verdict) Request() conf.Request {
 	request := conf.Request{Leaf: v.Client.Leaf, CAs: v.Client.CAs}
@@ -112,7 +100,23 @@ func (v *Verdict) Request() conf.Request {
 		request = *v.Assumed
 	}
 	request.From, request.Profile, request.Now = v.From, v.Profile, v.now()
+	if v.Reached >= Choice {
+		request.Chosen = v.Asked
+	}
+	if request.Directory == nil && !v.filesOnly {
+		request.Directory = holderDirectory{v}
+	}
 	return request
+}
+
+// running reports whether the attempt is a session that has been launched, or is at its prompt.
+func (v *Verdict) running() bool { return v.Open != nil && !v.unlaunched }
+
+func (v *Verdict) directory() *Cache {
+	if v.cache == nil {
+		v.cache = NewCache(cmp.Or[Directory](v.Directory, System{}))
+	}
+	return v.cache
 }
 
 func (v *Verdict) now() time.Time {
@@ -132,7 +136,7 @@ func (v *Verdict) checkSource(cfg *conf.Config) error {
 func (v *Verdict) checkCertificate(cfg *conf.Config) (err error) {
 	switch {
 	case v.Assumed != nil:
-	case v.Open != nil:
+	case v.running():
 		v.Client, err = v.verifyAgain(cfg)
 	default:
 		v.Client, err = trust.Verify(cfg, v.Chain, v.now())
@@ -153,7 +157,10 @@ func (v *Verdict) findRule(cfg *conf.Config) (err error) {
 // The name is ignored instead in three cases: login's own prompt asks for a name
 // again, so does the prompt of a rule for any account, and many clients send the
 // local user's name to an anonymous service without being told to.
-func (v *Verdict) chooseAccount(*conf.Config) error {
+func (v *Verdict) chooseAccount(cfg *conf.Config) error {
+	if v.Grant.Derived {
+		return v.chooseForHolder(cfg)
+	}
 	grant := &v.Grant
 	switch {
 	case v.Open == nil && grant.Password == conf.PasswordLogin:
@@ -164,6 +171,33 @@ func (v *Verdict) chooseAccount(*conf.Config) error {
 	case len(grant.Accounts) == 1, grant.Password == conf.PasswordNone:
 		v.Name = grant.Accounts[0]
 	}
+	return nil
+}
+
+// chooseForHolder is chooseAccount under account_from. The default is the holder's own
+// account, which the client may also ask for by the name that the directory gives it.
+func (v *Verdict) chooseForHolder(cfg *conf.Config) error {
+	if v.Grant.Ambiguous {
+		// The rules are applied again to the one account that the client has picked.
+		if err := v.findRule(cfg); err != nil {
+			return err
+		} else if !v.Grant.Ambiguous {
+			return v.chooseAccount(cfg)
+		}
+		return reason.AccountDenied.Errorf("sssd maps the certificate to several accounts (%s); pick one with -l",
+			strings.Join(v.Grant.Accounts, ", "))
+	}
+	name := cmp.Or(v.Asked, v.Grant.Accounts[0])
+	if !v.Grant.Permits(name) {
+		name = v.Grant.Accounts[0]
+		holder, err := v.resolve(name, v.Grant.Groups)
+		if isUnsure(err) {
+			return err
+		} else if err != nil || holder.Name != v.Asked && holder.Name != v.binding().Account.Name {
+			return v.refuseUnlisted()
+		}
+	}
+	v.Name = name
 	return nil
 }
 

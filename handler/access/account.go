@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,25 +16,79 @@ const defaultGatewayUser = "_telnetsd"
 
 // Lookup resolves a name that may come from a client. A name that is unfit to pass
 // to login, as given or as NSS spells it, counts as an unknown account.
-func Lookup(name string) (pam.Account, error) {
+func Lookup(name string) (pam.Account, error) { return lookupIn(System{}, name) }
+
+func lookupIn(directory Directory, name string) (pam.Account, error) {
 	if conf.CheckAccountName(name) != nil {
 		return pam.Account{}, pam.ErrUnknownAccount
 	}
-	account, err := pam.Lookup(name)
-	if err == nil && conf.CheckAccountName(account.Name) != nil {
+	switch accounts, err := directory.Accounts([]string{name}); {
+	case err != nil:
+		return pam.Account{}, err
+	case len(accounts) == 0:
+		return pam.Account{}, pam.ErrUnknownAccount
+	case conf.CheckAccountName(accounts[0].Name) != nil:
 		return pam.Account{}, fmt.Errorf("%w: NSS calls it %.64q, which is unfit for login", pam.ErrUnknownAccount,
-			account.Name)
+			accounts[0].Name)
+	default:
+		return accounts[0], nil
+	}
+}
+
+// find is Lookup in the verdict's directory. It returns pam.ErrUnknownAccount only where that is to be believed.
+func (v *Verdict) find(name string) (pam.Account, error) {
+	account, err := lookupIn(v.directory(), name)
+	if errors.Is(err, pam.ErrUnknownAccount) {
+		err = cmp.Or(v.directory().Doubt(name), err)
 	}
 	return account, err
+}
+
+// resolve returns the account of a name, or a refusal. login and PAM will get the
+// directory's spelling of the name, so that must lead to the same uid. The groups are
+// the rule's, and serve as evidence for sssdHasCache.
+func (v *Verdict) resolve(name string, groups []string) (pam.Account, error) {
+	account, err := v.find(name)
+	canonical := account
+	if err == nil && account.Name != name {
+		name = account.Name
+		canonical, err = v.find(name)
+	}
+	switch {
+	case err == nil:
+		return account, sameAccount(account, canonical)
+	case errors.Is(err, pam.ErrDirectoryUnsure) && !v.sssdHasCache(groups):
+		return account, unsureError{reason.AccountUnknown.Errorf(
+			"rule %q gives the account %q, but either the directory is down or it has no account of that name (%v); %s",
+			v.Grant.Rule, name, err, "see systemctl status sssd")}
+	case errors.Is(err, pam.ErrDirectoryDown):
+		return account, outage(fmt.Sprintf("the account %q", name), err)
+	}
+	return account, reason.AccountUnknown.Errorf(
+		"rule %q gives the account %q, which does not exist; create it or change the rule", v.Grant.Rule, name)
+}
+
+// sameAccount refuses if a name that led to one account, which may be zero for none, now leads to another.
+func sameAccount(judged, found pam.Account) error {
+	if judged.Name == "" || judged.UID == found.UID {
+		return nil
+	}
+	return reason.AccountDenied.Errorf(
+		"the account %q was judged as uid %d, but the name %q leads to uid %d; keep one uid to a name",
+		judged.Name, judged.UID, found.Name, found.UID)
 }
 
 func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	if v.Name == "" {
 		return nil
 	}
-	v.Account, err = Lookup(v.Name)
-	if err != nil {
-		return v.refuseUnknown(err)
+	if v.Grant.Derived {
+		if err := v.identify(); err != nil {
+			return err
+		}
+	}
+	if v.Account, err = v.resolve(v.Name, v.Grant.Groups); err != nil {
+		return err
 	}
 	// Under its own prompt, login applies the system's rules on root and on nologin.
 	root, byLogin := v.Account.UID == 0, v.Grant.Password == conf.PasswordLogin
@@ -41,99 +96,95 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	case root && !v.Grant.AllowRoot && !byLogin:
 		return reason.RootDenied.Errorf("the account %q has uid 0, and rule %q lacks allow_root = true", v.Name,
 			v.Grant.Rule)
-	case v.Grant.Derived && v.Account.IsSystem():
-		return reason.AccountDenied.Errorf("account_from never gives a system account such as %q; "+
-			"name it in accounts instead", v.Name)
+	case v.Grant.Derived && v.Holder.IsSystem():
+		return reason.AccountDenied.Errorf(
+			"account_from never gives a system account such as %q; name it in accounts instead", v.Grant.Accounts[0])
 	}
-	if err := v.checkDenied(cfg); err != nil {
+	people := []pam.Account{v.Account}
+	if v.Grant.Derived {
+		people = append(people, v.Holder)
+		err = sameAccount(v.binding().Holder, v.Holder)
+	}
+	if err := cmp.Or(sameAccount(v.binding().Account, v.Account), err); err != nil {
 		return err
 	}
-	if err := v.checkGroups(); err != nil {
-		return err
+	// A refusal that is sure goes before one that an outage has caused.
+	denied := v.checkDenied(cfg, people...)
+	if denied == nil || isUnsure(denied) {
+		denied = cmp.Or(v.checkGroups(), denied)
 	}
-	if path, _ := Nologin(); path != "" && !root && !byLogin && v.Open == nil {
+	if denied != nil || root || byLogin || v.running() {
+		return denied
+	}
+	if path, _ := Nologin(); path != "" {
 		return reason.Nologin.Errorf("%s exists, so only root may log in", path)
 	}
 	return nil
 }
 
-// refuseUnknown returns the refusal for a failed lookup. It tells an account that does
-// not exist from a directory that is down, and sets v.unsure unless it is the former.
-func (v *Verdict) refuseUnknown(err error) error {
-	doubt := err
-	if errors.Is(err, pam.ErrUnknownAccount) {
-		doubt = pam.Accounts.Doubt()
-	}
-	switch {
-	case errors.Is(doubt, pam.ErrDirectoryUnsure):
-		// sssd has cached the account of an open session. If it still has the rule's
-		// groups it has not lost its cache, so the directory has dropped the account.
-		v.unsure = v.Open == nil || !pam.SSSDKnowsGroup(v.Grant.Groups)
-		return reason.AccountUnknown.Errorf("rule %q gives the account %q, but either the directory is down or it has "+
-			"no account of that name (%v); see systemctl status sssd", v.Grant.Rule, v.Name, doubt)
-	case errors.Is(doubt, pam.ErrDirectoryDown):
-		return v.refuseForOutage(fmt.Sprintf("the account %q", v.Name), doubt)
-	}
-	return reason.AccountUnknown.Errorf("rule %q gives the account %q, which does not exist; "+
-		"create it or change the rule", v.Grant.Rule, v.Name)
+// unsureError marks a refusal that an outage could have caused, though its code is not directory_failed.
+type unsureError struct{ error }
+
+func (e unsureError) Unwrap() error { return e.error }
+
+// isUnsure reports whether an outage could have caused a refusal. Such a refusal
+// stops a login, but does not end an open session.
+func isUnsure(refusal error) bool {
+	return refusedAs(refusal, reason.DirectoryFailed) || errors.As(refusal, new(unsureError))
 }
 
-// refuseForOutage returns the refusal for a directory that is down, and sets v.unsure.
-func (v *Verdict) refuseForOutage(what string, err error) error {
-	v.unsure = true
+// outage returns the refusal for a directory that could not answer.
+func outage(what string, err error) error {
 	return reason.DirectoryFailed.Errorf("%s could not be looked up, because %v; bring the directory back", what, err)
 }
 
 // checkDenied applies deny_accounts. It compares uids, because a directory may know
 // an account under several spellings.
-func (v *Verdict) checkDenied(cfg *conf.Config) error {
+func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) error {
 	if len(cfg.DenyAccounts) == 0 {
 		return nil
 	}
-	denied, err := pam.LookupAll(cfg.DenyAccounts)
-	if i := slices.IndexFunc(denied, func(a pam.Account) bool { return a.UID == v.Account.UID }); i >= 0 {
-		return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; "+
-			"remove that entry to admit it", denied[i].Name, denied[i].UID)
+	denied, err := v.directory().Accounts(cfg.DenyAccounts)
+	for _, entry := range denied {
+		if slices.ContainsFunc(accounts, func(a pam.Account) bool { return a.UID == entry.UID }) {
+			return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; remove that entry to admit it",
+				entry.Name, entry.UID)
+		}
 	}
-	// A name that did not resolve may be this very account's, unless that is in
-	// /etc/passwd: an outage must not lock out the operator who comes to mend it.
-	if len(denied) >= len(cfg.DenyAccounts) || pam.IsLocal(v.Account.Name) {
-		return nil
-	}
-	if err == nil {
-		err = pam.Accounts.Doubt()
-	}
-	if errors.Is(err, pam.ErrDirectoryDown) {
-		return v.refuseForOutage("an entry of deny_accounts", err)
+	for _, account := range accounts {
+		// An entry that did not resolve may be another name of this account's, if its own domain
+		// is down. One in /etc/passwd has no other, so an outage does not lock out its operator.
+		if len(denied) >= len(cfg.DenyAccounts) || pam.IsLocal(account.Name) {
+			continue
+		}
+		if err := cmp.Or(err, v.directory().Doubt(account.Name)); errors.Is(err, pam.ErrDirectoryDown) {
+			return outage("an entry of deny_accounts", err)
+		}
 	}
 	return nil
 }
 
 // checkGroups requires the account to be in one of the rule's groups, if it names any.
 func (v *Verdict) checkGroups() error {
-	groups := v.Grant.Groups
-	if len(groups) == 0 {
+	if len(v.Grant.Groups) == 0 {
 		return nil
 	}
-	wanted, wantedErr := pam.GroupIDs(groups)
-	held, heldErr := v.Account.GroupIDs()
-	if slices.ContainsFunc(wanted, func(id uint32) bool { return slices.Contains(held, id) }) {
-		return nil
-	}
-	doubt := errors.Join(wantedErr, heldErr)
-	if doubt == nil {
-		doubt = pam.Groups.Doubt()
-	}
-	if errors.Is(doubt, pam.ErrDirectoryDown) {
-		return v.refuseForOutage(fmt.Sprintf("the groups of %q", v.Name), doubt)
-	}
+	member, err := v.directory().InGroups(v.Account, v.Grant.Groups)
 	cure := "add it to one"
-	if len(wanted) < len(groups) {
-		cure += ", and try getent group on each, because NSS does not know them all"
-		v.unsure = doubt != nil && !pam.SSSDKnowsGroup(groups)
+	switch {
+	case member:
+		return nil
+	case errors.Is(err, pam.ErrDirectoryDown):
+		return outage(fmt.Sprintf("the groups of %q", v.Name), err)
+	case v.Grant.Derived && v.Holder.UID != v.Account.UID:
+		cure = "groups tests the account that is given, so use member_of to test the holder"
 	}
-	return reason.AccountDenied.Errorf("the account %q is in none of the groups of rule %q (%s); %s",
-		v.Name, v.Grant.Rule, strings.Join(groups, ", "), cure)
+	refusal := reason.AccountDenied.Errorf("the account %q is in none of the groups of rule %q (%s); %s",
+		v.Name, v.Grant.Rule, strings.Join(v.Grant.Groups, ", "), cure)
+	if err != nil {
+		return unsureError{refusal}
+	}
+	return refusal
 }
 
 // GatewayAccount returns the account that the gateway runs as.

@@ -1,11 +1,18 @@
 package access
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/preflight"
 	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
@@ -23,10 +30,50 @@ type Open struct {
 	Expires  time.Time // when its chain expires, as found at the login
 	// Changed means that the policy or a CRL has changed since it was last decided.
 	Changed bool
+	Binding Binding
 }
 
-// verifyAgain verifies the chain of an open session. A stale CRL only warns, and a
-// chain that has expired since the login still passes where on_expiry allows that.
+// Binding ties a session to the accounts that its login was judged for, so that a name which
+// comes to mean someone else ends it. It is zero until the session has an account.
+type Binding struct {
+	Account pam.Account `json:"account"`
+	Holder  pam.Account `json:"holder,omitzero"`
+	Local   bool        `json:"local,omitempty"` // the account was in /etc/passwd
+}
+
+// Binding returns what a session that this verdict admits is bound to.
+func (v *Verdict) Binding() Binding {
+	return Binding{Account: v.Account, Holder: v.Holder, Local: pam.IsLocal(v.Account.Name)}
+}
+
+func (v *Verdict) binding() Binding { return cmp.Or(v.Open, &Open{}).Binding }
+
+// Recheck returns why a session must end if PAM now refuses its account or its holder, and
+// otherwise nil. Neither an outage nor a password that has aged is a refusal.
+func (b Binding) Recheck(cfg *conf.Config, profile conf.Profile, from netip.Addr) *reason.Error {
+	for _, account := range slices.Compact([]pam.Account{b.Holder, b.Account}) {
+		if account.Name == "" || os.Geteuid() != 0 {
+			continue
+		}
+		if err := preflight.Account(cfg, profile, account, from); errors.Is(err, pam.ErrAccountRefused) {
+			return revoked(reason.AccountDenied.Errorf("recheck_account: %q may no longer log in: %v", account.Name, err))
+		}
+	}
+	return nil
+}
+
+// sssdHasCache settles, for an open session, the doubt that remains where sssd cannot be asked
+// whether it is online. It has cached the session's account. If it still knows the account's
+// primary group or one of these, it has not lost its cache, so the directory has dropped the account.
+func (v *Verdict) sssdHasCache(groups []string) bool {
+	if person := cmp.Or(v.binding().Holder, v.binding().Account); person.Name != "" {
+		groups = append(slices.Clip(groups), fmt.Sprint(person.GID))
+	}
+	return v.running() && pam.SSSDKnowsGroup(groups)
+}
+
+// verifyAgain verifies the chain of an open session. A CRL that is stale or cannot be
+// read only warns. A chain that has expired since the login passes where on_expiry allows that.
 func (v *Verdict) verifyAgain(cfg *conf.Config) (trust.Client, error) {
 	lenient := *cfg
 	lenient.CAs = slices.Clone(cfg.CAs)
@@ -37,7 +84,10 @@ func (v *Verdict) verifyAgain(cfg *conf.Config) (trust.Client, error) {
 	onExpiry := cfg.Profiles[v.Profile].OnExpiry
 	overlooked := onExpiry == conf.ExpiryKeep || onExpiry == conf.ExpiryAtChange && !v.Open.Changed
 	if overlooked && refusedAs(err, reason.CertExpired) && v.Open.Expires.Before(v.now()) {
-		return trust.Verify(&lenient, v.Chain, v.Open.Expires)
+		client, err = trust.Verify(&lenient, v.Chain, v.Open.Expires)
+	}
+	if errors.Is(err, trust.ErrCRLUnreadable) {
+		v.unreadCRL, err = err, nil
 	}
 	return client, err
 }
@@ -46,15 +96,60 @@ func refusedAs(err error, code reason.Code) bool {
 	return err != nil && reason.Of(err, reason.ConfigError).Code == code
 }
 
+// Unsure reports whether the refusal could be an outage's doing.
+func (v *Verdict) Unsure() bool { return isUnsure(v.Refusal) }
+
+// Doubt returns why part of an open session's decision could not be taken, or nil.
+func (v *Verdict) Doubt() error {
+	if v.Unsure() {
+		return v.Refusal
+	}
+	return v.unreadCRL
+}
+
 // Ending returns why an open session must end, or nil if it may go on.
 func (v *Verdict) Ending(cfg *conf.Config) *reason.Error {
-	switch {
-	case v.Refusal == nil, v.unsure:
-		return nil
-	case refusedAs(v.Refusal, reason.CertExpired) && cfg.Profiles[v.Profile].OnExpiry == conf.ExpiryEnd:
-		return reason.Of(v.Refusal, reason.CertExpired)
+	refusal := v.Refusal
+	if v.Unsure() {
+		refusal = v.checkBinding(cfg)
 	}
-	return &reason.Error{Code: reason.Revoked, Detail: v.Refusal.Error()}
+	switch {
+	case refusal == nil, isUnsure(refusal):
+		return nil
+	case refusedAs(refusal, reason.CertExpired) && cfg.Profiles[v.Profile].OnExpiry == conf.ExpiryEnd:
+		return reason.Of(refusal, reason.CertExpired)
+	}
+	return revoked(refusal)
+}
+
+// checkBinding applies what holds whatever the rule, for a session whose decision an outage has cut short.
+func (v *Verdict) checkBinding(cfg *conf.Config) error {
+	bound := v.binding()
+	people := slices.DeleteFunc([]pam.Account{bound.Account, bound.Holder}, func(a pam.Account) bool { return a.Name == "" })
+	if bound.Local && !pam.IsLocal(bound.Account.Name) {
+		return reason.AccountUnknown.Errorf("the account %q is no longer in /etc/passwd", bound.Account.Name)
+	}
+	for _, person := range people {
+		now, err := v.resolve(person.Name, nil)
+		if err == nil {
+			err = sameAccount(person, now)
+		}
+		if err != nil && !isUnsure(err) {
+			return err
+		}
+	}
+	return v.checkDenied(cfg, people...)
+}
+
+func revoked(refusal error) *reason.Error {
+	return &reason.Error{Code: reason.Revoked, Detail: refusal.Error()}
+}
+
+// Expired reports whether a session ends because its certificate has run out.
+// Unless on_expiry is "end", the code of such an ending is revoked.
+func Expired(why *reason.Error) bool {
+	return why.Code == reason.CertExpired ||
+		why.Code == reason.Revoked && strings.HasPrefix(why.Detail, string(reason.CertExpired)+":")
 }
 
 // Review returns when the verdict may come out otherwise though no file has
@@ -64,7 +159,7 @@ func (v *Verdict) Review() time.Time {
 	if v.Grant.Profile.OnExpiry == conf.ExpiryEnd {
 		times = append(times, v.Client.Expires)
 	}
-	if len(v.Grant.Groups) > 0 || v.unsure {
+	if len(v.Grant.Groups) > 0 || v.Grant.Derived || v.Unsure() {
 		times = append(times, v.now().Add(groupReview))
 	}
 	times = slices.DeleteFunc(times, time.Time.IsZero)
@@ -76,32 +171,48 @@ func (v *Verdict) Review() time.Time {
 
 // Revoked returns why an open session must end if a CRL that could be read revokes
 // its chain, and otherwise nil. No more can be decided while the configuration is broken.
-func Revoked(lists *conf.Config, chain [][]byte) *reason.Error {
-	if err := trust.Revoked(lists, chain); err != nil {
-		return &reason.Error{Code: reason.Revoked, Detail: err.Error()}
+func Revoked(cas *conf.Config, chain [][]byte) *reason.Error {
+	if err := trust.Revoked(cas, chain); err != nil {
+		return revoked(err)
 	}
 	return nil
 }
 
-// FinishAll takes the last step for open sessions, which have passed the others.
-// It asks NSS once for each account under each rule. Once the directory has
-// failed it asks about no more accounts from there, as each may take seconds.
+// Prejudge takes those steps for an open session that the files alone decide, so that
+// a slow directory holds up no revocation. FinishAll takes the rest.
+func Prejudge(cfg *conf.Config, attempt Attempt) *Verdict {
+	v := &Verdict{Attempt: attempt, filesOnly: true}
+	if v.Advance(cfg, Rule) == nil && !v.Grant.Derived {
+		_ = v.Advance(cfg, Choice) // The caller finds the refusal in v.Refusal.
+	}
+	if v.filesOnly = false; v.Unsure() {
+		v.forgetRule()
+	}
+	return v
+}
+
+// forgetRule takes a verdict back to where its certificate had been believed.
+func (v *Verdict) forgetRule() {
+	*v = Verdict{Attempt: v.Attempt, Reached: Certificate, Client: v.Client, unreadCRL: v.unreadCRL}
+}
+
+// FinishAll takes the remaining steps for open sessions, which share their lookups. An
+// outage keeps a session just as an admission does, so it is looked for only where a
+// session would end: such a session is decided again, on fresh and verified answers.
 func FinishAll(cfg *conf.Config, verdicts map[string]*Verdict) {
-	type question struct{ rule, name string }
-	answers := map[question]*Verdict{}
-	var outage *Verdict
+	finishAll(cfg, verdicts, NewCache(&Unverified{}), NewCache(System{}))
+}
+
+func finishAll(cfg *conf.Config, verdicts map[string]*Verdict, quick, verified *Cache) {
+	var refused []*Verdict
 	for _, v := range verdicts {
-		answer := answers[question{v.Grant.Rule, v.Name}]
-		if answer == nil && outage != nil && !pam.IsLocal(v.Name) {
-			answer = outage
+		if v.cache = quick; v.Refusal == nil && v.Advance(cfg, Account) != nil && v.Reached >= Rule {
+			refused = append(refused, v)
 		}
-		if answer != nil {
-			v.Reached, v.Account, v.Refusal, v.unsure = answer.Reached, answer.Account, answer.Refusal, answer.unsure
-			continue
-		}
-		if refusedAs(v.Advance(cfg, Account), reason.DirectoryFailed) {
-			outage = v
-		}
-		answers[question{v.Grant.Rule, v.Name}] = v
+	}
+	for _, v := range refused {
+		v.forgetRule()
+		v.cache = verified
+		_ = v.Advance(cfg, Account) // The caller finds the refusal in v.Refusal.
 	}
 }

@@ -20,6 +20,16 @@ const (
 	maxText = 2048
 )
 
+// SIDCheck says how a certificate's SID compares with that of its holder's account.
+type SIDCheck string
+
+// The values of the field sid_check, which is left out if the certificate has no SID.
+const (
+	SIDEqual       SIDCheck = "equal"
+	SIDDifferent   SIDCheck = "different"
+	SIDNotCompared SIDCheck = "not compared"
+)
+
 // Record is one event of a connection. A field that is not known is left out.
 type Record struct {
 	Time       time.Time    `json:"time"`
@@ -33,11 +43,14 @@ type Record struct {
 	Subject    string       `json:"subject,omitempty"`
 	UPN        string       `json:"upn,omitempty"`
 	UserID     string       `json:"user_id,omitempty"`
+	SID        string       `json:"sid,omitempty"`
+	SIDCheck   SIDCheck     `json:"sid_check,omitempty"`
 	Serial     string       `json:"serial,omitempty"`
 	SPKISHA256 string       `json:"spki_sha256,omitempty"`
 	Cipher     string       `json:"cipher,omitempty"`
 	Rule       string       `json:"rule,omitempty"`
 	Account    string       `json:"account,omitempty"`
+	Holder     string       `json:"holder,omitempty"`
 	Profile    string       `json:"profile,omitempty"`
 	TTY        string       `json:"tty,omitempty"`
 	ExitStatus *int64       `json:"exit_status,omitempty"`
@@ -51,9 +64,9 @@ func (r *Record) texts() map[string]*string {
 	return map[string]*string{
 		"CONNECTION": &r.Connection, "EVENT": (*string)(&r.Event), "PEER": &r.Peer, "PROXY": &r.Proxy,
 		"REASON": (*string)(&r.Reason), "DETAIL": &r.Detail, "SUBJECT": &r.Subject,
-		"UPN": &r.UPN, "USER_ID": &r.UserID,
+		"UPN": &r.UPN, "USER_ID": &r.UserID, "SID": &r.SID, "SID_CHECK": (*string)(&r.SIDCheck),
 		"SERIAL": &r.Serial, "SPKI_SHA256": &r.SPKISHA256, "CIPHER": &r.Cipher,
-		"RULE": &r.Rule, "ACCOUNT": &r.Account, "PROFILE": &r.Profile, "TTY": &r.TTY,
+		"RULE": &r.Rule, "ACCOUNT": &r.Account, "HOLDER": &r.Holder, "PROFILE": &r.Profile, "TTY": &r.TTY,
 	}
 }
 
@@ -98,13 +111,21 @@ func FromJournal(fields map[string]string) Record {
 }
 
 // Message returns the record as one line. What a peer can influence comes last and
-// in quotes, so a filter anchored at the start cannot be misled.
+// in quotes, so a filter anchored at the start cannot be misled. The line has the
+// serial only for a handshake, and the holder only where the account is not their own.
 func (r Record) Message() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s %s peer=%s port=%d connection=%s", r.Event, r.Reason, r.Peer, r.PeerPort, r.Connection)
+	holder, serial := r.Holder, r.Serial
+	if holder == r.Account {
+		holder = ""
+	}
+	if r.Event != reason.Handshake {
+		serial = ""
+	}
 	for _, field := range [...][2]string{
-		{"proxy", r.Proxy}, {"account", r.Account}, {"rule", r.Rule}, {"subject", r.Subject}, {"upn", r.UPN},
-		{"detail", r.Detail},
+		{"proxy", r.Proxy}, {"account", r.Account}, {"holder", holder}, {"rule", r.Rule}, {"serial", serial},
+		{"subject", r.Subject}, {"upn", r.UPN}, {"detail", r.Detail},
 	} {
 		name, value := field[0], field[1]
 		if value == "" {

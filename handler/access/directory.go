@@ -1,0 +1,154 @@
+package access
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"telnetsd/handler/preflight"
+	"telnetsd/pam"
+)
+
+// maxStall bounds the time that a Cache spends on questions that fail, each of which
+// may take seconds. After that it asks only about accounts in /etc/passwd.
+const maxStall = 10 * time.Second
+
+var errStalled = fmt.Errorf("%w: it has failed before, and was not asked again", pam.ErrDirectoryDown)
+
+// Directory is where a decision looks up accounts. Its errors wrap
+// pam.ErrDirectoryDown or pam.ErrDirectoryUnsure.
+type Directory interface {
+	// Accounts resolves the names, and leaves out those that it does not know.
+	Accounts(names []string) ([]pam.Account, error)
+	// Doubt returns nil if it is to be believed that no account has this name.
+	Doubt(name string) error
+	// InGroups reports whether the account is in one of the groups.
+	InGroups(account pam.Account, groups []string) (bool, error)
+	// SID returns the account's security identifier, or "" if it has none.
+	SID(account pam.Account) (string, error)
+	// Owners returns the names of the accounts to which sssd maps a certificate.
+	Owners(certificate []byte) ([]string, error)
+}
+
+// System is this machine's Directory.
+type System struct{}
+
+var helper = pam.Helper(preflight.Helper)
+
+// Accounts implements Directory.
+func (System) Accounts(names []string) ([]pam.Account, error) { return pam.LookupAll(names) }
+
+// Doubt implements Directory.
+func (System) Doubt(name string) error { return helper.Doubt(pam.Accounts, name) }
+
+// InGroups implements Directory.
+func (System) InGroups(a pam.Account, groups []string) (bool, error) {
+	return helper.InGroups(a, groups)
+}
+
+// SID implements Directory.
+func (System) SID(account pam.Account) (string, error) { return helper.SID(account) }
+
+// Owners implements Directory.
+func (System) Owners(certificate []byte) ([]string, error) {
+	return helper.CertificateOwners(certificate)
+}
+
+// Unverified is System without the test for an outage, which costs several processes for
+// each "no". Its answers are good enough to keep a session, but not to admit or end one.
+type Unverified struct {
+	System
+	groupIDs memo[[]uint32]
+}
+
+// Doubt implements Directory.
+func (*Unverified) Doubt(string) error { return nil }
+
+// InGroups implements Directory. It looks up each list of groups and each account's groups once.
+func (u *Unverified) InGroups(a pam.Account, groups []string) (bool, error) {
+	wanted, err := u.groupIDs.get(":"+strings.Join(groups, ":"), func() ([]uint32, error) { return pam.GroupIDs(groups) })
+	if err != nil {
+		return false, err
+	}
+	held, err := u.groupIDs.get(fmt.Sprint(a), a.GroupIDs)
+	return slices.ContainsFunc(wanted, func(id uint32) bool { return slices.Contains(held, id) }), err
+}
+
+// A memo holds the answers to one kind of question, failures included. Its zero value is empty.
+type memo[T any] map[string]func() (T, error)
+
+func (m *memo[T]) get(key string, ask func() (T, error)) (T, error) {
+	if *m == nil {
+		*m = memo[T]{}
+	}
+	if (*m)[key] == nil {
+		answer, err := ask()
+		(*m)[key] = func() (T, error) { return answer, err }
+	}
+	return (*m)[key]()
+}
+
+// Cache is a Directory that puts each question to another only once. It is meant to last
+// for one decision, or one pass over many, and is not safe for concurrent use.
+type Cache struct {
+	source   Directory
+	accounts memo[[]pam.Account]
+	answers  memo[bool]
+	sids     memo[string]
+	owners   memo[[]string]
+	oldest   time.Time     // when the first question was put
+	stalled  time.Duration // the time spent on questions that failed
+}
+
+// NewCache returns an empty Cache in front of source.
+func NewCache(source Directory) *Cache { return &Cache{source: source} }
+
+// recall answers from m if it can. Otherwise it asks about the accounts with these names.
+func recall[T any](c *Cache, m *memo[T], key string, ask func() (T, error), names ...string) (T, error) {
+	return m.get(key, func() (answer T, err error) {
+		if c.stalled >= maxStall && slices.ContainsFunc(names, func(name string) bool { return !pam.IsLocal(name) }) {
+			return answer, errStalled
+		}
+		start := time.Now()
+		if c.oldest.IsZero() {
+			c.oldest = start
+		}
+		if answer, err = ask(); err != nil {
+			c.stalled += time.Since(start)
+		}
+		return answer, err
+	})
+}
+
+// Accounts implements Directory. It asks about a list even after maxStall, because the
+// local accounts in deny_accounts must be found whatever becomes of the others.
+func (c *Cache) Accounts(names []string) ([]pam.Account, error) {
+	ask := func() ([]pam.Account, error) { return c.source.Accounts(names) }
+	if len(names) > 1 {
+		return recall(c, &c.accounts, strings.Join(names, ":"), ask)
+	}
+	return recall(c, &c.accounts, strings.Join(names, ":"), ask, names...)
+}
+
+// Doubt implements Directory.
+func (c *Cache) Doubt(name string) error {
+	_, err := recall(c, &c.answers, name, func() (bool, error) { return false, c.source.Doubt(name) }, name)
+	return err
+}
+
+// InGroups implements Directory.
+func (c *Cache) InGroups(a pam.Account, groups []string) (bool, error) {
+	key := fmt.Sprintf("%v %q", a, groups)
+	return recall(c, &c.answers, key, func() (bool, error) { return c.source.InGroups(a, groups) }, a.Name)
+}
+
+// SID implements Directory.
+func (c *Cache) SID(a pam.Account) (string, error) {
+	return recall(c, &c.sids, fmt.Sprint(a), func() (string, error) { return c.source.SID(a) }, a.Name)
+}
+
+// Owners implements Directory.
+func (c *Cache) Owners(der []byte) ([]string, error) {
+	return recall(c, &c.owners, string(der), func() ([]string, error) { return c.source.Owners(der) }, "")
+}
