@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/cmd/telnetsctl/internal/report"
 	"telnetsd/conf/text"
 )
 
@@ -21,31 +22,19 @@ func listCommand() command {
 }
 
 func list(inv *invocation, _ []string) error {
-	authority, err := openCA(inv)
+	authority, err := ca.Find(inv.Site)
 	if err != nil {
 		return err
 	}
-	entries := authority.Entries()
-	authority.Close()
-	if inv.json {
-		return inv.printJSON(entries)
-	}
-	table := newTable(inv.stdout)
+	return show(inv, authority.Entries(), nil, printEntries)
+}
+
+func printEntries(inv *invocation, entries []ca.Entry) {
+	table, now := report.NewTable(inv), time.Now()
 	fmt.Fprintln(table, "SERIAL\tKIND\tNAME\tSTATE")
 	for _, entry := range entries {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", entry.Serial, text.Printable(string(entry.Kind)),
-			text.Printable(cmp.Or(entry.Name, "-")), state(entry))
+			text.Printable(cmp.Or(entry.Name, "-")), entry.State(now))
 	}
-	return table.Flush()
-}
-
-func state(entry ca.Entry) string {
-	switch {
-	case !entry.Revoked.IsZero():
-		return "revoked " + date(entry.Revoked)
-	case time.Now().After(entry.NotAfter):
-		return "expired " + date(entry.NotAfter)
-	default:
-		return "valid until " + date(entry.NotAfter)
-	}
+	_ = table.Flush()
 }

@@ -1,7 +1,10 @@
 // Package ca is the built-in certificate authority: one self-signed key, and
 // an index of what it has issued and revoked. The folder is a stored format
-// that every later release must open; docs/certificates.md defines it.
-// It is not a public API.
+// that every later release must open.
+//
+// The folder's lock is held only inside this package, from reading the index to
+// writing it. So no command that waits for its input, its output or another
+// file can keep a revocation waiting.
 package ca
 
 import (
@@ -12,8 +15,12 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"time"
 
+	"telnetsd/cmd/telnetsctl/internal/failure"
+	"telnetsd/cmd/telnetsctl/internal/site"
+	"telnetsd/conf"
 	"telnetsd/conf/pemfile"
 	"telnetsd/conf/safepath"
 )
@@ -21,24 +28,28 @@ import (
 // Names within the configuration folder.
 const (
 	Folder  = "ca"
-	CRLFile = "ca.crl"
 	KeyFile = Folder + "/ca.key"
+	// CertificateFile and CRLFile are the copies that the server reads.
+	CertificateFile = "ca.crt"
+	CRLFile         = "ca.crl"
 
-	certificateFile = Folder + "/ca.crt"
-	indexFile       = Folder + "/index.json"
+	ownCertificateFile = Folder + "/ca.crt"
+	indexFile          = Folder + "/index.json"
+	stampFile          = Folder + "/index.stamp"
 )
 
 // ErrAbsent means that the configuration folder has no built-in CA.
 var ErrAbsent = errors.New("no built-in CA")
 
-// Authority is an open CA. It holds the folder's lock until Close.
+// Authority is a CA, with its index as it was last read or written.
 type Authority struct {
 	Certificate *x509.Certificate
 
 	dir   string
 	key   crypto.Signer
 	index index
-	lock  io.Closer
+	// restored is what the last holder of the lock found: see Restored.
+	restored bool
 }
 
 // Create makes a CA in the configuration folder dir, without a CRL. If the CA's
@@ -54,16 +65,12 @@ func Create(dir string, keyType KeyType, now time.Time) (*Authority, error) {
 	}
 	a := &Authority{dir: dir, index: index{Format: format, Certificates: []Entry{}}}
 	if err := a.create(keyType, now); err != nil {
-		a.Close()
 		return nil, errors.Join(err, parent.RemoveAll(Folder))
 	}
 	return a, nil
 }
 
 func (a *Authority) create(keyType KeyType, now time.Time) (err error) {
-	if err := a.acquire(); err != nil {
-		return err
-	}
 	if a.key, err = NewKey(keyType); err != nil {
 		return err
 	}
@@ -77,25 +84,41 @@ func (a *Authority) create(keyType KeyType, now time.Time) (err error) {
 	if err := safepath.Create(a.path(KeyFile), keyPEM, 0o600); err != nil {
 		return err
 	}
-	if err := safepath.Create(a.path(certificateFile), CertificatePEM(a.Certificate), 0o644); err != nil {
+	if err := safepath.Create(a.path(ownCertificateFile), CertificatePEM(a.Certificate), 0o644); err != nil {
 		return err
 	}
-	return a.save()
+	return a.save(maxIndexSize)
 }
 
-// Open opens the CA of the configuration folder dir, and waits for its lock.
+// Open reads the CA of the configuration folder dir. It does not wait for the lock.
 func Open(dir string) (*Authority, error) {
 	a := &Authority{dir: dir}
-	if err := a.acquire(); errors.Is(err, fs.ErrNotExist) {
+	folder, err := safepath.OpenFolder(a.path(Folder), safepath.Policy)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s has %w", dir, ErrAbsent)
 	} else if err != nil {
 		return nil, err
 	}
+	folder.Close()
 	if err := a.read(); err != nil {
-		a.Close()
 		return nil, err
 	}
 	return a, nil
+}
+
+// Find is Open for a command, whose error says what to do if there is no CA.
+// It advises init only where there is no configuration, since init overwrites none.
+func Find(at site.Site) (*Authority, error) {
+	authority, err := Open(at.Dir())
+	switch {
+	case !errors.Is(err, ErrAbsent):
+		return authority, err
+	case site.Exists(at.Config()):
+		return nil, failure.WithHint(err, "%s; %s",
+			"if telnetsctl issue --server wrote this folder, run this command where the CA is (--dir names its folder)",
+			"for the certificates of another CA, use that CA's own tools")
+	}
+	return nil, failure.WithHint(err, "%s makes one; --dir names the folder of another", at.Suggest("init"))
 }
 
 // read takes the index first: its format says what the other files are.
@@ -103,7 +126,7 @@ func (a *Authority) read() (err error) {
 	if a.index, err = readIndex(a.path(indexFile)); err != nil {
 		return err
 	}
-	certificates, err := readPEM(a.path(certificateFile), pemfile.Certificates)
+	certificates, err := readPEM(a.path(ownCertificateFile), pemfile.Certificates)
 	if err != nil {
 		return err
 	}
@@ -113,7 +136,7 @@ func (a *Authority) read() (err error) {
 	}
 	public, ok := a.key.Public().(interface{ Equal(crypto.PublicKey) bool })
 	if !ok || !public.Equal(a.Certificate.PublicKey) {
-		return fmt.Errorf("%s is not the key of %s", a.path(KeyFile), a.path(certificateFile))
+		return fmt.Errorf("%s is not the key of %s", a.path(KeyFile), a.path(ownCertificateFile))
 	}
 	return nil
 }
@@ -129,26 +152,69 @@ func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err e
 	return parsed, nil
 }
 
-func (a *Authority) acquire() error {
+// lock takes the flock on the folder, which a backup can take too. Whoever can read a folder can
+// hold that lock for ever, so while the folder is open to others a private file in it is locked instead.
+func (a *Authority) lock() (io.Closer, error) {
 	folder, err := safepath.OpenFolder(a.path(Folder), safepath.Policy)
+	if err != nil {
+		return nil, err
+	}
+	defer folder.Close()
+	if state, err := folder.Stat("."); err == nil && state.Mode&0o044 != 0 {
+		return safepath.LockBeside(a.path(indexFile))
+	}
+	return folder.Lock()
+}
+
+// update calls change with the lock held, and with the index as it is now.
+func (a *Authority) update(change func() error) error {
+	lock, err := a.lock()
 	if err != nil {
 		return err
 	}
-	defer folder.Close()
-	a.lock, err = folder.Lock()
-	return err
+	defer lock.Close()
+	signer := a.Certificate
+	if err := a.read(); err != nil {
+		return err
+	}
+	if !signer.Equal(a.Certificate) {
+		return fmt.Errorf("the CA in %s was replaced while this command ran; run it again", a.path(Folder))
+	}
+	a.restored = a.looksRestored()
+	return change()
 }
 
-// Close releases the lock.
-func (a *Authority) Close() {
-	if a.lock != nil {
-		_ = a.lock.Close()
-	}
-}
+// Close does nothing.
+func (a *Authority) Close() {}
 
 // Issued reports whether this CA signed the certificate.
 func (a *Authority) Issued(certificate *x509.Certificate) bool {
 	return certificate.CheckSignatureFrom(a.Certificate) == nil
+}
+
+// TrustedBy returns the names of the client_ca blocks that hold this CA's certificate.
+func (a *Authority) TrustedBy(cfg *conf.Config) (names []string) {
+	for _, block := range cfg.CAs {
+		if slices.ContainsFunc(block.Certificates, a.Certificate.Equal) {
+			names = append(names, block.Name)
+		}
+	}
+	return names
+}
+
+// AddCRL is the cure for a block that IgnoredBy returns.
+const AddCRL = `add crls = ["` + CRLFile + `"] to that block`
+
+// IgnoredBy returns a client_ca block that trusts this CA but does not read its CRL, or nil.
+func (a *Authority) IgnoredBy(cfg *conf.Config) *conf.CA {
+	isOurs := func(path string) bool { return site.SameFile(path, a.path(CRLFile)) }
+	for i, block := range cfg.CAs {
+		trusts := slices.ContainsFunc(block.Certificates, a.Certificate.Equal)
+		if trusts && !slices.ContainsFunc(block.CRLFiles, isOurs) {
+			return &cfg.CAs[i]
+		}
+	}
+	return nil
 }
 
 func (a *Authority) path(name string) string {

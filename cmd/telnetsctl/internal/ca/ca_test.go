@@ -11,7 +11,6 @@ func create(t *testing.T) *Authority {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(a.Close)
 	return a
 }
 
@@ -21,7 +20,7 @@ func TestWrongClockSignsNothing(t *testing.T) {
 		if _, err := a.Publish(now); err == nil {
 			t.Errorf("a CRL was signed at %s", now)
 		}
-		if _, err := a.IssueServer([]string{"localhost"}, a.key.Public(), now); err == nil {
+		if _, err := a.IssueServer([]string{"localhost"}, a.key.Public(), now, Day); err == nil {
 			t.Errorf("a certificate was signed at %s", now)
 		}
 	}

@@ -4,64 +4,88 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
+	"fmt"
 	"math/big"
 	"time"
 
+	"telnetsd/cmd/telnetsctl/internal/ident"
+	"telnetsd/conf/crl"
+	"telnetsd/conf/pemfile"
 	"telnetsd/conf/safepath"
 )
 
 const crlLifetime = 30 * Day
 
-// CRL describes a list that was published.
+// CRL describes a CRL that was published.
 type CRL struct {
 	File       string    `json:"file"`
 	Number     int64     `json:"number"`
 	Revoked    int       `json:"revoked"`
 	NextUpdate time.Time `json:"next_update"`
+	// Warnings must reach the operator. They say that the CRL may lack revocations, or that the index does.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
-// Publish revokes the given certificates, if any, and replaces the CRL. One
-// that is revoked already keeps its date. The index is written first, so a
-// crash between the two files loses no revocation and reuses no number.
-func (a *Authority) Publish(now time.Time, revoke ...Entry) (CRL, error) {
+// Publish revokes the given certificates, if any, and replaces the CRL. One that is revoked already keeps its date.
+func (a *Authority) Publish(now time.Time, revoke ...Entry) (published CRL, err error) {
+	err = a.update(func() error {
+		published, err = a.publish(now, revoke)
+		return err
+	})
+	return published, err
+}
+
+// publish writes the index first, so that a crash between the two files loses no revocation and reuses no number.
+// An index that cannot be written does not hold the CRL back: the next publish reads the revocations from there.
+func (a *Authority) publish(now time.Time, revoke []Entry) (CRL, error) {
 	if err := a.checkClock(now); err != nil {
 		return CRL{}, err
 	}
 	now = now.UTC().Truncate(time.Second)
-	a.catchUp()
+	if inPlace, err := a.published(); err == nil { // A CRL that is missing, damaged or not ours has nothing to add.
+		a.absorb(inPlace)
+	}
 	a.markRevoked(revoke, now)
 	a.index.CRLNumber++
-	list := &x509.RevocationList{
+	next := &x509.RevocationList{
 		Number:                    big.NewInt(a.index.CRLNumber),
 		ThisUpdate:                now.Add(-backdate),
 		NextUpdate:                now.Add(crlLifetime),
 		RevokedCertificateEntries: a.revocations(),
 	}
-	der, err := x509.CreateRevocationList(rand.Reader, list, a.Certificate, a.key)
+	der, err := x509.CreateRevocationList(rand.Reader, next, a.Certificate, a.key)
 	if err != nil {
 		return CRL{}, err
 	}
-	if err := a.save(); err != nil {
-		return CRL{}, err
+	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(next.RevokedCertificateEntries), next.NextUpdate, nil}
+	if a.restored {
+		published.Warnings = append(published.Warnings, RestoredCause+"; "+RestoredCure)
 	}
-	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(list.RevokedCertificateEntries), list.NextUpdate}
+	if err := a.save(maxIndexSize); err != nil {
+		published.Warnings = append(published.Warnings, fmt.Sprintf(
+			"the index was not written, so keep %s until telnetsctl renew has run without this warning: %v",
+			published.File, err))
+	}
 	data := pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der})
 	return published, safepath.Replace(published.File, data, 0o644)
 }
 
-// RefreshCRL publishes a CRL unless the present one is sound and has most of its life before it.
-func (a *Authority) RefreshCRL(now time.Time) error {
-	list, err := a.published()
-	if err == nil && list.NextUpdate.Sub(now) > crlLifetime/2 {
-		return nil
+// RefreshCRL publishes a CRL unless the one in place is the latest and has most of its life before it.
+// It then returns nil.
+func (a *Authority) RefreshCRL(now time.Time) (*CRL, error) {
+	inPlace, err := a.published()
+	if err == nil && inPlace.NextUpdate.Sub(now) > crlLifetime/2 && numberOf(inPlace) >= a.index.CRLNumber &&
+		!a.Restored() {
+		return nil, nil
 	}
-	_, err = a.Publish(now)
-	return err
+	published, err := a.Publish(now)
+	return &published, err
 }
 
 // markRevoked dates each entry with its own Revoked, or else with now.
 func (a *Authority) markRevoked(entries []Entry, now time.Time) {
-	position := make(map[string]int, len(a.index.Certificates))
+	position := make(map[ident.Serial]int, len(a.index.Certificates))
 	for i, known := range a.index.Certificates {
 		position[known.Serial] = i
 	}
@@ -78,37 +102,62 @@ func (a *Authority) markRevoked(entries []Entry, now time.Time) {
 	}
 }
 
-// catchUp takes the number and the revocations of the published CRL into the
-// index, so that an index restored from a backup lets nobody back in. A CRL
-// that is missing, damaged or not ours has nothing to teach.
-func (a *Authority) catchUp() {
-	list, err := a.published()
-	if err != nil {
-		return
+// absorb takes the number and the revocations of one of this CA's CRLs into
+// the index, so that an index from a backup lets nobody back in.
+func (a *Authority) absorb(signed *x509.RevocationList) {
+	a.index.CRLNumber = max(a.index.CRLNumber, numberOf(signed))
+	entries := make([]Entry, len(signed.RevokedCertificateEntries))
+	for i, listed := range signed.RevokedCertificateEntries {
+		entries[i] = Entry{Serial: ident.SerialOf(listed.SerialNumber), Kind: Client, Revoked: listed.RevocationTime}
 	}
-	if list.Number != nil && list.Number.IsInt64() {
-		a.index.CRLNumber = max(a.index.CRLNumber, list.Number.Int64())
-	}
-	entries := make([]Entry, len(list.RevokedCertificateEntries))
-	for i, listed := range list.RevokedCertificateEntries {
-		entries[i] = Entry{Serial: listed.SerialNumber.Text(16), Kind: Client, Revoked: listed.RevocationTime}
-	}
-	a.markRevoked(entries, list.ThisUpdate)
+	a.markRevoked(entries, signed.ThisUpdate)
 }
 
+func numberOf(signed *x509.RevocationList) int64 {
+	if signed.Number == nil || !signed.Number.IsInt64() {
+		return 0
+	}
+	return signed.Number.Int64()
+}
+
+// published returns the CRL in place.
 func (a *Authority) published() (*x509.RevocationList, error) {
-	data, err := safepath.Read(a.path(CRLFile), safepath.Public, maxIndexSize)
+	data, err := safepath.Read(a.path(CRLFile), safepath.Public, crl.MaxSize)
 	if err != nil {
 		return nil, err
 	}
-	if block, _ := pem.Decode(data); block != nil {
-		data = block.Bytes
-	}
-	list, err := x509.ParseRevocationList(data)
+	signed, err := a.ParseCRLs(data)
 	if err != nil {
 		return nil, err
 	}
-	return list, list.CheckSignatureFrom(a.Certificate)
+	return signed[0], nil
+}
+
+// ParseCRLs returns the CRLs that this CA has signed in a PEM or DER file, of any age. There is at least one.
+func (a *Authority) ParseCRLs(data []byte) (ours []*x509.RevocationList, _ error) {
+	blocks, err := pemfile.Blocks(data)
+	if err != nil {
+		return nil, err
+	}
+	if len(blocks) == 0 {
+		blocks = []*pem.Block{{Bytes: data}}
+	}
+	fault := errors.New("it holds no CRL in PEM or DER")
+	for _, block := range blocks {
+		signed, err := x509.ParseRevocationList(block.Bytes)
+		switch {
+		case err != nil:
+		case signed.CheckSignatureFrom(a.Certificate) != nil:
+			fault = fmt.Errorf("its CRL names the issuer %q, and is not signed by the key of %q",
+				signed.Issuer, a.Certificate.Subject)
+		default:
+			ours = append(ours, signed)
+		}
+	}
+	if len(ours) == 0 {
+		return nil, fault
+	}
+	return ours, nil
 }
 
 func (a *Authority) revocations() []x509.RevocationListEntry {

@@ -3,12 +3,15 @@ package ca
 import (
 	"bytes"
 	"crypto/x509"
+	"encoding/asn1"
 	"encoding/json"
 	"fmt"
 	"math/big"
 	"slices"
 	"time"
 
+	"telnetsd/cmd/telnetsctl/internal/failure"
+	"telnetsd/cmd/telnetsctl/internal/ident"
 	"telnetsd/conf/safepath"
 )
 
@@ -17,8 +20,10 @@ const (
 	// a new field, needs the next number, and this release then refuses the
 	// folder instead of dropping what it does not know.
 	format = 1
-	// maxIndexSize is room for about 250,000 certificates.
-	maxIndexSize = 64 << 20
+	// fullIndexSize is where the CA stops issuing to clients, after about 250,000 certificates.
+	fullIndexSize = 64 << 20
+	// maxIndexSize leaves a full index the room to have every certificate revoked, and its servers renewed.
+	maxIndexSize = 4 * fullIndexSize
 )
 
 // Kind says what a certificate is for.
@@ -32,8 +37,8 @@ const (
 
 // Entry is the record of one certificate.
 type Entry struct {
-	Serial string `json:"serial"` // lower-case hex without leading zeros
-	Kind   Kind   `json:"kind"`
+	Serial ident.Serial `json:"serial"`
+	Kind   Kind         `json:"kind"`
 	// Name is the common name: for a client, the account. It and the dates of
 	// validity are absent where a revocation is all that is known.
 	Name      string    `json:"name,omitempty"`
@@ -68,8 +73,9 @@ func parseIndex(data []byte) (index, error) {
 		return index{}, damaged(err)
 	}
 	if header.Format != format {
-		return index{}, fmt.Errorf("the CA has format %d and this telnetsctl reads format %d; "+
-			"use the release that wrote it, or a later one", header.Format, format)
+		return index{}, fmt.Errorf(
+			"the CA has format %d and this telnetsctl reads format %d; use the release that wrote it, or a later one",
+			header.Format, format)
 	}
 	var parsed index
 	decoder := json.NewDecoder(bytes.NewReader(data))
@@ -78,7 +84,7 @@ func parseIndex(data []byte) (index, error) {
 		return index{}, damaged(err)
 	}
 	for _, entry := range parsed.Certificates {
-		if serial, ok := entry.serial(); !ok || serial.Sign() <= 0 || serial.Text(16) != entry.Serial {
+		if serial, ok := entry.serial(); !ok || serial.Sign() <= 0 || ident.SerialOf(serial) != entry.Serial {
 			return index{}, damaged(fmt.Errorf("%q is no serial number", entry.Serial))
 		}
 	}
@@ -90,18 +96,24 @@ func damaged(cause error) error {
 }
 
 func (e Entry) serial() (*big.Int, bool) {
-	return new(big.Int).SetString(e.Serial, 16)
+	return new(big.Int).SetString(string(e.Serial), 16)
 }
 
-func (a *Authority) save() error {
+// save writes the index unless it would reach limit bytes.
+func (a *Authority) save(limit int) error {
 	data, err := json.MarshalIndent(a.index, "", "  ")
 	if err != nil {
 		return err
 	}
-	if len(data) >= maxIndexSize {
-		return fmt.Errorf("%s would grow past %d MiB", a.path(indexFile), maxIndexSize>>20)
+	if len(data) >= limit {
+		return failure.WithHint(fmt.Errorf("%s would grow past %d MiB", a.path(indexFile), limit>>20),
+			"replace the CA with a new one; until then this one still revokes and renews")
 	}
-	return safepath.Replace(a.path(indexFile), append(data, '\n'), 0o600)
+	if err := safepath.Replace(a.path(indexFile), append(data, '\n'), 0o600); err != nil {
+		return err
+	}
+	a.writeStamp()
+	return nil
 }
 
 // Entries lists what the CA has issued, oldest first.
@@ -112,7 +124,7 @@ func (a *Authority) Entries() []Entry {
 // NewEntry describes a certificate that is not revoked.
 func NewEntry(kind Kind, certificate *x509.Certificate) Entry {
 	return Entry{
-		Serial:    certificate.SerialNumber.Text(16),
+		Serial:    ident.SerialOf(certificate.SerialNumber),
 		Kind:      kind,
 		Name:      certificate.Subject.CommonName,
 		NotBefore: certificate.NotBefore,
@@ -122,6 +134,42 @@ func NewEntry(kind Kind, certificate *x509.Certificate) Entry {
 
 // Record adds a certificate to the index, on disk too.
 func (a *Authority) Record(kind Kind, certificate *x509.Certificate) error {
+	return a.update(func() error { return a.add(kind, certificate) })
+}
+
+func (a *Authority) add(kind Kind, certificate *x509.Certificate) error {
 	a.index.Certificates = append(a.index.Certificates, NewEntry(kind, certificate))
-	return a.save()
+	if kind == Server {
+		return a.save(maxIndexSize)
+	}
+	return a.save(fullIndexSize)
+}
+
+// Lookup returns the entry with a serial number, if the index has one.
+func (a *Authority) Lookup(serial ident.Serial) (Entry, bool) {
+	i := slices.IndexFunc(a.index.Certificates, func(e Entry) bool { return e.Serial == serial })
+	if i < 0 {
+		return Entry{}, false
+	}
+	return a.index.Certificates[i], true
+}
+
+// ValidClients returns the client certificates that are neither revoked nor expired, oldest first.
+// They are rebuilt from the index, which keeps no key: they have no PublicKey, Signature or Raw.
+func (a *Authority) ValidClients(now time.Time) []*x509.Certificate {
+	var valid []*x509.Certificate
+	for _, entry := range a.index.Certificates {
+		if entry.Kind != Client || !entry.Revoked.IsZero() || now.After(entry.NotAfter) {
+			continue
+		}
+		leaf := clientTemplate(ident.Account(entry.Name))
+		subject := leaf.Subject.ToRDNSequence()
+		leaf.Subject.FillFromRDNSequence(&subject)
+		leaf.RawSubject, _ = asn1.Marshal(subject) // JSON gives valid UTF-8, which always has an encoding.
+		leaf.Issuer, leaf.RawIssuer = a.Certificate.Subject, a.Certificate.RawSubject
+		leaf.SerialNumber, _ = entry.serial()
+		leaf.NotBefore, leaf.NotAfter = entry.NotBefore, entry.NotAfter
+		valid = append(valid, leaf)
+	}
+	return valid
 }

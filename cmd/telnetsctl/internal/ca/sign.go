@@ -7,7 +7,11 @@ import (
 	"crypto/x509/pkix"
 	"fmt"
 	"net"
+	"slices"
+	"strings"
 	"time"
+
+	"telnetsd/cmd/telnetsctl/internal/ident"
 )
 
 // Day is the unit of every lifetime.
@@ -15,18 +19,21 @@ const Day = 24 * time.Hour
 
 const (
 	// Replacing the CA means visiting every client, so it outlives the machine.
-	caLifetime     = 30 * 365 * Day
-	serverLifetime = 365 * Day
+	caLifetime = 30 * 365 * Day
+	// ServerLifetime is that of a server certificate, unless the operator asks for another.
+	ServerLifetime = 365 * Day
 	// backdate lets a peer whose clock is slow accept what was signed just now.
 	backdate = time.Hour
 	// MaxCommonName is RFC 5280's ub-common-name.
 	MaxCommonName = 64
+	// namePrefix starts the common name of every built-in CA.
+	namePrefix = "telnetsd CA "
 )
 
 func selfSign(key crypto.Signer, now time.Time) (*x509.Certificate, error) {
 	template := &x509.Certificate{
 		// The suffix keeps the CAs of two machines apart in one trust file.
-		Subject:               pkix.Name{CommonName: "telnetsd CA " + rand.Text()[:8]},
+		Subject:               pkix.Name{CommonName: namePrefix + rand.Text()[:8]},
 		NotBefore:             now.Add(-backdate),
 		NotAfter:              now.Add(caLifetime),
 		KeyUsage:              x509.KeyUsageCertSign | x509.KeyUsageCRLSign,
@@ -41,26 +48,44 @@ func selfSign(key crypto.Signer, now time.Time) (*x509.Certificate, error) {
 	return x509.ParseCertificate(der)
 }
 
+// IsBuiltin reports whether a CA's certificate has the name of a built-in CA, of this machine or another.
+func IsBuiltin(certificate *x509.Certificate) bool {
+	return strings.HasPrefix(certificate.Subject.CommonName, namePrefix)
+}
+
 // SignClient signs a certificate whose common name is the account. The caller
 // must Record it before it leaves the process, or it could not be revoked.
-func (a *Authority) SignClient(account string, key crypto.PublicKey, now time.Time,
+func (a *Authority) SignClient(account ident.Account, key crypto.PublicKey, now time.Time,
 	lifetime time.Duration) (*x509.Certificate, error) {
-	return a.sign(&x509.Certificate{
-		Subject:     pkix.Name{CommonName: account},
+	return a.sign(clientTemplate(account), key, now, lifetime)
+}
+
+func clientTemplate(account ident.Account) *x509.Certificate {
+	return &x509.Certificate{
+		Subject:     pkix.Name{CommonName: string(account)},
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
-	}, key, now, lifetime)
+	}
 }
 
 // IssueServer signs and records a certificate for host names and addresses.
 // The first is the common name too, because telnet-ssl looks there.
-func (a *Authority) IssueServer(hosts []string, key crypto.PublicKey, now time.Time) (*x509.Certificate, error) {
-	return a.IssueServerFor(hosts, key, now, serverLifetime)
-}
-
-// IssueServerFor is IssueServer with another lifetime than a year.
-func (a *Authority) IssueServerFor(
+func (a *Authority) IssueServer(
 	hosts []string, key crypto.PublicKey, now time.Time, lifetime time.Duration,
 ) (*x509.Certificate, error) {
+	certificate, err := a.sign(serverTemplate(hosts), key, now, lifetime)
+	if err != nil {
+		return nil, err
+	}
+	return certificate, a.Record(Server, certificate)
+}
+
+// IssuedServer reports whether this CA signed the certificate for a server.
+func (a *Authority) IssuedServer(certificate *x509.Certificate) bool {
+	return !certificate.IsCA && a.Issued(certificate) &&
+		slices.Contains(certificate.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
+}
+
+func serverTemplate(hosts []string) *x509.Certificate {
 	template := &x509.Certificate{
 		Subject:     pkix.Name{CommonName: "telnetsd server"},
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
@@ -75,11 +100,7 @@ func (a *Authority) IssueServerFor(
 			template.DNSNames = append(template.DNSNames, host)
 		}
 	}
-	certificate, err := a.sign(template, key, now, lifetime)
-	if err != nil {
-		return nil, err
-	}
-	return certificate, a.Record(Server, certificate)
+	return template
 }
 
 func (a *Authority) sign(template *x509.Certificate, key crypto.PublicKey, now time.Time,

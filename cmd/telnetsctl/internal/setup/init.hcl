@@ -33,12 +33,20 @@ client_ca "builtin" {
 #   common_name = ["alice", "bob"]
 #   from        = ["192.0.2.0/24"]
 #   accounts    = ["deploy"]
+#
+#   # Ends the session soon after its account is disabled or has expired.
+#   recheck_account = "5m"
 # }
 
-# profile "shell" {
-#   idle_timeout = "30m"
-#   record       = "/var/log/telnetsd/recordings"
-# }
+# The profile of every rule that names no other.
+profile "shell" {
+  # "end" closes a session when its certificate expires, after a warning. "keep"
+  # lets it go on.
+  on_expiry = "end"
+
+  # idle_timeout = "30m"
+  # record       = "/var/log/telnetsd/recordings"
+}
 
 # Records go to the journal, and with this block to a file as well.
 #

@@ -1,4 +1,4 @@
-package main
+package fetch
 
 import (
 	"bytes"
@@ -25,8 +25,8 @@ import (
 )
 
 const (
-	// downloaderName is the argv[0] under which this program downloads one URL.
-	downloaderName = "telnetsctl-download"
+	// DownloaderName is the argv[0] under which this program downloads one URL.
+	DownloaderName = "telnetsctl-download"
 	// nobodyID is the uid and gid of a downloader that root started. By
 	// convention no file belongs to it.
 	nobodyID = 65534
@@ -55,7 +55,7 @@ func download(address *url.URL, timeout time.Duration) ([]byte, error) {
 	defer cancel()
 	answer, complaint := &cappedBuffer{limit: crl.MaxSize}, &cappedBuffer{limit: maxErrorSize}
 	child := exec.CommandContext(ctx, "/proc/self/exe")
-	child.Args, child.Dir, child.Env = []string{downloaderName}, "/", downloaderEnvironment()
+	child.Args, child.Dir, child.Env = []string{DownloaderName}, "/", downloaderEnvironment()
 	child.Stdin, child.Stdout, child.Stderr = bytes.NewReader(request), answer, complaint
 	child.SysProcAttr, child.WaitDelay = &syscall.SysProcAttr{Setsid: true}, downloaderGrace
 	err = child.Run()
@@ -96,8 +96,8 @@ func (b *cappedBuffer) Write(p []byte) (int, error) {
 	return n, nil
 }
 
-// runDownloader is the child's main function, and returns its exit status.
-func runDownloader() int {
+// RunDownloader is the child's main function, and returns its exit status.
+func RunDownloader() int {
 	var request downloadRequest
 	roots, err := confineDownloader()
 	if err == nil {
@@ -108,7 +108,7 @@ func runDownloader() int {
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
-		return exitFailure
+		return 1
 	}
 	return 0
 }
