@@ -146,6 +146,7 @@ func logIn(t *testing.T, console *kit.Program, server string) {
 }
 
 func runCommandInAPAMSession(t *testing.T, console *kit.Program) {
+	console.Run(`sed -i '/^profile "shell"/,/^}/d' /etc/telnetsd/telnetsd.hcl`)
 	console.Run(`printf 'profile "shell" {\n command = ["/bin/sh", "-c", "echo $(id -un) $(ulimit -n)"]\n}\n'` +
 		" >/etc/telnetsd/conf.d/command.hcl; echo 'alice - nofile 555' >/etc/security/limits.conf")
 	defer serve(t, console, "telnetsd")()
