@@ -118,7 +118,7 @@ func parsePIDs(words []string) []int {
 // the processes that are waited for are not children of this one.
 func waitFor(done func() bool, limit time.Duration) bool {
 	deadline := time.Now().Add(limit)
-	for pause := time.Millisecond; !done(); pause = min(2*pause, 100*time.Millisecond) {
+	for pause := time.Millisecond; !done(); pause = min(pause+pause/8, 100*time.Millisecond) {
 		if time.Now().After(deadline) {
 			return false
 		}

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // login reports nothing to its parent. This file reads its progress from what
@@ -42,9 +44,22 @@ func (p *PTY) HandedOver(login *Process, to Account) bool {
 	return err == nil && owner == to.UID
 }
 
-// AwaitHandOver waits until HandedOver holds or login has exited, up to a limit.
+// AwaitHandOver waits until HandedOver holds, or login has exited, prompts or is
+// Sleeping, up to a limit.
 func (p *PTY) AwaitHandOver(login *Process, to Account, limit time.Duration) {
-	waitFor(func() bool { return p.HandedOver(login, to) || !login.Running() }, limit)
+	waitFor(func() bool {
+		prompts := strings.HasPrefix(procFile(login.PID, "syscall"), strconv.Itoa(unix.SYS_READ)+" 0x0 ")
+		return p.HandedOver(login, to) || !login.Running() || prompts || login.Sleeping()
+	}, limit)
+}
+
+// Sleeping reports whether the process is in the C library's sleep. When PAM refuses an
+// account, util-linux's login sleeps for 5 seconds before it exits. A module may sleep
+// too, so this is only a reason to ask PAM.
+func (p *Process) Sleeping() bool {
+	// The call is clock_nanosleep(0, 0, &time, &time), whose number differs between machines.
+	call := strings.Fields(procFile(p.PID, "syscall"))
+	return len(call) > 4 && call[1] == "0x0" && call[2] == "0x0" && call[3] != "0x0" && call[3] == call[4]
 }
 
 // runsShell reports whether login, or a child of it, is a login shell. Such a

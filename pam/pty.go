@@ -1,6 +1,7 @@
 package pam
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -27,9 +28,13 @@ type PTY struct {
 type Geometry struct {
 	Columns, Rows uint16
 	Speed         int
+	// Erase is the key that erases a character. Zero keeps DEL.
+	Erase byte
+	// NotUTF8 means that a character is one byte, which matters for erasing it.
+	NotUTF8 bool
 }
 
-// OpenPTY allocates a pty with the kernel's default modes plus IUTF8.
+// OpenPTY allocates a pty with the kernel's default modes, adapted to the client's terminal.
 func OpenPTY(g Geometry) (*PTY, error) {
 	master, err := unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if errors.Is(err, unix.ENOSPC) {
@@ -56,7 +61,10 @@ func (p *PTY) setUp(master int, g Geometry) error {
 	if err != nil {
 		return err
 	}
-	modes.Iflag |= unix.IUTF8
+	if !g.NotUTF8 {
+		modes.Iflag |= unix.IUTF8
+	}
+	modes.Cc[unix.VERASE] = cmp.Or(g.Erase, modes.Cc[unix.VERASE])
 	if g.Speed > 0 {
 		modes.Cflag = modes.Cflag&^unix.CBAUD | baudCode(g.Speed)
 	}

@@ -78,7 +78,7 @@ func (h Helper) ask(topic Topic, q Question) (answer Answer, _ error) {
 
 // Doubt is Database.Doubt for one name. Only the source and the domain that hold the name,
 // or could hold it, count, and never a source that was not set up. On a host without
-// the helper they all count.
+// the helper they all count. An empty name stands for every name.
 func (h Helper) Doubt(d Database, name string) error {
 	if !h.narrows(d) {
 		return d.Doubt()

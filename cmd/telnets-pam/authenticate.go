@@ -5,6 +5,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"os/signal"
 	"slices"
 	"strings"
@@ -21,7 +22,7 @@ import (
 const (
 	maxAttempts = 3
 	// firstDelay is the time from a wrong answer to "Login incorrect". It is above
-	// pam_unix's own delay (2 s, give or take half), so it hides that and the time
+	// the delay that pam_unix asks for (2 s), so it hides that and the time
 	// of the hash. Each further attempt adds backOff.
 	firstDelay = 3250 * time.Millisecond
 	backOff    = 750 * time.Millisecond
@@ -39,6 +40,7 @@ const (
 func (h *helper) authenticate() (status int) {
 	// The client can type ^\, which would have the runtime dump its stacks.
 	signal.Ignore(syscall.SIGQUIT)
+	h.recordIfInterrupted()
 	for attempt := range maxAttempts {
 		name, err := h.chooseName(attempt)
 		if err != nil {
@@ -46,6 +48,10 @@ func (h *helper) authenticate() (status int) {
 		}
 		h.tty.lastAnswer = time.Now()
 		report := h.attempt(name)
+		answered := h.pending.Swap(nil) != nil
+		if answered && !report.OK && report.Trouble == "" {
+			h.recordFailure(report.Account)
+		}
 		if !report.OK && h.tty.ended {
 			break
 		}
@@ -54,14 +60,30 @@ func (h *helper) authenticate() (status int) {
 			return 0
 		}
 		due := h.tty.lastAnswer.Add(firstDelay + time.Duration(attempt)*backOff)
-		// If PAM took longer than that, the delay grows in whole steps, which hides how long.
-		for time.Now().After(due) {
+		// If PAM and the delay that it asks for take longer, the delay grows in whole steps,
+		// which hides how long.
+		for earliest := time.Now().Add(takeFailDelay()); earliest.After(due); {
 			due = due.Add(firstDelay)
 		}
 		time.Sleep(time.Until(due))
 		fmt.Println("Login incorrect")
 	}
 	return pam.HelperRefused
+}
+
+// recordIfInterrupted sees to it that an answer gets into btmp even if the client hangs up
+// or types ^C before PAM has judged it. The signal then ends the helper as usual.
+func (h *helper) recordIfInterrupted() {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM)
+	go func() {
+		number, _ := (<-signals).(syscall.Signal) // Every signal is one on Linux.
+		if account := h.pending.Swap(nil); account != nil {
+			h.recordFailure(*account)
+		}
+		signal.Reset(number)
+		_ = syscall.Kill(os.Getpid(), number) // A process may always signal itself.
+	}()
 }
 
 // chooseName returns the account for an attempt. The first attempt uses the request's
@@ -89,7 +111,7 @@ func (h *helper) chooseName(attempt int) (string, error) {
 // attempt gives PAM the name and the client's answers. A name that may not log
 // in gets the same prompts.
 func (h *helper) attempt(name string) pam.Report {
-	_, refusal := h.checkName(name)
+	account, refusal := h.checkName(name)
 	if h.AskName {
 		time.Sleep(time.Until(h.tty.lastAnswer.Add(lookupCover)))
 	}
@@ -103,22 +125,18 @@ func (h *helper) attempt(name string) pam.Report {
 	h.tty.answered = func() {
 		if !answered {
 			answered = true
+			h.pending.Store(new(target().Name))
 			h.report(pam.Report{Pending: true, Account: target().Name})
 		}
 	}
 	if refusal != nil {
-		_, _ = h.runPAM(decoyName) // The client sees the usual prompts, and the outcome is ignored.
+		_ = h.runPAM(decoyName, account) // The client sees the usual prompts, and the outcome is ignored.
 		return failureReport(refusal, name, target(), answered)
 	}
-	final, err := h.runPAM(name)
-	if err != nil {
+	if err := h.runPAM(name, account); err != nil {
 		return failureReport(err, name, target(), answered)
 	}
-	account, err := h.checkName(final) // A module may have changed the name.
-	if err != nil {
-		return failureReport(err, name, target(), answered)
-	}
-	return pam.Report{OK: true, Account: final, UID: account.UID}
+	return pam.Report{OK: true, Account: name, UID: account.UID}
 }
 
 // checkName returns the account if the rule allows it. The error repeats no name that
@@ -158,24 +176,24 @@ func lookup(name string) (pam.Account, error) {
 	return pam.Lookup(name)
 }
 
-// runPAM authenticates the name, has an expired password changed, and returns the
-// account that PAM has admitted.
-func (h *helper) runPAM(name string) (string, error) {
+// runPAM authenticates the name and has an expired password changed. It fails
+// unless the user that PAM ends up with is the account.
+func (h *helper) runPAM(name string, account pam.Account) error {
 	t, err := h.begin(name)
 	if err != nil {
-		return "", err
+		return err
 	}
 	defer t.End() //nolint:errcheck // PAM has given its verdict by then.
 	if err := t.Authenticate(libpam.DisallowNullAuthtok); err != nil {
-		return "", fmt.Errorf("PAM: %w", err)
+		return fmt.Errorf("PAM: %w", err)
 	}
 	err = t.AcctMgmt(libpam.DisallowNullAuthtok)
 	if errors.Is(err, libpam.ErrNewAuthtokReqd) {
 		if err := t.ChangeAuthTok(libpam.ChangeExpiredAuthtok); err != nil {
-			return "", fmt.Errorf("the password has expired and was not changed: %w", err)
+			return fmt.Errorf("the password has expired and was not changed: %w", err)
 		}
 	} else if err != nil {
-		return "", fmt.Errorf("PAM's account check: %w", err)
+		return fmt.Errorf("PAM's account check: %w", err)
 	}
-	return t.GetItem(libpam.User)
+	return checkUser(t, account)
 }

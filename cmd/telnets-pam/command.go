@@ -77,6 +77,7 @@ func (h *helper) inSession() (status int, _ error) {
 	if err != nil {
 		return 0, err
 	}
+	defer h.recordLogin(account)()
 	_ = h.monitor.Encode(pam.Report{OK: true}) // If the monitor is gone, a hang-up ends the command.
 	return awaitExit(pid), nil
 }

@@ -92,6 +92,11 @@ func ownersOf(der []byte) (names []string, _ error) {
 	if names = slices.Compact(names); len(names) > maxOwners {
 		return nil, nil // A rule that maps so widely identifies nobody.
 	}
+	for i, name := range names {
+		if names[i], err = directory.Unambiguous(name); err != nil {
+			return nil, err
+		}
+	}
 	return names, nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"sync/atomic"
 	"syscall"
 
 	libpam "github.com/msteinert/pam/v2"
@@ -30,6 +31,8 @@ type helper struct {
 	pam.Request
 	monitor *json.Encoder
 	tty     *terminal
+	// pending names the account of an answer that PAM has yet to judge. It is nil if there is none.
+	pending atomic.Pointer[string]
 }
 
 func main() {

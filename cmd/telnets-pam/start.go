@@ -3,7 +3,7 @@
 package main
 
 /*
-// PAM's modules must find this program's setrlimit before libc's.
+// PAM's modules must find this program's setrlimit and pam_fail_delay before the libraries'.
 #cgo LDFLAGS: -rdynamic
 #include <grp.h>
 #include "start.h"

@@ -11,6 +11,8 @@ import (
 
 	libpam "github.com/msteinert/pam/v2"
 	"golang.org/x/sys/unix"
+
+	"telnetsd/cmd/internal/erase"
 )
 
 // maxLine is the kernel's own bound on a line in canonical mode.
@@ -68,7 +70,7 @@ func (t *terminal) ask(prompt string, echo bool) (string, error) {
 	buffer := make([]byte, maxLine)
 	defer clear(buffer)
 	n, _ := os.Stdin.Read(buffer) // A read gives one line, and an error counts as the end of input.
-	answer, whole := strings.CutSuffix(string(buffer[:n]), "\n")
+	answer, whole := strings.CutSuffix(string(erase.Apply(buffer[:n])), "\n")
 	t.lastAnswer = time.Now()
 	t.ended = !whole
 	if t.ended {

@@ -6,6 +6,8 @@ package directory
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -28,6 +30,7 @@ func gravest(doubts []error) error {
 // Doubt says whether what NSS has answered about a name is to be believed. The error is
 // as for pam.Database.Doubt. Both sssd and winbind answer "not found" for whatever they
 // have not cached while they have no server, so each has to be asked how it is.
+// An empty name stands for every name.
 func Doubt(d pam.Database, name string) error {
 	sources, _ := Sources(d)
 	owner, entry, err := Owner(d, name)
@@ -44,7 +47,7 @@ func Doubt(d pam.Database, name string) error {
 		case doubt != nil:
 		case source == SSSD:
 			doubt = pam.SSSDOnline(func(offline string, trusted bool) bool {
-				return sssdCouldHold(d, domain{offline, trusted}, name, entry)
+				return name == "" || sssdCouldHold(d, domain{offline, trusted}, name, entry)
 			})
 		case source == Winbind && isSetUp(source):
 			doubt = winbindDoubt(name)
@@ -57,6 +60,9 @@ func Doubt(d pam.Database, name string) error {
 // Owner returns the first remote source that has the name, and its entry. Both are
 // empty if none has.
 func Owner(d pam.Database, name string) (source, entry string, _ error) {
+	if name == "" {
+		return "", "", nil
+	}
 	for _, source := range d.Remote() {
 		entries, err := d.Entries(source, name)
 		if err != nil {
@@ -91,8 +97,33 @@ func sssdCouldHold(d pam.Database, domain domain, name, entry string) bool {
 		}
 		return strings.EqualFold(qualifier, domain.Name)
 	}
-	listing, _ := pam.Output(askTimeout, "/usr/sbin/sssctl", "domain-list") // Without it no name is ruled out.
-	return couldHoldUnknown(domain, name, strings.Fields(listing), readSettings())
+	return couldHoldUnknown(domain, name, sssdDomains(), readSettings())
+}
+
+// sssdDomains lists sssd's domains, or none if sssctl cannot.
+func sssdDomains() []string {
+	listing, _ := pam.Output(askTimeout, "/usr/sbin/sssctl", "domain-list")
+	return strings.Fields(listing)
+}
+
+// Unambiguous returns a name under which NSS finds one of sssd's users and nobody else. That
+// is sssd's own spelling, unless an earlier source such as /etc/passwd has that name too.
+func Unambiguous(name string) (string, error) {
+	entries, err := pam.Accounts.Entries(SSSD, name)
+	if err != nil || len(entries) == 0 {
+		return "", cmp.Or(err, fmt.Errorf("%w: sssd has no entry for its user %s", pam.ErrDirectoryDown, name))
+	}
+	name, _, _ = strings.Cut(entries[0], ":")
+	found, err := pam.Lookup(name)
+	if err != nil || strconv.FormatUint(uint64(found.UID), 10) == ID(entries[0]) {
+		return name, err
+	}
+	for _, domain := range sssdDomains() {
+		if same, _ := pam.Accounts.Entries(SSSD, name+"@"+domain); len(same) > 0 && ID(same[0]) == ID(entries[0]) {
+			return name + "@" + domain, nil
+		}
+	}
+	return name + "@sssd.invalid", nil // No domain has that name (RFC 6761), so it admits nobody.
 }
 
 // couldHoldUnknown reports whether sssd would have looked for a name in the domain.

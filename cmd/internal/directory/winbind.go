@@ -28,6 +28,9 @@ func winbindDoubt(name string) error {
 	separator, _ := wbinfo("--separator")
 	domain, _, qualified := strings.Cut(name, cmp.Or(strings.TrimSpace(separator), `\`))
 	online, listed := winbindState(states, domain)
+	if name == "" && (strings.Contains(states, " : offline") || strings.Contains(states, " : no active")) {
+		return fmt.Errorf("%w: one of winbind's domains is offline", pam.ErrDirectoryDown)
+	}
 	switch {
 	case !qualified, !listed, strings.EqualFold(domain, strings.TrimSpace(own)):
 		if _, err := wbinfo("--ping-dc"); err != nil {
