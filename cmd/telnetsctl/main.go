@@ -14,6 +14,7 @@ import (
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/failure"
+	"telnetsd/cmd/telnetsctl/internal/fetch"
 	"telnetsd/conf/text"
 )
 
@@ -28,14 +29,15 @@ const (
 // commands lists every command, in the order of the overview.
 func commands() []command {
 	return []command{
-		initCommand(), issueCommand(), listCommand(), revokeCommand(), renewCommand(), fetchCommand(),
+		initCommand(), issueCommand(), listCommand(), revokeCommand(), renewCommand(), restoreCommand(),
+		fetchCommand(),
 		checkCommand(), explainCommand(), sessionsCommand(), killCommand(), logCommand(), importCommand(),
 	}
 }
 
 func main() {
-	if os.Args[0] == downloaderName {
-		os.Exit(runDownloader())
+	if os.Args[0] == fetch.DownloaderName {
+		os.Exit(fetch.RunDownloader())
 	}
 	os.Exit(printError(os.Stderr, dispatch(os.Args[1:])))
 }
