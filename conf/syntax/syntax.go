@@ -1,23 +1,23 @@
 // Package syntax turns HCL into a tree of blocks, keys and literal values.
 // Nothing is evaluated: a configuration has no variables, functions or operators.
-// It is not a public API.
+//
+// Every connection reads the configuration, and HashiCorp's library needs a hundred times
+// a file's size in memory. This parser reads the literal part of the language in one pass.
+// The tests hold it to the library's results. It is not a public API.
 package syntax
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-
-	"github.com/hashicorp/hcl/v2"
-	"github.com/hashicorp/hcl/v2/hclsyntax"
-	"github.com/zclconf/go-cty/cty"
 )
 
-// MaxDepth bounds the nesting of blocks and brackets, because the HCL parser
-// recurses without a limit of its own. A valid configuration needs 2.
-const MaxDepth = 16
+const (
+	// MaxDepth bounds the nesting of blocks and brackets. A valid configuration needs 2.
+	MaxDepth = 16
+	// maxNodes bounds the memory that one source can take.
+	maxNodes = 1_000_000
+)
 
 // Kind is the type of a Node.
 type Kind uint8
@@ -53,156 +53,195 @@ type Fault struct {
 func Parse(source string) ([]Node, *Fault) { return new(Parser).Parse(source) }
 
 // A Parser parses one source after another in the same memory.
-type Parser struct{ plain plainReader }
+type Parser struct {
+	scanner
+	// open holds the children of the nodes that are being read.
+	open []Node
+	// keys says where each key was last set, at each depth.
+	keys  map[nestedKey]setting
+	count int // of the nodes so far
+}
+
+type nestedKey struct {
+	depth int
+	name  string
+}
+
+// A setting is a line of a body, which is known by the count of nodes before it.
+type setting struct {
+	body int
+	line int32
+}
 
 // Parse is the package's Parse, but its nodes are valid only until the next call.
 // Their strings stay valid.
 func (p *Parser) Parse(source string) ([]Node, *Fault) {
-	if nodes, ok := p.plain.parse(source); ok {
-		return nodes, nil
+	*p = Parser{scanner: scanner{rest: source, line: 1}, open: p.open[:0], keys: map[nestedKey]setting{}}
+	for p.body(0); p.rest != ""; p.body(0) {
+		p.failDefinition()
+		p.skipLine()
 	}
-	return parseHCL([]byte(source))
+	return p.open, p.fault
 }
 
-func parseHCL(source []byte) ([]Node, *Fault) {
-	if fault := checkDepth(source); fault != nil {
-		return nil, fault
-	}
-	file, diagnostics := hclsyntax.ParseConfig(source, "", hcl.InitialPos)
-	var c converter
-	for _, d := range diagnostics {
-		c.fail(*cmp.Or(d.Subject, &hcl.Range{}), d.Summary, d.Detail)
-	}
-	var nodes []Node
-	if body, ok := file.Body.(*hclsyntax.Body); ok {
-		nodes = c.body(body)
-	}
-	return nodes, c.fault
-}
-
-func checkDepth(source []byte) *Fault {
-	tokens, _ := hclsyntax.LexConfig(source, "", hcl.InitialPos)
-	depth := 0
-	var closers []hclsyntax.TokenType
-	for _, token := range tokens {
-		switch token.Type {
-		case hclsyntax.TokenOBrace:
-			closers = append(closers, hclsyntax.TokenCBrace)
-		case hclsyntax.TokenOBrack:
-			closers = append(closers, hclsyntax.TokenCBrack)
-		case hclsyntax.TokenOParen, hclsyntax.TokenTemplateInterp, hclsyntax.TokenTemplateControl,
-			hclsyntax.TokenBang, hclsyntax.TokenMinus, hclsyntax.TokenQuestion, hclsyntax.TokenStar:
-			// These recurse too. None is valid here, so none is counted down.
-			depth++
+// body reads keys and blocks into p.open, up to a "}" or the end. After a fault it goes
+// on with the next line, because the rest may still name the audit file and the CRLs.
+func (p *Parser) body(depth int) {
+	id := p.count
+	for p.skipLines(); p.rest != "" && p.rest[0] != '}'; p.skipLines() {
+		node := Node{Line: p.line, Name: p.word()}
+		first := len(p.open)
+		var ok bool
+		switch {
+		case node.Name == "" && p.at(`"`):
+			p.fail("Invalid argument name", "write the key without quotes")
+		case node.Name == "":
+			p.failDefinition()
+		case p.take("="):
+			ok = p.value(&node, depth) && p.endKey() && p.isNew(&node, depth, id)
 		default:
-			if last := len(closers) - 1; last >= 0 && token.Type == closers[last] {
-				closers = closers[:last]
-			}
+			ok = p.block(&node, depth)
 		}
-		if depth+len(closers) > MaxDepth {
-			return &Fault{lineOf(token.Range),
-				fmt.Sprintf("blocks, brackets or operators nest more than %d deep", MaxDepth),
-				"look for a bracket or quote that is not closed"}
+		p.open = p.open[:first]
+		if node.Kind != Invalid {
+			p.add(node)
 		}
-	}
-	return nil
-}
-
-func lineOf(where hcl.Range) int32 { return int32(where.Start.Line) }
-
-// converter keeps only the first fault: later ones mostly follow from it.
-type converter struct{ fault *Fault }
-
-func (c *converter) fail(where hcl.Range, message, suggestion string) {
-	if c.fault == nil {
-		c.fault = &Fault{lineOf(where), message, strings.Join(strings.Fields(suggestion), " ")}
+		// A list that lacks its "]" runs into the "}" of its block, which must still close it.
+		if !ok && (p.line == node.Line || !p.at("}")) {
+			p.skipLine()
+		}
 	}
 }
 
-func (c *converter) body(body *hclsyntax.Body) []Node {
-	if body == nil {
-		return nil
+func (p *Parser) failDefinition() bool {
+	return p.unexpected("Argument or block definition required", `write KEY = VALUE, or NAME { to open a block`)
+}
+
+func (p *Parser) endKey() bool {
+	if p.at(",") {
+		return p.fail("Unexpected comma after argument", "put each key on a line of its own, without a comma")
 	}
-	var items []hclsyntax.Node
-	for _, attribute := range body.Attributes {
-		items = append(items, attribute)
+	return p.atLineEnd() || p.unexpected("Missing newline after argument", "put each key on a line of its own")
+}
+
+// isNew fails for a key that its body has set before. The first value stands.
+func (p *Parser) isNew(node *Node, depth, body int) bool {
+	key := nestedKey{depth, node.Name}
+	if before, found := p.keys[key]; found && before.body == body {
+		node.Kind = Invalid
+		return p.failAt(node.Line, "Attribute redefined",
+			fmt.Sprintf("%.60q was already set on line %d; keep one of the two", node.Name, before.line))
 	}
-	for _, block := range body.Blocks {
-		items = append(items, block)
+	p.keys[key] = setting{body, node.Line}
+	return true
+}
+
+// add appends a node to those of its parent.
+func (p *Parser) add(node Node) {
+	if p.count++; p.count > maxNodes {
+		p.giveUp(fmt.Sprintf("the file has more than %d blocks, keys and values", maxNodes), "use patterns to need fewer")
 	}
-	slices.SortFunc(items, func(a, b hclsyntax.Node) int { return a.Range().Start.Byte - b.Range().Start.Byte })
-	var nodes []Node
-	for _, item := range items {
-		switch item := item.(type) {
-		case *hclsyntax.Attribute:
-			node := c.value(item.Expr)
-			node.Name, node.Line = item.Name, lineOf(item.NameRange)
-			nodes = append(nodes, node)
-		case *hclsyntax.Block:
-			node := Node{Kind: Block, Name: item.Type, Line: lineOf(item.TypeRange), Children: c.body(item.Body)}
-			for _, label := range item.Labels {
-				node.addLabel(label)
-			}
-			nodes = append(nodes, node)
+	p.open = append(p.open, node)
+}
+
+// close gives a node the children that were read from first on.
+func (p *Parser) close(node *Node, first int) {
+	if len(p.open) > first {
+		node.Children, p.open = slices.Clone(p.open[first:]), p.open[:first]
+	}
+}
+
+// mayNest fails if no further block or list may be opened at this depth.
+func (p *Parser) mayNest(depth int) bool {
+	return depth < MaxDepth || p.giveUp(fmt.Sprintf("blocks, brackets or operators nest more than %d deep", MaxDepth),
+		"look for a bracket or quote that is not closed")
+}
+
+// block reads what follows the type of a block.
+func (p *Parser) block(node *Node, depth int) bool {
+	for !p.take("{") {
+		label := p.word()
+		ok := label != ""
+		switch {
+		case ok:
+		case p.at(`"`):
+			label, ok = p.quoted()
+		case node.Labels == 0:
+			p.failDefinition()
+		default:
+			p.unexpected("Invalid block definition", `put "{" right after the block's name, on the same line`)
 		}
+		if !ok {
+			return false
+		}
+		node.addLabel(label)
 	}
-	return nodes
+	node.Kind = Block
+	opened, first := p.line, len(p.open)
+	switch {
+	case !p.mayNest(depth):
+	case p.atLineEnd() || p.at("}"):
+		p.body(depth + 1)
+	case !p.onlyKey(depth + 1):
+		return false
+	}
+	p.close(node, first)
+	if !p.take("}") {
+		return p.failAt(opened, "Unclosed configuration block", `add its "}", or look for an earlier block that lacks one`)
+	}
+	return p.atLineEnd() || p.unexpected("Missing newline after block definition", `end the line after "}"`)
+}
+
+// onlyKey reads the body of a block that is written on one line.
+func (p *Parser) onlyKey(depth int) bool {
+	const cure = `a block on one line holds one KEY = VALUE; for more, start a new line after "{"`
+	key := Node{Line: p.line, Name: p.word()}
+	if key.Name == "" || !p.take("=") {
+		return p.unexpected("Argument definition required", cure)
+	}
+	if !p.value(&key, depth) {
+		return false
+	}
+	p.add(key)
+	return p.at("}") || p.unexpected("Invalid single-argument block definition", cure)
 }
 
 func (n *Node) addLabel(label string) {
 	n.Text, n.Labels = label, min(n.Labels+1, 2)
 }
 
-func (c *converter) value(expression hclsyntax.Expression) Node {
-	if expression == nil {
-		return Node{}
+// value reads a list or a single literal, which no operator may follow.
+func (p *Parser) value(node *Node, depth int) (ok bool) {
+	if p.take("[") {
+		ok = p.mayNest(depth) && p.list(node, depth+1)
+	} else {
+		node.Kind, node.Text = p.literal()
+		ok = node.Kind != Invalid
 	}
-	node := Node{Line: lineOf(expression.Range())}
-	suggestion := `write "text" in double quotes, a whole number, true, false or a [list]`
-	switch e := expression.(type) {
-	case *hclsyntax.TupleConsExpr:
-		node.Kind = List
-		for _, element := range e.Exprs {
-			node.Children = append(node.Children, c.value(element))
-		}
-	case *hclsyntax.TemplateExpr:
-		node.Kind, node.Text = template(e)
-		suggestion = "write $${ and %%{ for a literal ${ and %{"
-	case *hclsyntax.LiteralValueExpr:
-		node.Kind, node.Text = literal(e.Val)
-	case *hclsyntax.ScopeTraversalExpr:
-		suggestion = "put text in double quotes, as in " + strconv.Quote(e.Traversal.RootName())
-	case *hclsyntax.ObjectConsExpr:
-		suggestion = `a block is written without "=" before its "{"`
+	if p.skipSpaces(); ok && !p.atLineEnd() && strings.Contains("+-*/%?<>.[", p.rest[:1]) {
+		node.Kind = Invalid
+		return p.failLiteral(literalCure)
 	}
-	if node.Kind == Invalid {
-		c.fail(expression.Range(), "this value is not a literal; variables, "+
-			"functions and operators are not supported", suggestion)
-	}
-	return node
+	return ok
 }
 
-func template(e *hclsyntax.TemplateExpr) (Kind, string) {
-	for _, part := range e.Parts {
-		if text, ok := part.(*hclsyntax.LiteralValueExpr); !ok || text.Val.Type() != cty.String {
-			return Invalid, ""
+// list reads what follows a "[".
+func (p *Parser) list(node *Node, depth int) bool {
+	opened, first := p.line, len(p.open)
+	for p.skipLines(); !p.take("]"); p.skipLines() {
+		element := Node{Line: p.line}
+		if !p.value(&element, depth) {
+			return false
+		}
+		p.add(element)
+		switch p.skipLines(); {
+		case p.rest == "":
+			return p.failAt(opened, "Unterminated tuple constructor expression", `end the list with "]"`)
+		case !p.take(",") && !p.at("]"):
+			return p.unexpected("Missing item separator", `put a comma between the entries, and end the list with "]"`)
 		}
 	}
-	value, _ := e.Value(nil)
-	return literal(value)
-}
-
-func literal(value cty.Value) (Kind, string) {
-	switch {
-	case !value.IsKnown() || value.IsNull():
-	case value.Type() == cty.String:
-		return String, value.AsString()
-	case value.Type() == cty.Bool:
-		return Bool, strconv.FormatBool(value.True())
-	case value.Type() == cty.Number:
-		if whole, accuracy := value.AsBigFloat().Int64(); accuracy == 0 {
-			return Number, strconv.FormatInt(whole, 10)
-		}
-	}
-	return Invalid, ""
+	node.Kind = List
+	p.close(node, first)
+	return true
 }
