@@ -3,6 +3,7 @@ package dn
 import (
 	"crypto/x509/pkix"
 	"encoding/asn1"
+	"slices"
 	"strings"
 	"testing"
 	"unicode"
@@ -120,4 +121,29 @@ func FuzzFromDER(f *testing.F) {
 			roundTrip(t, name)
 		}
 	})
+}
+
+func TestThreeComparisons(t *testing.T) {
+	for _, c := range []struct {
+		a, b                   string
+		exact, standard, loose bool
+	}{
+		{"CN=ann,O=Acme", "CN=ann,O=Acme", true, true, true},
+		{"CN=ann,O=Acme", "CN=ANN,O=Acme", false, true, true},
+		{"CN=é,O=Acme", "CN=É,O=Acme", false, true, true},
+		{"CN=a b,O=Acme", "CN=a  b,O=Ａcme", false, true, true},
+		{"CN=a+CN=B,O=Acme", "CN=A+CN=b,O=Acme", false, true, true},
+		{"CN=a+CN=a,O=Acme", "CN=a,O=Acme", false, false, true},
+		{"CN=ı,O=Acme", "CN=i,O=Acme", false, false, true},
+		{"CN=#0401ff,O=Acme", "CN=ann,O=Acme", false, false, true},
+		{"CN=ann,O=Acme", "CN=bob,O=Acme", false, false, false},
+	} {
+		a, b := mustParse(t, c.a), mustParse(t, c.b)
+		rawA, _ := a.DER()
+		rawB, _ := b.DER()
+		got := []bool{a.Equal(b), a.Under(b), Same(rawA, rawB), a.EqualFold(b), a.Within(b), a.LooselyUnder(b), a.MayEqual(b), a.MayBeUnder(b)}
+		if want := []bool{c.exact, c.exact, c.standard, c.standard, c.standard, c.standard, c.loose, c.loose}; !slices.Equal(got, want) {
+			t.Errorf("%s and %s: got %v, want %v", c.a, c.b, got, want)
+		}
+	}
 }

@@ -67,51 +67,6 @@ func (n Name) Reversed() Name {
 	return n
 }
 
-// Equal reports whether both names have the same attributes in the same order,
-// with exactly the same text.
-func (n Name) Equal(other Name) bool {
-	if len(n.parts) != len(other.parts) {
-		return false
-	}
-	same := slices.Equal[part]
-	return slices.EqualFunc(n.parts, other.parts, same) ||
-		(n.eitherWay || other.eitherWay) && slices.EqualFunc(n.Reversed().parts, other.parts, same)
-}
-
-// EqualFold is Equal without regard to the case of ASCII letters.
-func (n Name) EqualFold(other Name) bool {
-	return n.equalBy(other, func(a, b string) bool {
-		return len(a) == len(b) && strings.Map(lowerASCII, a) == strings.Map(lowerASCII, b)
-	})
-}
-
-// Within reports whether the name lies in the subtree of base. As name
-// constraints require, it ignores case, spacing and Unicode presentation forms.
-func (n Name) Within(base Name) bool {
-	if len(n.parts) < len(base.parts) {
-		return false
-	}
-	prepare := func(s string) string { return strings.Join(strings.Fields(norm.NFKC.String(s)), " ") }
-	return Name{parts: n.parts[:len(base.parts)]}.equalBy(base, func(a, b string) bool {
-		return strings.EqualFold(prepare(a), prepare(b))
-	})
-}
-
-func (n Name) equalBy(other Name, sameText func(a, b string) bool) bool {
-	return slices.EqualFunc(n.parts, other.parts, func(p, q part) bool {
-		return slices.EqualFunc(p, q, func(a, b attribute) bool {
-			return a == b || a.kind == b.kind && !a.opaque && !b.opaque && sameText(a.value, b.value)
-		})
-	})
-}
-
-func lowerASCII(r rune) rune {
-	if r > unicode.MaxASCII {
-		return r
-	}
-	return unicode.ToLower(r)
-}
-
 // String spells the name as RFC 4514 does, on one line of printable text that
 // Parse turns back into the same name.
 func (n Name) String() string {

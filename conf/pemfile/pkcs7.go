@@ -1,13 +1,14 @@
 package pemfile
 
 import (
-	"bytes"
 	"crypto/x509"
 	"fmt"
 	"slices"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
+
+	"telnetsd/conf/dn"
 )
 
 // oidSignedData is 1.2.840.113549.1.7.2, encoded.
@@ -51,11 +52,10 @@ func certificatesOfPKCS7(content cryptobyte.String) ([]*x509.Certificate, error)
 // CA, or else the lowest CA, then its issuers by name, then whatever is left.
 // It checks no signature. The set must not be empty.
 func LeafFirst(set []*x509.Certificate) []*x509.Certificate {
-	issuers := map[string]bool{}
-	for _, c := range set {
-		issuers[string(c.RawIssuer)] = true
+	issuesNone := func(c *x509.Certificate) bool {
+		isBelow := func(other *x509.Certificate) bool { return dn.Same(other.RawIssuer, c.RawSubject) }
+		return !isBelow(c) && !slices.ContainsFunc(set, isBelow)
 	}
-	issuesNone := func(c *x509.Certificate) bool { return !issuers[string(c.RawSubject)] }
 	next := slices.IndexFunc(set, func(c *x509.Certificate) bool { return !c.IsCA && issuesNone(c) })
 	if next < 0 {
 		next = max(0, slices.IndexFunc(set, issuesNone))
@@ -66,9 +66,7 @@ func LeafFirst(set []*x509.Certificate) []*x509.Certificate {
 		last := rest[next]
 		chain = append(chain, last)
 		rest = slices.Delete(rest, next, next+1)
-		next = slices.IndexFunc(rest, func(c *x509.Certificate) bool {
-			return bytes.Equal(c.RawSubject, last.RawIssuer)
-		})
+		next = slices.IndexFunc(rest, func(c *x509.Certificate) bool { return dn.Same(c.RawSubject, last.RawIssuer) })
 	}
 	return append(chain, rest...)
 }
