@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 
 	"telnetsd/conf"
 	"telnetsd/conf/safepath"
@@ -77,7 +76,7 @@ func (o *Options) chooseLogin(cfg *conf.Config) error {
 		}
 		cfg.LoginProgram = setuidLogin
 	}
-	cfg.TelnetLogin = filepath.Base(cfg.LoginProgram) == filepath.Base(setuidLogin)
+	cfg.TelnetLogin = conf.KindOfLogin(cfg.LoginProgram) == conf.NetkitLogin
 	return nil
 }
 

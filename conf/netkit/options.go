@@ -71,8 +71,8 @@ func Parse(args []string) (*Options, error) {
 		case word == "--":
 			operands, args = append(operands, args[1:]...), nil
 		case strings.HasPrefix(word, "--"):
-			err = fmt.Errorf("%q cannot be mixed with in.telnetd's options; "+
-				"use either those or a configuration file", word)
+			err = fmt.Errorf(
+				"%q cannot be mixed with in.telnetd's options; use either those or a configuration file", word)
 		case len(word) > 1 && word[0] == '-':
 			args, err = o.cluster(word[1:], args[1:])
 		default:
@@ -196,8 +196,9 @@ func (o *Options) typeOfService(value string) error {
 	}
 	tos, err := strconv.ParseUint(value, 0, 8)
 	if err != nil {
-		return fmt.Errorf("-S %q is no type of service; use a number from 0 to 255, lowdelay, throughput, "+
-			"reliability or mincost", value)
+		return fmt.Errorf(
+			"-S %q is no type of service; use a number from 0 to 255, lowdelay, throughput, reliability or mincost",
+			value)
 	}
 	o.TOS = int(tos)
 	return nil

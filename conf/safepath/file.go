@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -76,6 +77,19 @@ func check(path string, class Class) error {
 		return cannot("open", path, unix.ENOENT)
 	}
 	return w.checkFile(&w.entry)
+}
+
+// CheckAbsent returns an error if a stranger could make the file, which does not exist.
+func CheckAbsent(path string) error {
+	return within(path, func() error {
+		for above := filepath.Dir(path); ; above = filepath.Dir(above) {
+			folder, err := OpenFolder(above, State)
+			folder.Close()
+			if !errors.Is(err, unix.ENOENT) || above == filepath.Dir(above) {
+				return err
+			}
+		}
+	})
 }
 
 func readAndClose(file *File, err error) ([]byte, error) {

@@ -1,20 +1,30 @@
 package safepath
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
 
+// MaxInterpreters and HeadSize are the kernel's bounds on scripts: how many interpreters
+// may follow each other, and how much of a file it reads for the #! line.
+const (
+	MaxInterpreters = 5
+	HeadSize        = 256
+)
+
 // CheckProgram returns nil if path is an executable file that no stranger can
 // change or replace, and so is the interpreter that its #! line names. It is
-// then safe to start the program by that path.
+// then safe to start the program by that path. It waits for MaxWait at most.
 func CheckProgram(path string) error {
-	const maxInterpreters = 5 // as in the kernel
+	return within(path, func() error { return checkInterpreters(path) })
+}
+
+func checkInterpreters(path string) error {
 	program := path
-	for range maxInterpreters {
+	for range MaxInterpreters + 1 {
 		interpreter, err := checkProgram(program)
 		if err != nil && program != path {
 			return fmt.Errorf("the interpreter of %s: %w", path, err)
@@ -54,12 +64,23 @@ func checkProgram(path string) (interpreter string, err error) {
 		return "", cannot("run", path, err)
 	}
 	defer opened.close()
-	head := make([]byte, 256)
-	n, _ := (&File{fd: opened.fd}).ReadAt(head, 0) // A short file ends in io.EOF.
-	line, _, _ := bytes.Cut(head[:n], []byte("\n"))
-	line, isScript := bytes.CutPrefix(line, []byte("#!"))
-	if words := bytes.Fields(line); isScript && len(words) > 0 {
-		return string(words[0]), nil
+	return Interpreter((&File{fd: opened.fd}).Head()), nil
+}
+
+// Head returns the first HeadSize bytes of the file, or as many as can be read.
+func (f *File) Head() string {
+	head := make([]byte, HeadSize)
+	n, _ := f.ReadAt(head, 0) // A short file ends in io.EOF.
+	return string(head[:n])
+}
+
+// Interpreter returns the program that the head of a script names, or "". As for the
+// kernel, only a space, a tab, a NUL or a newline ends the name: a carriage return is part of it.
+func Interpreter(head string) string {
+	line, isScript := strings.CutPrefix(head, "#!")
+	if !isScript {
+		return ""
 	}
-	return "", nil
+	line = strings.TrimLeft(line, " \t")
+	return line[:strings.IndexAny(line+"\n", " \t\n\x00")]
 }

@@ -36,14 +36,7 @@ func Login(program string) error {
 
 // IsSystemLogin reports whether the program is the system's login, under any
 // name. Only that one is known to use PAM and to start the account's shell.
-func IsSystemLogin(program string) bool {
-	given, err := os.Stat(program)
-	if err != nil {
-		return false
-	}
-	system, err := os.Stat(conf.DefaultLoginProgram)
-	return err == nil && os.SameFile(given, system)
-}
+func IsSystemLogin(program string) bool { return conf.KindOfLogin(program) == conf.SystemLogin }
 
 // LoginService returns the name of the PAM service that the system's login uses
 // for a remote user.

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"telnetsd/conf/safepath"
 	"telnetsd/pam"
@@ -23,9 +24,12 @@ const (
 type Service struct {
 	// Exists is false if the service has no file, and PAM would use "other".
 	Exists bool
-	// Unsafe is the first of its files and modules that another account controls.
+	// Unsafe is the first of its files and modules that another account controls, or that
+	// cannot be checked. Those of "other" count too, since PAM loads them for every service.
 	Unsafe error
 	Faults []ServiceFault
+	// MakesHomes means that a session module may create or mount a missing home.
+	MakesHomes bool
 }
 
 // Broken returns the first fault that fails every login, or nil.
@@ -54,6 +58,8 @@ type serviceReader struct {
 	// atInclude is whether "@include" is understood. It is Debian's addition.
 	atInclude bool
 	opened    int
+	// oldStyle is the file in which each line starts with the name of a service.
+	oldStyle string
 }
 
 // ReadService follows a service's file through its includes.
@@ -67,8 +73,21 @@ func ReadService(name string) Service {
 			r.moduleFolders = append(r.moduleFolders, filepath.Dir(module))
 		}
 	}
+	return r.readService(name, "/etc/pam.conf")
+}
+
+// readService reads all that PAM loads for a service. It falls back on oldStyle, the
+// one file for all services, if neither the service nor "other" has a file.
+func (r *serviceReader) readService(name, oldStyle string) Service {
 	r.Exists = r.read(name, "")
-	return r.Service
+	own := r.Service
+	r.opened = 0
+	if !r.read("other", "") && !r.Exists {
+		r.oldStyle = oldStyle
+		r.read(oldStyle, "")
+	}
+	own.Unsafe, own.MakesHomes = r.Unsafe, own.MakesHomes || !own.Exists && r.MakesHomes
+	return own
 }
 
 // locate returns the path of a file that is named absolutely or within folders,
@@ -80,14 +99,21 @@ func (r *serviceReader) locate(name string, folders []string) (string, bool) {
 	for _, folder := range folders {
 		path := filepath.Join(folder, name)
 		err := safepath.Check(path, safepath.Policy)
-		if errors.Is(err, safepath.ErrUnsafe) {
-			r.Unsafe = cmp.Or(r.Unsafe, err)
-		}
 		if !errors.Is(err, os.ErrNotExist) {
+			r.note(err)
 			return path, true
 		}
+		r.note(safepath.CheckAbsent(path))
 	}
 	return "", false
+}
+
+// note sets r.Unsafe for a file that could not be vouched for. One that this process may
+// not read, or that is no regular file, gives PAM nothing to load either.
+func (r *serviceReader) note(err error) {
+	if !errors.Is(err, os.ErrPermission) && !errors.Is(err, safepath.ErrNotRegular) && !errors.Is(err, syscall.ENOTDIR) {
+		r.Unsafe = cmp.Or(r.Unsafe, err)
+	}
 }
 
 // read adds the faults in a file's lines for one stack, such as "auth", or for all
@@ -98,7 +124,8 @@ func (r *serviceReader) read(name, stack string) bool {
 		return false
 	}
 	r.opened++
-	text, _ := safepath.Read(path, safepath.Policy, maxServiceSize) // What cannot be read shows no faults.
+	text, err := safepath.Read(path, safepath.Policy, maxServiceSize)
+	r.note(err)
 	number, carried := 0, ""
 	for line := range strings.Lines(string(text)) {
 		number++
@@ -108,7 +135,11 @@ func (r *serviceReader) read(name, stack string) bool {
 		if continued || line == "" {
 			continue
 		}
-		fault, faulty := r.checkLine(strings.Fields(carried), stack)
+		words := strings.Fields(carried)
+		if path == r.oldStyle && len(words) > 1 {
+			words = words[1:]
+		}
+		fault, faulty := r.checkLine(words, stack)
 		fault.File, fault.Line = path, number
 		carried = ""
 		if faulty && !slices.Contains(r.Faults, fault) {
@@ -137,6 +168,7 @@ func (r *serviceReader) checkLine(words []string, stack string) (_ ServiceFault,
 	case control == "include" || control == "substack":
 		return r.include(target, kind)
 	}
+	r.MakesHomes = r.MakesHomes || kind == "session" && makesHomes(target)
 	_, found := r.locate(target, r.moduleFolders)
 	unknowable := len(r.moduleFolders) == 0 && !filepath.IsAbs(target)
 	if found || unknowable || control == "optional" || strings.Contains(control, "module_unknown=ignore") {
@@ -149,6 +181,11 @@ func (r *serviceReader) checkLine(words []string, stack string) (_ ServiceFault,
 		return fault, words[0][0] != '-' // A dash before the type says that the module may be absent.
 	}
 	return fault, true
+}
+
+func makesHomes(module string) bool {
+	parts := []string{"homedir", "pam_mount", "_home", "pam_exec", "pam_script", "pam_winbind", "pam_zfs"}
+	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(filepath.Base(module), part) })
 }
 
 func (r *serviceReader) include(name, stack string) (_ ServiceFault, faulty bool) {

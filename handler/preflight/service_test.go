@@ -1,6 +1,7 @@
 package preflight
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -55,6 +56,47 @@ func TestServiceFaults(t *testing.T) {
 				if !placed || !strings.Contains(fault.Obstacle.Cause, cause) {
 					t.Errorf("the fault is %+v, want %q", fault, c.want)
 				}
+			}
+		})
+	}
+}
+
+func TestAllThatPAMWouldLoadIsChecked(t *testing.T) {
+	const sound, unsafe = "auth required pam_here.so\n", "auth required pam_loose.so\n"
+	for name, c := range map[string]struct {
+		files map[string]string
+		want  string // in the error; "" for none
+	}{
+		"sound":                  {map[string]string{"service": sound, "other": "auth required pam_gone.so"}, ""},
+		"other stands in":        {map[string]string{"other": "loose"}, "other"},
+		"other fills a stack":    {map[string]string{"service": sound, "other": "loose"}, "other"},
+		"other's include":        {map[string]string{"other": "auth include common", "common": "loose"}, "common"},
+		"other's module":         {map[string]string{"service": sound, "other": unsafe}, "pam_loose.so"},
+		"pam.conf":               {map[string]string{"pam.conf": "loose"}, "pam.conf"},
+		"pam.conf's module":      {map[string]string{"pam.conf": "service " + unsafe}, "pam_loose.so"},
+		"too large to check":     {map[string]string{"service": strings.Repeat("\n", maxServiceSize) + unsafe}, "larger than"},
+		"anyone could supply it": {map[string]string{"service": "auth optional SHARED/gone/pam.so"}, "shared"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			folder := t.TempDir()
+			shared := filepath.Join(folder, "shared")
+			err := errors.Join(os.Mkdir(shared, 0o700), os.Chmod(shared, os.ModeSticky|0o777))
+			c.files["pam_here.so"], c.files["pam_loose.so"] = "", "loose"
+			for name, text := range c.files {
+				path := filepath.Join(folder, name)
+				err = errors.Join(err, os.WriteFile(path, []byte(strings.ReplaceAll(text, "SHARED", shared)), 0o644))
+				if text == "loose" {
+					err = errors.Join(err, os.Chmod(path, 0o666))
+				}
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+			r := serviceReader{folders: []string{folder}, moduleFolders: []string{folder}}
+			got := r.readService("service", filepath.Join(folder, "pam.conf"))
+			said := strings.ReplaceAll(fmt.Sprint(got.Unsafe), folder, "")
+			if (got.Unsafe == nil) != (c.want == "") || !strings.Contains(said, c.want) || len(got.Faults) > 0 {
+				t.Errorf("got %+v, want %q", got, c.want)
 			}
 		})
 	}

@@ -3,7 +3,6 @@ package preflight
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -15,12 +14,6 @@ import (
 
 	"telnetsd/conf/safepath"
 	"telnetsd/pam"
-)
-
-const (
-	// maxInterpreters and maxInterpreterLine are the kernel's bounds on "#!".
-	maxInterpreters    = 4
-	maxInterpreterLine = 256
 )
 
 // Shell returns a *pam.ObstacleError if login cannot give the account a shell.
@@ -42,7 +35,8 @@ func Shell(a pam.Account) error {
 		}
 	}
 	fault = cannotReach(a, a.Home)
-	if fault != "" && strings.EqualFold(pam.ReadLoginDefs().Get("DEFAULT_HOME", "yes"), "no") {
+	if fault != "" && strings.EqualFold(pam.ReadLoginDefs().Get("DEFAULT_HOME", "yes"), "no") &&
+		!ReadService(LoginService()).MakesHomes {
 		return &pam.ObstacleError{
 			Cause: fmt.Sprintf("the home of %s, %s, %s, and login insists on it", a.Name, a.Home, fault),
 			Cure:  "give the account a home that it can enter, or set DEFAULT_HOME yes in /etc/login.defs",
@@ -64,7 +58,7 @@ func refusesLogins(shell string) bool {
 // be unable to execute it, and is otherwise empty.
 func cannotRun(a pam.Account, program string) string {
 	needs := ""
-	for range maxInterpreters + 1 {
+	for range safepath.MaxInterpreters + 1 {
 		if !filepath.IsAbs(program) {
 			return ""
 		}
@@ -78,7 +72,8 @@ func cannotRun(a pam.Account, program string) string {
 		if !info.Mode().IsRegular() || info.Mode()&0o111 == 0 || onNoexecMount(program) {
 			return needs + "is not executable"
 		}
-		program = interpreter(program)
+		head, _ := readHead(program) // A file that cannot be read is not taken for a script.
+		program = safepath.Interpreter(head)
 		needs = fmt.Sprintf("needs %q, which ", program)
 	}
 	return ""
@@ -125,7 +120,7 @@ func Script(program string) error {
 	}
 	// Every binary format has a NUL in its header.
 	head, readable := readHead(program)
-	if readable && !strings.Contains(head, "\x00") && interpreter(program) == "" {
+	if readable && !strings.Contains(head, "\x00") && safepath.Interpreter(head) == "" {
 		return &pam.ObstacleError{
 			Cause: program + " has no #! line that names its interpreter",
 			Cure:  "begin the file with a line such as #!/bin/sh, with nothing before it",
@@ -142,18 +137,5 @@ func readHead(program string) (string, bool) {
 		return "", false
 	}
 	defer file.Close()
-	head := make([]byte, maxInterpreterLine)
-	n, err := file.ReadAt(head, 0)
-	return string(head[:n]), err == nil || errors.Is(err, io.EOF)
-}
-
-// interpreter returns the program that a script names, or "".
-func interpreter(program string) string {
-	head, _ := readHead(program) // A file that cannot be read is not taken for a script.
-	line, isScript := strings.CutPrefix(head, "#!")
-	if !isScript {
-		return ""
-	}
-	line = strings.TrimLeft(line, " \t")
-	return line[:strings.IndexAny(line+"\n", " \t\n")]
+	return file.Head(), true
 }
