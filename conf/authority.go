@@ -40,6 +40,9 @@ type CA struct {
 }
 
 const (
+	// maxCASize bounds the certificates of all blocks, which may each name the same large file.
+	// The monitor could not pass more to the gateway.
+	maxCASize = 16 << 20
 	// crlsAtOnce is how many CRL files are read side by side, so that those on one
 	// mount that hangs cost one wait together.
 	crlsAtOnce = 16
@@ -96,10 +99,16 @@ func webAddress(spelling string) (string, error) {
 // readCAs reads the files of each client_ca, or arranges for that.
 func (l *loader) readCAs() {
 	cfg := l.config
+	files, size := 0, 0
 	for i := range cfg.CAs {
 		ca := &cfg.CAs[i]
 		if ca.CertificateFile == "" {
 			continue
+		}
+		if files += 1 + len(ca.CRLFiles); files > MaxFiles || size > maxCASize {
+			l.fail(ca.Position, fmt.Sprintf("the client_ca blocks name more than %d files or %d MiB of certificates",
+				MaxFiles, maxCASize>>20), "trust fewer CAs")
+			return
 		}
 		cfg.WillRead(ca.CertificateFile)
 		if err := ca.readCertificates(); err != nil {
@@ -108,6 +117,9 @@ func (l *loader) readCAs() {
 				cfg.WillRead(ca.CRLFiles...)
 			}
 			continue
+		}
+		for _, c := range ca.Certificates {
+			size += len(c.Raw)
 		}
 		if l.deferCRLs {
 			ca.onDemand = sync.OnceValues(func() ([]CRL, []error) { return cfg.readCRLs(ca) })

@@ -19,6 +19,8 @@ const (
 	MaxSize = 8 << 20
 	// MaxFiles bounds the entries of conf.d.
 	MaxFiles = 20_000
+	// maxBlocks bounds the blocks of all files together, and with that their memory.
+	maxBlocks = 200_000
 )
 
 // Load reads the configuration at path, conf.d beside it, and every
@@ -132,8 +134,11 @@ func (l *loader) err() error {
 	return &Error{Diagnostics: l.faults}
 }
 
+// full reports whether no further fault would be shown.
+func (l *loader) full() bool { return len(l.faults) >= maxDiagnostics }
+
 func (l *loader) fail(at Position, message, suggestion string) {
-	if len(l.faults) < maxDiagnostics {
+	if !l.full() {
 		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion), l.excerpt(at)})
 	}
 }
@@ -197,6 +202,8 @@ func (l *loader) readFolder(path string) {
 // reserve makes room for about n more rules in one step. Fresh memory is what a
 // new process pays most for, and growing by steps takes several times as much.
 func (l *loader) reserve(n int) {
+	const most = 50_000
+	n = min(n, most)
 	l.config.Rules = slices.Grow(l.config.Rules, n)
 	if n > len(l.defined) {
 		larger := make(map[definition]Position, len(l.defined)+n)
@@ -251,10 +258,10 @@ func (l *loader) checkWhole() {
 	if len(l.config.Rules) == 0 {
 		l.fail(whole, ErrNoRules.Error(), "run telnetsctl issue ACCOUNT, or add a rule block")
 	}
-	for i := range l.config.Rules {
+	for i := 0; i < len(l.config.Rules) && !l.full(); i++ {
 		l.linkRule(&l.config.Rules[i])
 	}
-	for i := range l.config.Tests {
+	for i := 0; i < len(l.config.Tests) && !l.full(); i++ {
 		l.linkTest(&l.config.Tests[i])
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"telnetsd/conf"
 )
 
-// largeFolder fills conf.d with enough files for several threads, and returns their names.
+// largeFolder fills conf.d with many files, and returns their names.
 func largeFolder(s *site, padding int) (names []string) {
 	for i := range 1000 {
 		name := fmt.Sprintf("conf.d/%03d.hcl", i)

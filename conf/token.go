@@ -52,12 +52,24 @@ func (t *TLS) readToken(chain []*x509.Certificate) error {
 
 func (t *Token) readPIN() error {
 	path := t.URI.PINFile
-	state := examineInTime(path)
-	data, err := safepath.Read(path, safepath.Secret, maxPINFile)
+	type pinFile struct {
+		data    []byte
+		version string
+	}
+	read, err := safepath.Within(safepath.MaxWait, path, func() (pinFile, error) {
+		file, err := safepath.Open(path, safepath.Secret, maxPINFile)
+		if err != nil {
+			return pinFile{}, err
+		}
+		defer file.Close()
+		data, err := file.ReadAll()
+		// Any account can move a file's ctime, and could then have a wrong PIN tried until the token locks.
+		return pinFile{data, fmt.Sprint(file.Stat.Ino, file.Size, file.Stat.Mtim.Nano())}, err
+	})
 	if err != nil {
 		return err
 	}
-	data, err = text.Decode(data)
+	data, err := text.Decode(read.data)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -65,6 +77,6 @@ func (t *Token) readPIN() error {
 	if len(t.PIN) == 0 {
 		return fmt.Errorf("the first line of %s is empty; put the token's PIN there", path)
 	}
-	t.PINVersion = fmt.Sprint(state.Inode, state.Size, state.Changed)
+	t.PINVersion = read.version
 	return nil
 }

@@ -27,6 +27,9 @@ func (l *loader) is(n *syntax.Node, kind syntax.Kind, wanted string) bool {
 }
 
 func (l *loader) unknown(n *syntax.Node, place, known string) {
+	if l.full() {
+		return // A suggestion is dear, and a file may have a million unknown keys.
+	}
 	l.fail(l.at(n), fmt.Sprintf("unknown key %.60q %s", n.Name, place), text.Suggest(n.Name, strings.Fields(known)))
 }
 
@@ -137,8 +140,9 @@ func parseNetwork(spelling string) (netip.Prefix, error) {
 			"192.0.2.7", "2001:db8::/32")
 	}
 	if network != network.Masked() {
-		return netip.Prefix{}, fmt.Errorf("bits are set beyond the prefix; "+
-			"write %q for the network or %q for the host", network.Masked(), network.Addr())
+		return netip.Prefix{}, fmt.Errorf(
+			"bits are set beyond the prefix; write %q for the network or %q for the host",
+			network.Masked(), network.Addr())
 	}
 	const mappedBits = 96
 	if network.Addr().Is4In6() {

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"syscall"
+	"time"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -17,10 +18,9 @@ import (
 	"telnetsd/conf/safepath"
 )
 
-// Every connection reads every CRL, and most of the cost of a large one is
+// Every connection reads the CRLs of its CA, and most of the cost of a large one is
 // memory to decode and verify it in. The cache keeps the verified DER, which
-// later connections map and share. In `make bench` it takes a login from 166 ms
-// to 133 with 100,000 serials, and from 528 ms to 253 under the largest policy.
+// later connections map and share.
 //
 // It cannot give a stale answer, because an entry counts only if its key is the
 // hash of the file's present bytes, the present issuers and this very program;
@@ -32,10 +32,11 @@ const (
 	minCached = 128 << 10
 	// maxCacheSize bounds the folder, which is usually in memory.
 	maxCacheSize = 64 << 20
+	cacheWait    = time.Second
 )
 
 // ReadFile is Read for a file that only root or the caller can write. If
-// stateDir exists, large lists are cached below it. Errors name the file.
+// stateDir exists, large CRLs are cached below it. Errors name the file.
 func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*List, error) {
 	file, err := safepath.Open(path, safepath.Policy, MaxSize)
 	if err != nil {
@@ -44,10 +45,13 @@ func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*Lis
 	defer file.Close()
 	var slot *cacheSlot
 	if file.Size >= minCached {
-		slot = openSlot(stateDir, path, issuers)
+		// A state folder that hangs must not make the CRL unreadable.
+		slot, _ = safepath.Within(cacheWait, stateDir+"/"+cacheFolder, func() (*cacheSlot, error) {
+			return openSlot(stateDir, path, issuers), nil
+		})
 	}
 	if slot != nil {
-		defer slot.folder.Close()
+		defer slot.Close()
 		if lists := slot.load(slot.key(io.NewSectionReader(file, 0, MaxSize+1))); lists != nil {
 			return lists, nil
 		}
@@ -72,12 +76,19 @@ func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*Lis
 }
 
 // cacheSlot is the one entry for a CRL's path: the key, a length, and then for
-// each list the index of its issuer, its count and its DER.
+// each CRL the index of its issuer, its count and its DER.
 type cacheSlot struct {
 	folder  *safepath.Folder
 	name    string
 	program string
 	issuers []*x509.Certificate
+}
+
+// Close does nothing to a nil slot.
+func (s *cacheSlot) Close() {
+	if s != nil {
+		s.folder.Close()
+	}
 }
 
 func openSlot(stateDir, path string, issuers []*x509.Certificate) *cacheSlot {
@@ -119,7 +130,7 @@ func (s *cacheSlot) key(content io.Reader) []byte {
 	return hash.Sum(nil)
 }
 
-// mapping is unmapped once no list refers to it. The file behind it never
+// mapping is unmapped once no CRL refers to it. The file behind it never
 // changes: store only ever renames another over it.
 type mapping struct{ data []byte }
 

@@ -20,7 +20,7 @@ import (
 // MaxSize bounds a CRL file. It holds over a million entries as PEM.
 const MaxSize = 128 << 20
 
-// clockSkew is how far ahead the issuer's clock may be before its list counts
+// clockSkew is how far ahead the issuer's clock may be before its CRL counts
 // as not yet valid.
 const clockSkew = 5 * time.Minute
 
@@ -28,19 +28,19 @@ const clockSkew = 5 * time.Minute
 type List struct {
 	Issuer     *x509.Certificate
 	ThisUpdate time.Time
-	NextUpdate time.Time // zero when the list names none
-	Number     *big.Int  // nil when the list has none
+	NextUpdate time.Time // zero when the CRL names none
+	Number     *big.Int  // nil when the CRL has none
 	Count      int       // of revoked serials
 	Scope      Scope
-	BaseNumber *big.Int // of the complete list that a delta starts from; nil for a complete list
-	NamesDelta bool     // whether the list says that its CA publishes deltas
+	BaseNumber *big.Int // of the complete CRL that a delta starts from; nil for a complete CRL
+	NamesDelta bool     // whether the CRL says that its CA publishes deltas
 
 	der, entries []byte
 	mapping      *mapping // keeps der mapped, if it is from the cache
 }
 
-// Read returns the lists in a file of PEM, DER or bare base64, at least one.
-// Each must be signed by one of the issuers. The lists take over data's memory,
+// Read returns the CRLs in a file of PEM, DER or bare base64, at least one.
+// Each must be signed by one of the issuers. The CRLs take over data's memory,
 // and may overwrite it.
 func Read(data []byte, issuers []*x509.Certificate) ([]*List, error) {
 	if len(data) > MaxSize {
@@ -60,7 +60,7 @@ func Read(data []byte, issuers []*x509.Certificate) ([]*List, error) {
 	return lists, nil
 }
 
-// split returns the DER of each list in a file.
+// split returns the DER of each CRL in a file.
 func split(data []byte) (lists [][]byte, _ error) {
 	if pemfile.IsDER(data) {
 		return [][]byte{data}, nil
@@ -119,7 +119,7 @@ func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {
 	return &parsed.List, nil
 }
 
-// Covers reports whether the list is signed under the name and with the key of issuer.
+// Covers reports whether the CRL is signed under the name and with the key of issuer.
 func (l *List) Covers(issuer *x509.Certificate) bool { return SameSigner(l.Issuer, issuer) }
 
 // SameSigner reports whether two certificates are for one name and one key.
@@ -127,30 +127,30 @@ func SameSigner(a, b *x509.Certificate) bool {
 	return bytes.Equal(a.RawSubjectPublicKeyInfo, b.RawSubjectPublicKeyInfo) && SameName(a.RawSubject, b.RawSubject)
 }
 
-// IsDelta reports whether the list holds only the changes since a complete one.
+// IsDelta reports whether the CRL holds only the changes since a complete one.
 func (l *List) IsDelta() bool { return l.BaseNumber != nil }
 
-// IsDeltaOf reports whether the list is a delta with the signer and the scope of
-// the complete list base, whatever their numbers.
+// IsDeltaOf reports whether the CRL is a delta with the signer and the scope of
+// the complete CRL base, whatever their numbers.
 func (l *List) IsDeltaOf(base *List) bool {
 	return l.IsDelta() && !base.IsDelta() && l.Covers(base.Issuer) && l.Scope.Equal(base.Scope)
 }
 
-// Outruns reports whether a delta starts from a later list than base, so that
+// Outruns reports whether a delta starts from a later CRL than base, so that
 // the two together leave out some revocations.
 func (l *List) Outruns(base *List) bool {
 	return base.Number == nil || l.BaseNumber.Cmp(base.Number) > 0
 }
 
-// IsOvertakenBy reports whether the complete list base has caught up with a delta.
+// IsOvertakenBy reports whether the complete CRL base has caught up with a delta.
 func (l *List) IsOvertakenBy(base *List) bool {
 	return base.Number != nil && base.Number.Cmp(l.Number) >= 0
 }
 
-// Expired reports whether the list's next update was due before now.
+// Expired reports whether the CRL's next update was due before now.
 func (l *List) Expired(now time.Time) bool { return !l.NextUpdate.IsZero() && now.After(l.NextUpdate) }
 
-// CheckDates returns nil while the list is current, or else why it is stale.
+// CheckDates returns nil while the CRL is current, or else why it is stale.
 func (l *List) CheckDates(now time.Time) error {
 	switch {
 	case l.Expired(now):

@@ -11,18 +11,18 @@ import (
 	"golang.org/x/crypto/cryptobyte/asn1"
 )
 
-// Status is what a list says of one serial. A greater Status is graver.
+// Status is what a CRL says of one serial. A greater Status is graver.
 type Status int
 
 // The statuses.
 const (
 	Unlisted Status = iota
 	Removed         // removeFromCRL: a delta takes back the entry of its base
-	Held            // certificateHold: a later list may leave it out
+	Held            // certificateHold: a later CRL may leave it out
 	Final           // any other reason, or none
 )
 
-// Revoked reports whether the list holds serial, for whatever reason, and since when.
+// Revoked reports whether the CRL holds serial, for whatever reason, and since when.
 func (l *List) Revoked(serial *big.Int) (since time.Time, revoked bool) {
 	status, since := l.Find(serial)
 	return since, status != Unlisted
@@ -74,7 +74,7 @@ func readEntry(rest cryptobyte.String) (status Status, since time.Time) {
 	return status, since
 }
 
-// Dropped counts the entries of old that the list lacks.
+// Dropped counts the entries of old that the CRL lacks.
 func (l *List) Dropped(old *List) (count int) {
 	defer runtime.KeepAlive(l.mapping)
 	defer runtime.KeepAlive(old.mapping)
@@ -91,7 +91,7 @@ func (l *List) Dropped(old *List) (count int) {
 	return count
 }
 
-// FinalOutside counts the list's Final entries whose serial none of the others has.
+// FinalOutside counts the CRL's Final entries whose serial none of the others has.
 func (l *List) FinalOutside(others []*List) int {
 	defer runtime.KeepAlive(l.mapping)
 	defer runtime.KeepAlive(others)

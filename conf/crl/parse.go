@@ -22,11 +22,11 @@ const (
 	oidFreshest          = "\x55\x1d\x2e"
 )
 
-// maxExtensions bounds the extensions of a list.
+// maxExtensions bounds the extensions of a CRL.
 const maxExtensions = 64
 
-// signedList is a list whose signature has yet to be verified.
-type signedList struct {
+// signedCRL is a CRL whose signature has yet to be verified.
+type signedCRL struct {
 	List
 	issuerName, signed, signature []byte
 	algorithm                     x509.SignatureAlgorithm
@@ -37,8 +37,8 @@ func malformed(what string) error {
 	return fmt.Errorf("not a well-formed CRL (%s); get a fresh one", what)
 }
 
-func parse(input cryptobyte.String) (*signedList, error) {
-	s := signedList{List: List{der: input}}
+func parse(input cryptobyte.String) (*signedCRL, error) {
+	s := signedCRL{List: List{der: input}}
 	var outer, signed, body, algorithm, innerAlgorithm cryptobyte.String
 	if !input.ReadASN1(&outer, asn1.SEQUENCE) || !input.Empty() ||
 		!outer.ReadASN1Element(&signed, asn1.SEQUENCE) ||
@@ -63,7 +63,7 @@ func parse(input cryptobyte.String) (*signedList, error) {
 	return &s, s.parseBody(body)
 }
 
-func (s *signedList) parseBody(body cryptobyte.String) error {
+func (s *signedCRL) parseBody(body cryptobyte.String) error {
 	if !body.ReadASN1Element((*cryptobyte.String)(&s.issuerName), asn1.SEQUENCE) {
 		return malformed("issuer")
 	}
@@ -115,7 +115,7 @@ func eachExtension(input cryptobyte.String, visit func(extension) error) error {
 	return nil
 }
 
-func (s *signedList) takeExtension(e extension) (err error) {
+func (s *signedCRL) takeExtension(e extension) (err error) {
 	switch string(e.id) {
 	case oidNumber:
 		s.Number, err = readNumber(e.value)

@@ -10,7 +10,7 @@ import (
 	"telnetsd/conf/text"
 )
 
-// Salvage returns each list in a file that is whole and signed by one of the issuers,
+// Salvage returns each CRL in a file that is whole and signed by one of the issuers,
 // whatever else the file holds. It tells what a replacement must not undo. Clients
 // must not be judged by the result, since a part of a file could pass for the whole.
 func Salvage(data []byte, issuers []*x509.Certificate) (lists []*List) {
@@ -28,7 +28,7 @@ func Salvage(data []byte, issuers []*x509.Certificate) (lists []*List) {
 	}
 	// The body of a PEM block lies between dashes, even if its labels are damaged.
 	for body := range bytes.SplitSeq(data, []byte("-----")) {
-		der, _ := decodeBase64(body) // What comes before a fault may be a whole list.
+		der, _ := decodeBase64(body) // What comes before a fault may be a whole CRL.
 		take(der)
 	}
 	return lists

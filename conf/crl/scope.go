@@ -21,7 +21,7 @@ const (
 	constructed asn1.Tag = 0x20
 )
 
-// The fields of a distribution point, in a list and in a certificate, and the
+// The fields of a distribution point, in a CRL and in a certificate, and the
 // forms of its name (RFC 5280, sections 4.2.1.13 and 5.2.5).
 const (
 	pointField          = context | constructed
@@ -36,11 +36,11 @@ const (
 	directoryName = context | constructed | 4
 )
 
-// Scope is the share of its issuer's certificates that a list reports on. The
+// Scope is the share of its issuer's certificates that a CRL reports on. The
 // zero Scope is all of them.
 type Scope struct {
 	OnlyUsers, OnlyCAs bool
-	// partition holds the names of the list's distribution point, if it has one.
+	// partition holds the names of the CRL's distribution point, if it has one.
 	partition []pointName
 }
 
@@ -59,7 +59,7 @@ func (n pointName) equal(other pointName) bool {
 
 func (s Scope) isNamed(name pointName) bool { return slices.ContainsFunc(s.partition, name.equal) }
 
-// Includes reports whether a certificate of the list's issuer is in the scope.
+// Includes reports whether a certificate of the CRL's issuer is in the scope.
 func (s Scope) Includes(c *x509.Certificate) bool {
 	if s.OnlyUsers && c.IsCA || s.OnlyCAs && !c.IsCA {
 		return false
@@ -108,7 +108,7 @@ func describe(names []pointName) string {
 	return strings.Join(shown, " or ")
 }
 
-// readScope reads an issuing distribution point. It refuses a list that is about
+// readScope reads an issuing distribution point. It refuses a CRL that is about
 // other issuers or about attribute certificates, or that leaves out some reasons.
 func readScope(value cryptobyte.String, issuer []byte) (s Scope, _ error) {
 	var fields, field cryptobyte.String
@@ -126,8 +126,8 @@ func readScope(value cryptobyte.String, issuer []byte) (s Scope, _ error) {
 			s.OnlyCAs = set
 		case onlyReasonsField, indirectField, onlyAttributesField:
 			if set || tag == onlyReasonsField {
-				return s, errors.New("the CRL is indirect, or covers only some reasons or attribute certificates; " +
-					"use the CA's full CRL")
+				return s, errors.New(
+					"the CRL is indirect, or covers only some reasons or attribute certificates; use the CA's full CRL")
 			}
 		default:
 			ok = false
@@ -170,7 +170,7 @@ func below(base cryptobyte.String, part []byte) []byte {
 
 // pointsOf returns the names of a certificate's distribution points. It leaves
 // out a point that is for some reasons only or that another issuer serves,
-// since the list there does not settle the certificate's status.
+// since the CRL there does not settle the certificate's status.
 func pointsOf(c *x509.Certificate) (names []pointName) {
 	const distributionPoints = 31
 	var points, point, name cryptobyte.String
@@ -187,7 +187,7 @@ func pointsOf(c *x509.Certificate) (names []pointName) {
 	return names
 }
 
-// NamesDelta reports whether a certificate says that its CA publishes delta lists.
+// NamesDelta reports whether a certificate says that its CA publishes delta CRLs.
 func NamesDelta(c *x509.Certificate) bool {
 	const freshestCRL = 46
 	return certificateExtension(c, freshestCRL) != nil

@@ -19,11 +19,12 @@ const (
 	arcSHA2    = "\x60\x86\x48\x01\x65\x03\x04\x02"
 )
 
-// signer finds the certificate whose key signed the list.
-func (s *signedList) signer(issuers []*x509.Certificate) (*x509.Certificate, error) {
+// signer finds the certificate whose key signed the CRL.
+func (s *signedCRL) signer(issuers []*x509.Certificate) (*x509.Certificate, error) {
 	name := dn.Describe(s.issuerName)
-	err := fmt.Errorf("the CRL is from %q, which is not among the CA's certificates; "+
-		"add that certificate, or use this CA's own CRL", name)
+	err := fmt.Errorf(
+		"the CRL is from %q, which is not among the CA's certificates; add that certificate, or use this CA's own CRL",
+		name)
 	for _, issuer := range issuers {
 		switch {
 		case !SameName(issuer.RawSubject, s.issuerName):
@@ -42,7 +43,7 @@ func (s *signedList) signer(issuers []*x509.Certificate) (*x509.Certificate, err
 	return nil, err
 }
 
-// MaySign reports whether a certificate's key usage lets it sign lists.
+// MaySign reports whether a certificate's key usage lets it sign CRLs.
 func MaySign(c *x509.Certificate) bool {
 	return c.KeyUsage == 0 || c.KeyUsage&x509.KeyUsageCRLSign != 0
 }
