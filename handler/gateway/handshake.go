@@ -152,8 +152,8 @@ func explainHandshake(err error) error {
 	case strings.Contains(text, "invalid signature by the client certificate"):
 		return reason.ProofInvalid.Errorf("the client does not hold the key of the certificate that it presented")
 	case strings.HasPrefix(text, "remote error"):
-		return reason.HandshakeFailed.Errorf("the client refused this server (%s); "+
-			"it must trust the server's CA and use a name in its certificate",
+		return reason.HandshakeFailed.Errorf(
+			"the client refused this server (%s); it must trust the server's CA and use a name in its certificate",
 			strings.TrimPrefix(text, "remote error: tls: "))
 	case errors.Is(err, io.EOF):
 		return reason.HandshakeFailed.Errorf("the client closed the connection during the handshake")

@@ -23,8 +23,8 @@ func checkHello(hello tls.ClientHelloInfo, certificate *tls.Certificate, interop
 	}
 	if what := lacking(hello, interop); what != "" {
 		if lacking(hello, true) == "" {
-			return reason.TLSAlgorithm.Errorf(`the client offers no %s of the strict set; `+
-				`algorithms = "interop" would admit it`, what)
+			return reason.TLSAlgorithm.Errorf(
+				`the client offers no %s of the strict set; algorithms = "interop" would admit it`, what)
 		}
 		return reason.TLSAlgorithm.Errorf("the client offers no %s that is allowed", what)
 	}

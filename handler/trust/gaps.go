@@ -14,11 +14,11 @@ import (
 type Gap struct {
 	conf.Diagnostic
 	Refuses bool // whether the server turns clients away for it
-	// Chosen means that the client_ca has no list at all, and does not insist on one.
+	// Chosen means that the client_ca has no CRL at all, and does not insist on one.
 	Chosen bool
 }
 
-// Gaps names each issuer that has no list, and each list that lacks its delta or
+// Gaps names each issuer that has no CRL, and each CRL that lacks its delta or
 // its base. It cannot know the CAs that only clients send, or the partitions
 // that their certificates name; the audit record of a handshake reports on those.
 func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
@@ -44,42 +44,42 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	return gaps
 }
 
-// listsFor returns a configured certificate's path, and the complete lists that can vouch
+// crlsFor returns a configured certificate's path, and the complete CRLs that can vouch
 // for what it has issued. The path is nil if it can issue nothing at present.
-func (q *inquiry) listsFor(ca *conf.CA, issuer *x509.Certificate) (path, []series) {
+func (q *inquiry) crlsFor(ca *conf.CA, issuer *x509.Certificate) (path, []series) {
 	paths := newSearch(ca.Certificates, path{issuer}).signedPaths(q.now)
 	signsCertificates := issuer.IsCA || issuer.Version < 3
 	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
 		return nil, nil
 	}
-	return paths[0], slices.DeleteFunc(seriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(list series) bool {
-		signer := q.authorize(ca, list.Issuer, paths[0])
-		return list.IsDelta() || !signer.entitled || signer.standing.level == uncovered
+	return paths[0], slices.DeleteFunc(seriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(one series) bool {
+		signer := q.authorize(ca, one.Issuer, paths[0])
+		return one.IsDelta() || !signer.entitled || signer.standing.level == uncovered
 	})
 }
 
-// Covered returns the keys of a client_ca whose certificates within a scope these lists would
-// cover, in place of its own. It leaves out other blocks, and whether a list is current.
-func Covered(ca conf.CA, lists []*crl.List, scope crl.Scope, now time.Time) (keys []*x509.Certificate) {
+// Covered returns the keys of a client_ca whose certificates within a scope these CRLs would
+// cover, in place of its own. It leaves out other blocks, and whether a CRL is current.
+func Covered(ca conf.CA, crls []*crl.List, scope crl.Scope, now time.Time) (keys []*x509.Certificate) {
 	ca = conf.CA{Certificates: ca.Certificates, OfflineRoot: ca.OfflineRoot, RefuseMissing: true, WarnStale: true}
-	for _, list := range lists {
-		ca.CRLs = append(ca.CRLs, conf.CRL{List: list})
+	for _, one := range crls {
+		ca.CRLs = append(ca.CRLs, conf.CRL{List: one})
 	}
 	cfg := &conf.Config{CAs: []conf.CA{ca}, TLS: conf.TLS{Algorithms: conf.Interop}}
 	q := newInquiry(cfg, now)
-	spans := func(list series) bool { return list.Scope.Equal(scope) || list.Scope.Equal(crl.Scope{}) }
+	spans := func(one series) bool { return one.Scope.Equal(scope) || one.Scope.Equal(crl.Scope{}) }
 	for _, issuer := range ca.Certificates {
-		if _, found := q.listsFor(&cfg.CAs[0], issuer); slices.ContainsFunc(found, spans) {
+		if _, found := q.crlsFor(&cfg.CAs[0], issuer); slices.ContainsFunc(found, spans) {
 			keys = append(keys, issuer)
 		}
 	}
 	return keys
 }
 
-// issuerGap returns the gap, if there is one, in the lists of one CA. A CA that has
+// issuerGap returns the gap, if there is one, in the CRLs of one CA. A CA that has
 // issued no other CA of the configuration is assumed to issue to clients.
 func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
-	p, lists := q.listsFor(ca, issuer)
+	p, crls := q.crlsFor(ca, issuer)
 	if p == nil {
 		return Gap{}, false
 	}
@@ -89,13 +89,13 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !selfIssued(c) })
 	isRoot := crl.SameName(issuer.RawSubject, p.anchor().RawSubject)
 	unlisted := slices.IndexFunc(below, func(c *x509.Certificate) bool {
-		return !slices.ContainsFunc(lists, func(list series) bool { return list.covers(c) })
+		return !slices.ContainsFunc(crls, func(one series) bool { return one.covers(c) })
 	})
 
 	var what string
 	cure := "add its CRL to crls"
 	switch {
-	case !issuesCAs && !slices.ContainsFunc(lists, func(list series) bool { return !list.Scope.OnlyCAs }):
+	case !issuesCAs && !slices.ContainsFunc(crls, func(one series) bool { return !one.Scope.OnlyCAs }):
 		what = "the clients that it issued"
 		cure += "; if a CA below it issues to the clients, add that CA to certificate, with its CRL"
 	case unlisted < 0, isRoot && ca.OfflineRoot:
@@ -144,8 +144,7 @@ func (s series) gap(now time.Time) (gap Gap, found bool) {
 			s.updates[ahead].File, s.updates[ahead].BaseNumber)
 		gap.Suggestion, gap.Refuses = refreshCure, !s.owner.WarnStale
 	case s.NamesDelta && s.lacksDelta(now):
-		gap.Message = "the CRL names a delta CRL, but no current one is configured, " +
-			"so the latest revocations are missed"
+		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"
 		gap.Suggestion = "add a file for the delta to crls, and its URL to crl_urls"
 	}
 	return gap, gap.Message != ""

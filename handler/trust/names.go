@@ -10,6 +10,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
 
+	"telnetsd/conf"
 	"telnetsd/conf/dn"
 )
 
@@ -23,12 +24,8 @@ const (
 	addressForm   = 7
 )
 
-const (
-	// upnType is the content of the identifier of Microsoft's user principal name.
-	upnType = "\x2b\x06\x01\x04\x01\x82\x37\x14\x02\x03"
-	// emailAttribute is emailAddress, the old place for an address in a subject.
-	emailAttribute dn.Type = "1.2.840.113549.1.9.1"
-)
+// emailAttribute is emailAddress, the old place for an address in a subject.
+const emailAttribute dn.Type = "1.2.840.113549.1.9.1"
 
 // generalName is a name of a certificate, or the base of a constraint.
 type generalName struct {
@@ -67,7 +64,9 @@ func (n *generalName) read(input *cryptobyte.String) bool {
 	n.form = uint8(tag & 0x1f)
 	switch n.form {
 	case otherForm:
-		return n.readOther(content)
+		other, ok := conf.ReadOtherName(content)
+		n.otherType, n.text, n.isText = other.Type, other.Text, other.IsUPN()
+		return ok
 	case directoryForm:
 		var err error
 		n.directory, err = dn.FromDER(content)
@@ -77,19 +76,6 @@ func (n *generalName) read(input *cryptobyte.String) bool {
 		// crypto/x509 passes over these under any other tag.
 		return tag == asn1.Tag(n.form).ContextSpecific()
 	}
-	return true
-}
-
-func (n *generalName) readOther(content cryptobyte.String) bool {
-	var id, wrapper, value cryptobyte.String
-	if !content.ReadASN1(&id, asn1.OBJECT_IDENTIFIER) {
-		return false
-	}
-	n.otherType = string(id)
-	n.isText = n.otherType == upnType &&
-		content.ReadASN1(&wrapper, asn1.Tag(0).Constructed().ContextSpecific()) && content.Empty() &&
-		wrapper.ReadASN1(&value, asn1.UTF8String) && wrapper.Empty()
-	n.text = string(value)
 	return true
 }
 

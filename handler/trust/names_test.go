@@ -63,6 +63,9 @@ func TestConstraintsOnHosts(t *testing.T) {
 		"the UPN in capitals":      {upn("ann@a.test"), named(upn("ANN@a.test")), inside},
 		"UPN with two hosts":       {upn("@a.test"), named(upn("ann@b.test@a.test")), doubtful},
 		"UPN with a Kelvin sign":   {upn("@k.test"), named(upn("ann@\u212a.test")), doubtful},
+		"UPN with a control":       {upn("@a.test"), named(upn("ann\n@a.test")), doubtful},
+		"UPN not in UTF-8":         {upn("@a.test"), named(upn("ann\xff@a.test")), doubtful},
+		"a type not in DER":        {upn("@a.test"), named(element(otherName, []byte{6, 2, 0x80, 0x2a})), doubtful},
 		"UPN of another type":      {upn("@a.test"), named(upnAs(asn1.TagIA5String, "ann@a.test")), doubtful},
 		"another name under UPN's": {upn("@a.test"), named(element(otherName, []byte{6, 1, 0x2a})), free},
 	} {

@@ -11,7 +11,7 @@ import (
 	"telnetsd/conf/reason"
 )
 
-// level ranks what the lists (CRLs) say, from the best to the worst. Revocation is
+// level ranks what the CRLs say, from the best to the worst. Revocation is
 // the worst, since only it ends open sessions.
 type level int
 
@@ -24,7 +24,7 @@ const (
 	revoked
 )
 
-// standing is what the lists say of a certificate or of a path.
+// standing is what the CRLs say of a certificate or of a path.
 type standing struct {
 	level  level
 	detail string
@@ -62,8 +62,8 @@ func best[T any](items []T, judge func(T) standing) (least standing) {
 	return least
 }
 
-// inquiry asks the lists about paths, as RFC 5280 section 6.3 describes. It
-// draws on the certificates and lists of every client_ca, so that no block is a
+// inquiry asks the CRLs about paths, as RFC 5280 section 6.3 describes. It
+// draws on the certificates and CRLs of every client_ca, so that no block is a
 // way round another.
 type inquiry struct {
 	cfg          *conf.Config
@@ -110,7 +110,7 @@ func (q *inquiry) withAncestors(ca *conf.CA, p path) standing {
 	for other, rests := range continuations(q.cfg.CAs, p, q.now) {
 		s = worse(s, best(rests, func(rest path) standing {
 			longer := q.judgePath(other, slices.Concat(p, rest[1:]))
-			// The list of a CA that has expired still revokes, but may be stale or missing.
+			// The CRL of a CA that has expired still revokes, but may be stale or missing.
 			if longer.level != revoked && !rest.inDate(q.now) {
 				return standing{}
 			}
@@ -232,7 +232,7 @@ func judgeUncovered(ca *conf.CA, p path) standing {
 	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",
 		ca.Name, nameOf(c.RawIssuer), nameOf(c.RawSubject))
 	if partition := crl.Partition(c); partition != "" {
-		detail += ", whose list is at " + partition
+		detail += ", whose CRL is at " + partition
 	}
 	if ca.RefuseMissing {
 		return standing{uncovered, detail + `; add that CRL and its signer's certificate, or set missing_crl = "warn"`}

@@ -12,13 +12,13 @@ import (
 
 const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 
-// series is a complete list with its deltas, or a delta that has no complete
-// list. Such a delta revokes, but covers nothing.
+// series is a complete CRL with its deltas, or a delta that has no complete
+// CRL. Such a delta revokes, but covers nothing.
 type series struct {
 	conf.CRL
 	owner *conf.CA
-	// These are the deltas with the list's signer and scope. A delta is overtaken if
-	// the list has caught up with it, and is otherwise an update.
+	// These are the deltas with the CRL's signer and scope. A delta is overtaken if
+	// the CRL has caught up with it, and is otherwise an update.
 	updates, overtaken []conf.CRL
 }
 
@@ -61,18 +61,18 @@ func seriesFrom(owners []*conf.CA, name []byte) []series {
 func (s series) covers(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
 
 // revokes returns a revoked standing if the series names c, and otherwise a clean one.
-// An entry counts whatever the list's dates and scope: a CA uses a serial once, so
-// the entry can mean no other certificate. An entry of the complete list is taken
+// An entry counts whatever the CRL's dates and scope: a CA uses a serial once, so
+// the entry can mean no other certificate. An entry of the complete CRL is taken
 // back only if every update says so. In an overtaken delta a revocation still
 // counts, but a hold has lapsed.
 func (s series) revokes(c *x509.Certificate) standing {
-	listed := func(list conf.CRL, least crl.Status) standing {
-		status, since := list.Find(c.SerialNumber)
+	listed := func(one conf.CRL, least crl.Status) standing {
+		status, since := one.Find(c.SerialNumber)
 		if status < least {
 			return standing{}
 		}
 		return standing{revoked, fmt.Sprintf("%s (serial %x) was revoked on %s, says %s; issue a new certificate",
-			nameOf(c.RawSubject), c.SerialNumber, dateOf(since), list.File)}
+			nameOf(c.RawSubject), c.SerialNumber, dateOf(since), one.File)}
 	}
 	if s.IsDelta() {
 		return listed(s.CRL, crl.Held)
@@ -97,8 +97,9 @@ func (s series) revokes(c *x509.Certificate) standing {
 func (s series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
 	state := s.judgeDates(ca, now)
 	if s.missesDelta(c, now) {
-		return worse(state, standing{warned, fmt.Sprintf("the CRL %s has no current delta CRL beside it, "+
-			"so the latest revocations are missed; add the delta to crls and crl_urls", s.File)})
+		return worse(state, standing{warned, fmt.Sprintf(
+			"the CRL %s has no current delta CRL beside it, so the latest revocations are missed; "+
+				"add the delta to crls and crl_urls", s.File)})
 	}
 	return state
 }
@@ -109,7 +110,7 @@ func (s series) missesDelta(c *x509.Certificate, now time.Time) bool {
 }
 
 // lacksDelta reports whether the series has no delta, or only deltas that the
-// complete list has overtaken and that have expired since.
+// complete CRL has overtaken and that have expired since.
 func (s series) lacksDelta(now time.Time) bool {
 	return len(s.updates) == 0 &&
 		!slices.ContainsFunc(s.overtaken, func(delta conf.CRL) bool { return !delta.Expired(now) })

@@ -12,12 +12,12 @@ import (
 // issued under its name, by itself or by another key of the same CA.
 type authorization struct {
 	// related means that the key was certified under the same anchor as those
-	// certificates. Its lists can then revoke them.
+	// certificates. Its CRLs can then revoke them.
 	related bool
 	// entitled means that a certificate for the key is also valid and not revoked.
-	// Its lists can then vouch for them too.
+	// Its CRLs can then vouch for them too.
 	entitled bool
-	// standing is that of the key's certificate. What its lists vouch for stands no better.
+	// standing is that of the key's certificate. What its CRLs vouch for stands no better.
 	standing standing
 }
 
@@ -26,7 +26,7 @@ type signerKey struct {
 	signer, anchor *x509.Certificate
 }
 
-// authorize finds the right of a list's signer over a certificate with these
+// authorize finds the right of a CRL's signer over a certificate with these
 // issuers (RFC 5280, section 6.3.3 f).
 func (q *inquiry) authorize(ca *conf.CA, signer *x509.Certificate, issuers path) authorization {
 	isSigner := func(c *x509.Certificate) bool { return crl.SameSigner(c, signer) && crl.MaySign(c) }
@@ -37,7 +37,7 @@ func (q *inquiry) authorize(ca *conf.CA, signer *x509.Certificate, issuers path)
 	if known, found := q.signers[key]; found {
 		return known
 	}
-	// While a key is examined its own lists cannot vouch for it, which also ends the recursion.
+	// While a key is examined its own CRLs cannot vouch for it, which also ends the recursion.
 	q.signers[key] = authorization{related: true}
 	result := authorization{related: q.related(signer, issuers)}
 	var valid []path
@@ -72,7 +72,7 @@ func (q *inquiry) signerSearches(signer *x509.Certificate, issuers path) (search
 	return searches
 }
 
-// unfitToSign reports whether a path that starts at the signer of a list is too long,
+// unfitToSign reports whether a path that starts at the signer of a CRL is too long,
 // breaks a name constraint, or has a key outside the algorithm set.
 func (q *inquiry) unfitToSign(p path) bool {
 	outsideSet := func(c *x509.Certificate) bool { return !q.cfg.TLS.Algorithms.AllowsIssuer(c.PublicKey) }

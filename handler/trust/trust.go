@@ -63,8 +63,9 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 			return Client{}, nil
 		}
 		return Client{}, reason.CertMissing.Errorf("the client sent no certificate and no rule is anonymous; " +
-			"connect with one (telnets --identity FILE). A client also withholds one whose key is outside " +
-			`the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
+			"connect with one (telnets --identity FILE). " +
+			"A client also withholds one whose key is outside the algorithm set; " +
+			`algorithms = "interop" admits P-256, P-384 and RSA`)
 	}
 	presented, err := parseChain(chain)
 	if len(presented) == 0 {
@@ -149,14 +150,16 @@ func Revoked(cfg *conf.Config, chain [][]byte) error {
 // With an error, it still returns those that it has parsed.
 func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 	if len(chain) > maxChain {
-		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; "+
-			"send only the leaf and its intermediates", len(chain), maxChain)
+		return nil, reason.CertUntrusted.Errorf(
+			"the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates",
+			len(chain), maxChain)
 	}
 	var presented []*x509.Certificate
 	for i, der := range chain {
 		if len(der) > maxCertificateSize {
-			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; "+
-				"issue a smaller one", i+1, len(der), maxCertificateSize)
+			return presented, reason.CertUntrusted.Errorf(
+				"certificate %d has %d bytes, and the limit is %d; issue a smaller one",
+				i+1, len(der), maxCertificateSize)
 		}
 		certificate, err := x509.ParseCertificate(der)
 		if err == nil {
