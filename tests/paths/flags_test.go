@@ -19,6 +19,8 @@ var flags = map[string]string{
 	"--config":                "check --config theirs/outward/telnetsd.hcl",
 	"--dir":                   "list --dir theirs/outward",
 	"init --dir":              "init --dir theirs/outward/new",
+	"issue --public-key":      "issue bob --public-key theirs/outward/server.crt",
+	"restore --crl":           "restore --crl theirs/outward/ca.crl",
 	"issue --csr":             "issue bob --csr theirs/outward/alice.pem",
 	"issue --out":             "issue bob --out theirs/outward/new",
 	"issue --server":          "issue --server two --out theirs/outward/new",

@@ -226,7 +226,7 @@ func TestEveryKeyThatNamesAPathHasARow(t *testing.T) {
 	kit.Equal(t, strings.Join(found, " "), strings.Join(listed, " "))
 
 	// The manual and issue --server each have a list too.
-	for file, form := range map[string]string{"/docs/paths.md": "`%s`", "/cmd/telnetsctl/server_folder.go": `%s":`} {
+	for file, form := range map[string]string{"/docs/paths.md": "`%s`", "/cmd/telnetsctl/internal/serverdir/gather.go": `%s":`} {
 		text, err := os.ReadFile(kit.Root(t) + file)
 		kit.Check(t, err)
 		for _, key := range found {
