@@ -4,12 +4,14 @@
 package pam
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
+
+	"telnetsd/conf/text"
 )
 
 var (
@@ -45,12 +47,11 @@ func (a Account) Confirm() error {
 
 // LookupAll resolves several names with at most one run of getent. It leaves out those
 // that NSS does not know, and returns what it has found even with an error.
-func LookupAll(names []string) ([]Account, error) {
-	var found []Account
+func LookupAll(names []string) (found []Account, _ error) {
 	local := accountsFromFiles()
 	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		if account, ok := local.named(name); ok {
-			found = append(found, account)
+		if same := named(local, name); len(same) > 0 {
+			found = append(found, Account(same[0]))
 			return true
 		}
 		// getent would take a number for a uid.
@@ -65,91 +66,52 @@ func LookupAll(names []string) ([]Account, error) {
 
 // LookupID resolves a uid through NSS.
 func LookupID(uid uint32) (Account, error) {
-	for line := range strings.Lines(string(accountsFromFiles())) {
-		if account, ok := parsePasswd(line); ok && account.UID == uid {
-			return account, nil
-		}
+	number := strconv.FormatUint(uint64(uid), 10)
+	if same := accountsFromFiles().Find(number, func(a text.Account) bool { return a.UID == uid }); len(same) > 0 {
+		return Account(same[0]), nil
 	}
-	return firstAccount(askPasswd(strconv.FormatUint(uint64(uid), 10)))
+	return firstAccount(askPasswd(number))
 }
 
 func firstAccount(accounts []Account, err error) (Account, error) {
-	switch {
-	case err != nil:
-		return Account{}, err
-	case len(accounts) == 0:
-		return Account{}, ErrUnknownAccount
+	if err != nil || len(accounts) == 0 {
+		return Account{}, cmp.Or(err, ErrUnknownAccount)
 	}
 	return accounts[0], nil
 }
 
-func askPasswd(keys ...string) ([]Account, error) {
-	entries, err := getent(append([]string{string(Accounts), "--"}, keys...)...)
-	var accounts []Account
+func askPasswd(keys ...string) (accounts []Account, _ error) {
+	entries, err := Accounts.Entries("", keys...)
 	for _, entry := range entries {
-		account, ok := parsePasswd(entry)
-		if !ok {
+		parsed := text.Passwd(entry).Find("", func(text.Account) bool { return true })
+		if len(parsed) == 0 || strings.Count(entry, ":") != 6 {
 			return accounts, fmt.Errorf("%w: getent passwd gave an entry that is not usable", ErrDirectoryDown)
 		}
-		accounts = append(accounts, account)
+		accounts = append(accounts, Account(parsed[0]))
 	}
 	return accounts, err
 }
 
 // accountsFromFiles returns the accounts for which NSS would answer from /etc/passwd,
 // so that looking one up needs no process.
-func accountsFromFiles() passwdText {
-	nsswitch, err := os.ReadFile(nsswitchFile)
-	if errors.Is(err, os.ErrNotExist) || filesComeFirst(string(nsswitch)) {
-		return localAccounts()
+func accountsFromFiles() text.Passwd {
+	if !filesComeFirst(readNsswitch()) {
+		return ""
 	}
-	return ""
+	return text.LocalPasswd()
 }
 
-// passwdText holds lines of the passwd database.
-type passwdText string
-
-func localAccounts() passwdText {
-	passwd, _ := os.ReadFile("/etc/passwd") // If it cannot be read, lookups fall back on getent.
-	return passwdText(passwd)
-}
-
-// named returns the first account of that name, and parses no line of another.
-func (p passwdText) named(name string) (Account, bool) {
-	for line := range strings.Lines(string(p)) {
-		if first, _, _ := strings.Cut(line, ":"); first != name {
-			continue
-		}
-		if account, ok := parsePasswd(line); ok {
-			return account, true
-		}
-	}
-	return Account{}, false
+func named(accounts text.Passwd, name string) []text.Account {
+	return accounts.Find(name+":", func(a text.Account) bool { return a.Name == name })
 }
 
 // IsLocal reports whether /etc/passwd holds an account of this name.
-func IsLocal(name string) bool {
-	_, found := localAccounts().named(name)
-	return found
-}
+func IsLocal(name string) bool { return len(named(text.LocalPasswd(), name)) > 0 }
 
 // filesComeFirst reports whether an entry in /etc/passwd is NSS's final answer.
 func filesComeFirst(nsswitch string) bool {
 	f := sourcesIn(nsswitch, Accounts)
 	return len(f) > 0 && f[0] == "files" && (len(f) == 1 || f[1][0] != '[')
-}
-
-// parsePasswd reads one line of the passwd database. It reports false for a malformed
-// line, a comment, and the + and - lines of NIS.
-func parsePasswd(line string) (Account, bool) {
-	f := strings.Split(strings.TrimSuffix(line, "\n"), ":")
-	if len(f) != 7 || f[0] == "" || strings.ContainsAny(f[0][:1], "#+-") {
-		return Account{}, false
-	}
-	uid, uidErr := strconv.ParseUint(f[2], 10, 32)
-	gid, gidErr := strconv.ParseUint(f[3], 10, 32)
-	account := Account{Name: strings.Clone(f[0]), UID: uint32(uid), GID: uint32(gid), Home: f[5], Shell: f[6]}
-	return account, uidErr == nil && gidErr == nil
 }
 
 // IsSystem reports whether the account lies outside the range that

@@ -40,15 +40,16 @@ const (
 	Groups   Database = "group"
 )
 
-// sources returns the words of the database's line in nsswitch.conf.
-func (d Database) sources() []string {
+// readNsswitch returns nsswitch.conf, or what the C library assumes if there is none.
+func readNsswitch() string {
 	nsswitch, err := os.ReadFile(nsswitchFile)
 	if errors.Is(err, os.ErrNotExist) {
-		return []string{"files"}
+		return "passwd: files"
 	}
-	return sourcesIn(string(nsswitch), d)
+	return string(nsswitch)
 }
 
+// sourcesIn returns the words of the database's line in nsswitch.conf.
 func sourcesIn(nsswitch string, d Database) []string {
 	for line := range strings.Lines(nsswitch) {
 		line, _, _ = strings.Cut(line, "#")
@@ -62,7 +63,7 @@ func sourcesIn(nsswitch string, d Database) []string {
 // Remote returns the database's sources that can be out of reach.
 func (d Database) Remote() []string {
 	local := []string{"files", "compat", "systemd", "mymachines", "extrausers", "altfiles", "usrfiles", "db", "cache"}
-	return slices.DeleteFunc(d.sources(), func(word string) bool {
+	return slices.DeleteFunc(sourcesIn(readNsswitch(), d), func(word string) bool {
 		return slices.Contains(local, word) || strings.ContainsAny(word, "[=]")
 	})
 }
@@ -113,9 +114,18 @@ func (d Database) Probe(source string) error {
 	return fmt.Errorf("%w: the source %s of /etc/nsswitch.conf is unavailable", ErrDirectoryDown, source)
 }
 
-// Entries returns the lines that one source has for the keys.
+// Entries returns a line for each key that one source has or, for "", that NSS finds. It runs
+// getent in place of the C library, because a static program cannot load NSS modules.
 func (d Database) Entries(source string, keys ...string) ([]string, error) {
-	return getent(append([]string{"-s", source, string(d), "--"}, keys...)...)
+	arguments := append([]string{string(d), "--"}, keys...)
+	if source != "" {
+		arguments = append([]string{"-s", source}, arguments...)
+	}
+	output, err := Output(lookupTimeout, getentProgram, arguments...)
+	if exit, exited := errors.AsType[*exec.ExitError](err); err != nil && (!exited || exit.ExitCode() != getentMissing) {
+		return nil, fmt.Errorf("%w: getent: %w", ErrDirectoryDown, err)
+	}
+	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil
 }
 
 // SSSDOnline returns ErrDirectoryDown, wrapped, if one of sssd's domains is offline and
@@ -143,7 +153,7 @@ func SSSDOnline(concerns func(domain string, trusted bool) bool) error {
 // has not lost both its server and its cache.
 func SSSDKnowsGroup(names []string) bool {
 	if len(names) == 0 {
-		return false
+		return false // Without a key, getent would list every group.
 	}
 	found, _ := Groups.Entries("sss", names...)
 	return len(found) > 0
@@ -152,7 +162,7 @@ func SSSDKnowsGroup(names []string) bool {
 // GroupIDs resolves the names through NSS, and leaves out those that it does not
 // know. The names must not be numbers.
 func GroupIDs(names []string) ([]uint32, error) {
-	entries, err := getent(append([]string{string(Groups), "--"}, names...)...)
+	entries, err := Groups.Entries("", names...)
 	var ids []uint32
 	for _, entry := range entries {
 		if fields := strings.SplitN(entry, ":", 4); len(fields) == 4 {
@@ -164,12 +174,10 @@ func GroupIDs(names []string) ([]uint32, error) {
 
 // GroupIDs returns the groups that login would give the account.
 func (a Account) GroupIDs() ([]uint32, error) {
-	lines, err := getent("initgroups", "--", a.Name)
+	lines, err := Database("initgroups").Entries("", a.Name)
 	ids := []uint32{a.GID}
-	for _, line := range lines {
-		for word := range strings.FieldsSeq(strings.TrimPrefix(line, a.Name)) {
-			ids = appendID(ids, word)
-		}
+	for word := range strings.FieldsSeq(strings.TrimPrefix(strings.Join(lines, " "), a.Name)) {
+		ids = appendID(ids, word)
 	}
 	return ids, err
 }
@@ -180,17 +188,6 @@ func appendID(ids []uint32, text string) []uint32 {
 		return ids
 	}
 	return append(ids, uint32(id))
-}
-
-// getent returns a line for each key that was found. It stands in for the C
-// library, because a static program cannot load NSS modules.
-func getent(arguments ...string) ([]string, error) {
-	output, err := Output(lookupTimeout, getentProgram, arguments...)
-	exit, exited := errors.AsType[*exec.ExitError](err)
-	if err != nil && (!exited || exit.ExitCode() != getentMissing) {
-		return nil, fmt.Errorf("%w: getent: %w", ErrDirectoryDown, err)
-	}
-	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil
 }
 
 // Output runs a program that asks a directory, with an empty environment, and returns

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"telnetsd/conf/text"
 )
 
 var (
@@ -114,8 +116,8 @@ func (h Helper) InGroups(a Account, groups []string) (bool, error) {
 // account, or "" if it has none.
 func (h Helper) SID(a Account) (string, error) {
 	sources := Accounts.Remote()
-	local, _ := localAccounts().named(a.Name)
-	if local == a || !slices.Contains(sources, "sss") && !slices.Contains(sources, "winbind") {
+	local := slices.Contains(named(text.LocalPasswd(), a.Name), text.Account(a))
+	if local || !slices.Contains(sources, "sss") && !slices.Contains(sources, "winbind") {
 		return "", nil
 	}
 	answer, err := h.ask(TopicSID, Question{Account: a})
