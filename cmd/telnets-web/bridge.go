@@ -25,6 +25,9 @@ type bridge struct {
 	pingInterval time.Duration
 }
 
+// errStopped ends the sessions that are open when the bridge gets a signal.
+var errStopped = errors.New("the bridge has stopped. Start telnets-web again, and open the new URL that it prints")
+
 // refusalError is an error with the HTTP status that reports it.
 type refusalError struct {
 	status  int
@@ -54,6 +57,10 @@ func (b *bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// Closing spares the server from reading a body that it has refused.
 	header.Set("Connection", "close")
+	if wantsPage(r) {
+		writeErrorPage(w, err)
+		return
+	}
 	writeJSON(w, statusOf(err), struct {
 		Success bool   `json:"success"`
 		Error   string `json:"error"`

@@ -1,15 +1,12 @@
 package main
 
 import (
-	"flag"
+	"cmp"
 	"os"
-	"reflect"
-	"slices"
+	"time"
 
 	"telnetsd/cmd/internal/charset"
-	"telnetsd/cmd/internal/identity"
 	"telnetsd/cmd/internal/remote"
-	"telnetsd/cmd/internal/settings"
 	"telnetsd/iac/client"
 )
 
@@ -20,8 +17,8 @@ type host struct {
 	remote.Target
 	Charset charset.Charset
 
-	who     identity.Flags
 	options client.Options
+	timeout time.Duration // for a request that gives none
 }
 
 // Label is what the page calls the host.
@@ -38,10 +35,9 @@ func (h host) Label() string {
 
 func (h host) decode(text string) string { return string(h.Charset.Decode([]byte(text))) }
 
-// loadHost completes one address. Hosts with the same identity and trust share
-// what was read for the first of them, so that a passphrase is asked for once.
-func loadHost(c *settings.Connection, flags *flag.FlagSet, address string, earlier []host) (host, error) {
-	target, err := c.Resolve(flags, address)
+// loadHost completes one address, and reads the identity that goes with it.
+func loadHost(c *commandLine, address string) (host, error) {
+	target, err := c.Resolve(c.flags, address)
 	if err != nil {
 		return host{}, err
 	}
@@ -49,14 +45,8 @@ func loadHost(c *settings.Connection, flags *flag.FlagSet, address string, earli
 	if err != nil {
 		return host{}, err
 	}
-	h := host{Name: spelled.Host, Target: target, Charset: c.Charset, who: c.Identity}
-	twin := slices.IndexFunc(earlier, func(e host) bool { return reflect.DeepEqual(e.who, h.who) })
-	if twin >= 0 {
-		c.Identity = identity.Flags{Plain: true} // which reads nothing
-	}
+	h := host{Name: spelled.Host, Target: target, Charset: c.Charset}
 	h.options, err = c.Options(os.Stderr)
-	if twin >= 0 {
-		h.options.Plain, h.options.TLS = earlier[twin].options.Plain, earlier[twin].options.TLS
-	}
+	h.timeout = cmp.Or(c.timeout, h.options.ConnectTimeout, defaultTimeout)
 	return h, err
 }

@@ -31,7 +31,8 @@ host, and win over its blocks in config.hcl.
   --listen ADDRESS        a loopback address and port (default 127.0.0.1:0, any port)
   --version, --help
 
-` + settings.Usage
+` + settings.Usage + `  --timeout DURATION      to connect (15s); for an API call that gives none, in all
+`
 
 const (
 	// requestTimeout bounds the reading of a request, and the idle time between two.
@@ -66,6 +67,7 @@ type commandLine struct {
 	settings.Connection
 	flags       *flag.FlagSet
 	listen      netip.AddrPort
+	timeout     time.Duration
 	showVersion bool
 	addresses   []string
 }
@@ -74,6 +76,7 @@ func parse(args []string) (*commandLine, error) {
 	c := &commandLine{flags: cli.NewFlagSet(), listen: netip.MustParseAddrPort("127.0.0.1:0")}
 	c.Register(c.flags)
 	c.flags.BoolVar(&c.showVersion, "version", false, "")
+	c.flags.Func("timeout", "", cli.Duration(&c.timeout))
 	c.flags.Func("listen", "", func(text string) (err error) {
 		c.listen, err = parseLoopback(text)
 		return err
@@ -99,10 +102,13 @@ func configure(args []string) (*bridge, netip.AddrPort, error) {
 		return nil, c.listen, errors.New("no host given; try 'telnets-web --help'")
 	}
 	b := &bridge{token: rand.Text(), slots: make(chan struct{}, maxConnections), pingInterval: pingInterval}
+	cache := new(settings.Cache)
+	spare, _ := parse(nil)
 	for _, address := range c.addresses {
 		// A host's blocks fill in the flags, so each host starts from a fresh set.
 		fresh, _ := parse(args)
-		h, err := loadHost(&fresh.Connection, fresh.flags, address, b.hosts)
+		fresh.Cache, fresh.Spare = cache, spare.flags
+		h, err := loadHost(fresh, address)
 		if err != nil {
 			return nil, c.listen, err
 		}
@@ -111,22 +117,26 @@ func configure(args []string) (*bridge, netip.AddrPort, error) {
 	return b, c.listen, nil
 }
 
+var errNotLoopback = errors.New(
+	"the bridge holds your identity, so it listens only on loopback, such as 127.0.0.1:8080 or [::1]:8080")
+
 func parseLoopback(text string) (netip.AddrPort, error) {
 	if host, port, err := net.SplitHostPort(text); err == nil && host == "localhost" {
 		text = "127.0.0.1:" + port
 	}
 	address, err := netip.ParseAddrPort(text)
 	if err != nil || !address.Addr().IsLoopback() {
-		return address, errors.New("the bridge holds your identity, so it listens only on loopback, " +
-			"such as 127.0.0.1:8080 or [::1]:8080")
+		return address, errNotLoopback
 	}
 	return address, nil
 }
 
 // serve runs until a signal, and then lets every connection close in order.
 func serve(b *bridge, address netip.AddrPort) error {
-	ctx, stop := signal.NotifyContext(context.Background(), cli.FatalSignals...)
+	signalled, stop := signal.NotifyContext(context.Background(), cli.FatalSignals...)
 	defer stop()
+	ctx, endSessions := context.WithCancelCause(context.Background())
+	defer endSessions(nil)
 	listener, err := net.Listen("tcp", address.String())
 	if err != nil {
 		return err
@@ -140,7 +150,10 @@ func serve(b *bridge, address netip.AddrPort) error {
 		DisableGeneralOptionsHandler: true, // it would answer without the token
 		BaseContext:                  func(net.Listener) context.Context { return ctx },
 	}
-	context.AfterFunc(ctx, func() { _ = server.Close() })
+	context.AfterFunc(signalled, func() {
+		_ = server.Close() // it leaves WebSockets alone
+		endSessions(errStopped)
+	})
 
 	if !hasTerminal() {
 		log.Print(noTerminal)

@@ -11,6 +11,9 @@ import (
 	"io/fs"
 	"net/http"
 	"path"
+	"strings"
+
+	"telnetsd/cmd/internal/remote"
 )
 
 // page includes xterm.js only after go generate, so Go alone can build the rest.
@@ -25,11 +28,15 @@ const (
 	// pagePolicy takes a nonce. With Trusted Types
 	// required and no policy allowed, no string can be parsed as markup.
 	pagePolicy = basePolicy + "; script-src 'nonce-%[1]s'; style-src 'nonce-%[1]s'; connect-src 'self'; " +
-		"img-src 'self'" +
-		"; require-trusted-types-for 'script'; trusted-types 'none'"
+		"img-src 'self'; require-trusted-types-for 'script'; trusted-types 'none'"
+	// errorPolicy takes a nonce too. Its one image is an empty icon, which spares a refused request.
+	errorPolicy = basePolicy + "; style-src 'nonce-%s'; img-src data:"
 )
 
-var pageTemplate = template.Must(template.ParseFS(page, "page/index.html"))
+var (
+	pageTemplate  = template.Must(template.ParseFS(page, "page/index.html"))
+	errorTemplate = template.Must(template.ParseFS(page, "page/error.html"))
+)
 
 func hasTerminal() bool { return isAsset("/xterm/xterm.js") }
 
@@ -55,4 +62,21 @@ func (b *bridge) servePage(w http.ResponseWriter, _ *http.Request) error {
 		Hosts        []host
 	}{b.token, nonce, b.hosts})
 	return nil
+}
+
+// wantsPage tells a person who has opened a URL from a program that calls the API.
+func wantsPage(r *http.Request) bool {
+	return !strings.HasPrefix(r.URL.Path, "/api/") && strings.Contains(r.Header.Get("Accept"), "text/html")
+}
+
+// writeErrorPage is shown to callers without the token, so it names no host and loads no file.
+func writeErrorPage(w http.ResponseWriter, err error) {
+	nonce := rand.Text()
+	w.Header().Set("Content-Security-Policy", fmt.Sprintf(errorPolicy, nonce))
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(statusOf(err))
+	_ = errorTemplate.Execute(w, struct { // fails only if the browser has gone
+		Nonce, Cause string
+		Unauthorized bool
+	}{nonce, remote.Explain(err), statusOf(err) == http.StatusUnauthorized})
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -39,15 +40,15 @@ func (b *bridge) call(route func(http.ResponseWriter, request) error) func(http.
 		if err != nil {
 			return err
 		}
-		milliseconds, err := req.number("timeout", int(defaultTimeout.Milliseconds()), int(maxTimeout.Milliseconds()))
+		milliseconds, err := req.number("timeout", 0, int(maxTimeout.Milliseconds()))
 		if err != nil {
 			return err
 		}
-		req.timeout = time.Duration(milliseconds) * time.Millisecond
 		req.target, err = b.findHost(req)
 		if err != nil {
 			return err
 		}
+		req.timeout = cmp.Or(time.Duration(milliseconds)*time.Millisecond, req.target.timeout)
 		select {
 		case b.slots <- struct{}{}:
 			defer func() { <-b.slots }()

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -12,7 +11,6 @@ import (
 	"github.com/coder/websocket"
 
 	"telnetsd/cmd/internal/remote"
-	"telnetsd/iac/client"
 )
 
 const (
@@ -23,13 +21,18 @@ const (
 	pongIntervals = 4
 	// maxCloseReason is the room in a close frame (RFC 6455, section 5.5).
 	maxCloseReason = 123
+	// stopGrace is how long a WebSocket outlives the bridge's stop, to tell the browser of it.
+	stopGrace = 3 * time.Second
 )
 
-// socket is an accepted WebSocket. Its context ends when either side is gone.
+// socket is an accepted WebSocket.
 type socket struct {
-	*websocket.Conn
-	ctx    context.Context
-	hangUp context.CancelFunc
+	conn *websocket.Conn
+	// ctx governs the connection to the server. It ends when the browser has gone or the bridge stops.
+	ctx context.Context
+	// browserCtx governs the WebSocket, and hangUp ends both contexts.
+	browserCtx context.Context
+	hangUp     context.CancelFunc
 }
 
 // event is a JSON message to the browser.
@@ -52,8 +55,12 @@ func (b *bridge) accept(w http.ResponseWriter, r request) (*socket, bool) {
 		return nil, false
 	}
 	conn.SetReadLimit(maxMessageBytes)
-	s := &socket{Conn: conn}
-	s.ctx, s.hangUp = context.WithCancel(r.Context())
+	s := &socket{conn: conn}
+	var endSession context.CancelFunc
+	s.ctx, endSession = context.WithCancel(r.Context())
+	s.browserCtx, s.hangUp = context.WithCancel(context.WithoutCancel(r.Context()))
+	context.AfterFunc(s.browserCtx, endSession)
+	context.AfterFunc(s.ctx, func() { time.AfterFunc(stopGrace, s.hangUp) })
 	go s.keepAlive(b.pingInterval)
 	return s, true
 }
@@ -62,12 +69,12 @@ func (s *socket) keepAlive(interval time.Duration) {
 	defer s.hangUp()
 	for {
 		select {
-		case <-s.ctx.Done():
+		case <-s.browserCtx.Done():
 			return
 		case <-time.After(interval):
 		}
-		ctx, cancel := context.WithTimeout(s.ctx, pongIntervals*interval)
-		err := s.Ping(ctx)
+		ctx, cancel := context.WithTimeout(s.browserCtx, pongIntervals*interval)
+		err := s.conn.Ping(ctx)
 		cancel()
 		if err != nil {
 			return
@@ -75,9 +82,11 @@ func (s *socket) keepAlive(interval time.Duration) {
 	}
 }
 
+func (s *socket) read() (websocket.MessageType, []byte, error) { return s.conn.Read(s.browserCtx) }
+
 // Write sends one binary message.
 func (s *socket) Write(p []byte) (int, error) {
-	if err := s.Conn.Write(s.ctx, websocket.MessageBinary, p); err != nil {
+	if err := s.conn.Write(s.browserCtx, websocket.MessageBinary, p); err != nil {
 		return 0, err
 	}
 	return len(p), nil
@@ -85,48 +94,27 @@ func (s *socket) Write(p []byte) (int, error) {
 
 func (s *socket) announce(e event) {
 	text, _ := json.Marshal(e)
-	_ = s.Conn.Write(s.ctx, websocket.MessageText, text) // a failure ends the reading too
+	_ = s.conn.Write(s.browserCtx, websocket.MessageText, text) // a failure ends the reading too
+}
+
+// cause returns why a session ended with err. When the bridge stops, err is only what the stop interrupted.
+func (s *socket) cause(err error) error {
+	if err != nil && errors.Is(context.Cause(s.ctx), errStopped) {
+		return errStopped
+	}
+	return err
 }
 
 // finish closes the WebSocket, with why the connection to the server ended.
 func (s *socket) finish(err error) {
 	defer s.hangUp()
 	if err == nil {
-		_ = s.Close(websocket.StatusNormalClosure, "closed by the server")
+		_ = s.conn.Close(websocket.StatusNormalClosure, "closed by the server")
 		return
 	}
 	status, reason := websocket.StatusInternalError, remote.Explain(err)
 	if errors.Is(err, remote.ErrCutOff) { // the connection itself ended in order
 		status = websocket.StatusNormalClosure
 	}
-	_ = s.Close(status, strings.ToValidUTF8(reason[:min(len(reason), maxCloseReason)], ""))
-}
-
-// tunnel carries bytes unchanged, Telnet's own included. It connects first, so
-// that a failure is an HTTP error.
-func (b *bridge) tunnel(w http.ResponseWriter, r request) error {
-	stream, err := client.DialStream(r.Context(), r.target.Address(), r.options())
-	if err != nil {
-		return err
-	}
-	defer stream.Close()
-	s, ok := b.accept(w, r)
-	if !ok {
-		return nil
-	}
-	context.AfterFunc(s.ctx, func() { _ = stream.Close() })
-	s.announce(event{Type: "telnet-connected", Host: r.target.Host, Port: r.target.Port})
-	go func() {
-		defer s.hangUp()
-		for {
-			_, data, err := s.Read(s.ctx)
-			if err != nil {
-				return
-			}
-			_, _ = stream.Write(data) // the server's last output is still to be read
-		}
-	}()
-	_, err = io.Copy(s, stream)
-	s.finish(err)
-	return nil
+	_ = s.conn.Close(status, strings.ToValidUTF8(reason[:min(len(reason), maxCloseReason)], ""))
 }

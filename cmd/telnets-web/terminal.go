@@ -39,10 +39,15 @@ type terminal struct {
 	unacked atomic.Int64
 	acked   chan struct{}
 
-	// echoMu keeps the echo events in order with each other and with output.
-	echoMu    sync.Mutex
-	wantsEcho bool
-	toldEcho  *bool // nil before the first event
+	answer *acceptance
+	// awaitsAcceptance holds "connected" back until the server has accepted the client.
+	awaitsAcceptance bool
+	wantsEcho        bool
+
+	// eventsMu keeps the events in order with each other and with output.
+	eventsMu      sync.Mutex
+	toldConnected bool
+	toldEcho      *bool // nil before the first event
 }
 
 // control is a JSON message from the browser.
@@ -60,22 +65,25 @@ func (b *bridge) terminal(w http.ResponseWriter, r request) error {
 	rows, badRows := r.number("rows", int(remote.DefaultSize.Rows), math.MaxUint16)
 	window, badWindow := r.number("window", 0, maxWindow)
 	echo, badEcho := r.number("echo", 0, 1)
-	if err := cmp.Or(badColumns, badRows, badWindow, badEcho); err != nil {
+	accepted, badAccepted := r.number("accepted", 0, 1)
+	if err := cmp.Or(badColumns, badRows, badWindow, badEcho, badAccepted); err != nil {
 		return err
 	}
 	s, ok := b.accept(w, r)
 	if !ok {
 		return nil
 	}
+	t := &terminal{
+		socket: s, host: r.target, window: int64(window), acked: make(chan struct{}, 1),
+		wantsEcho: echo == 1, awaitsAcceptance: accepted == 1,
+	}
+	t.columns.Store(int64(columns))
 	opts := remote.Attended(r.options(), "xterm-256color", client.Size{Columns: uint16(columns), Rows: uint16(rows)})
 	opts.Environment = map[string]string{"COLORTERM": "truecolor"}
 	if r.target.Charset.IsUTF8() {
 		opts.Environment["LANG"] = "C.UTF-8"
 	}
-	t := &terminal{socket: s, host: r.target, window: int64(window), acked: make(chan struct{}, 1),
-		wantsEcho: echo == 1}
-	t.columns.Store(int64(columns))
-	err := remote.Diagnose(t.run(opts), opts)
+	err := s.cause(remote.Diagnose(t.run(opts), opts))
 	s.announce(t.closing(err))
 	s.finish(err)
 	return nil
@@ -85,21 +93,27 @@ func (t *terminal) event(kind string) event {
 	return event{Type: kind, Host: t.host.Host, Port: t.host.Port}
 }
 
+// run connects, and carries input and output until the session ends.
 func (t *terminal) run(opts client.Options) (err error) {
+	// The browser is read from the start, so that its leaving also ends the connecting.
+	queue := make(chan func(), maxQueuedMessages)
+	go t.readBrowser(queue)
+
 	negotiated := make(chan struct{}, 1)
-	opts.OnNegotiation = func(client.Negotiation) { nudge(negotiated) }
+	opts, t.answer = watchAcceptance(opts)
+	opts.OnNegotiation = func(client.Negotiation) {
+		t.answer.decide(nil)
+		nudge(negotiated)
+	}
 	t.conn, _, err = remote.Dial(t.socket.ctx, t.host.Target, opts)
 	if err != nil {
 		return err
 	}
 	defer t.conn.Close()
 	context.AfterFunc(t.socket.ctx, func() { _ = t.conn.Close() })
-	connected := t.event("telnet-connected")
-	connected.TLS = remote.Describe(t.conn.TLS())
-	t.socket.announce(connected)
+	t.answer.dialed()
+	t.tellState()
 
-	queue := make(chan func(), maxQueuedMessages)
-	go t.readBrowser(queue)
 	go func() {
 		for send := range queue {
 			send()
@@ -110,11 +124,13 @@ func (t *terminal) run(opts client.Options) (err error) {
 	ctx, stop := context.WithCancel(t.socket.ctx)
 	defer stop()
 	follower.Go(func() {
-		for ctx.Err() == nil {
-			t.tellEcho()
+		for decided := t.answer.decided; ; t.tellState() {
 			select {
+			case <-decided:
+				decided = nil
 			case <-negotiated:
 			case <-ctx.Done():
+				return
 			}
 		}
 	})
@@ -129,11 +145,20 @@ func nudge(waiting chan<- struct{}) {
 	}
 }
 
-// tellEcho tells a browser that has asked whether the server echoes, if that has
-// changed.
-func (t *terminal) tellEcho() {
-	t.echoMu.Lock()
-	defer t.echoMu.Unlock()
+// tellState sends the events that are due: that the connection is open, and
+// to a browser that has asked, any change in whether the server echoes.
+func (t *terminal) tellState() {
+	t.eventsMu.Lock()
+	defer t.eventsMu.Unlock()
+	if t.awaitsAcceptance && !t.answer.accepted() {
+		return
+	}
+	if !t.toldConnected {
+		t.toldConnected = true
+		connected := t.event("telnet-connected")
+		connected.TLS = remote.Describe(t.conn.TLS())
+		t.socket.announce(connected)
+	}
 	echoes := t.conn.Enabled(iac.Remote, iac.Echo)
 	if !t.wantsEcho || t.toldEcho != nil && *t.toldEcho == echoes {
 		return
@@ -147,7 +172,8 @@ func (t *terminal) tellEcho() {
 // Write sends output, and waits while a window of it is not yet on the screen.
 // A browser takes messages without limit, and would fall behind a flood.
 func (t *terminal) Write(p []byte) (int, error) {
-	t.tellEcho() // a password prompt must not show while the page still echoes
+	t.answer.decide(nil)
+	t.tellState() // a password prompt must not show while the page still echoes
 	for t.window > 0 && t.unacked.Load() >= t.window {
 		select {
 		case <-t.acked:
@@ -160,31 +186,38 @@ func (t *terminal) Write(p []byte) (int, error) {
 }
 
 // keyboard sends what is typed, which may be a password.
-type keyboard struct{ conn *client.Conn }
+type keyboard struct{ terminal *terminal }
 
-func (k keyboard) Write(p []byte) (int, error) { return k.conn.WriteSensitive(p) }
+func (k keyboard) Write(p []byte) (int, error) { return k.terminal.conn.WriteSensitive(p) }
 
-// readBrowser leaves failed sends for the output's reader to report.
+// readBrowser queues what is to be sent once the connection is open. It leaves
+// failed sends for the output's reader to report.
 func (t *terminal) readBrowser(queue chan<- func()) {
 	defer t.socket.hangUp()
 	defer close(queue)
-	keys := t.host.Charset.EncodeTo(keyboard{t.conn})
+	keys := t.host.Charset.EncodeTo(keyboard{t})
+	enqueue := func(send func()) {
+		select {
+		case queue <- send:
+		case <-t.socket.ctx.Done():
+		}
+	}
 	for {
-		kind, data, err := t.socket.Read(t.socket.ctx)
+		kind, data, err := t.socket.read()
 		switch {
 		case err != nil:
 			return
 		case kind == websocket.MessageBinary:
-			queue <- func() { _, _ = keys.Write(data) }
-		case !t.obey(data, queue):
-			_ = t.socket.Close(websocket.StatusUnsupportedData, unknownMessage)
+			enqueue(func() { _, _ = keys.Write(data) })
+		case !t.obey(data, enqueue):
+			_ = t.socket.conn.Close(websocket.StatusUnsupportedData, unknownMessage)
 			return
 		}
 	}
 }
 
 // obey acts on a text message, and reports whether it is a known one.
-func (t *terminal) obey(text []byte, queue chan<- func()) bool {
+func (t *terminal) obey(text []byte, enqueue func(func())) bool {
 	var message control
 	if json.Unmarshal(text, &message) != nil {
 		return false
@@ -192,10 +225,10 @@ func (t *terminal) obey(text []byte, queue chan<- func()) bool {
 	command, isCommand := commands[message.Type]
 	switch {
 	case isCommand:
-		queue <- func() { _ = t.conn.SendCommand(command) }
+		enqueue(func() { _ = t.conn.SendCommand(command) })
 	case message.Type == "resize":
 		t.columns.Store(int64(message.Columns))
-		queue <- func() { _ = t.conn.Resize(client.Size{Columns: message.Columns, Rows: message.Rows}) }
+		enqueue(func() { _ = t.conn.Resize(client.Size{Columns: message.Columns, Rows: message.Rows}) })
 	case message.Type == "ack":
 		t.unacked.Add(-int64(message.Bytes))
 		nudge(t.acked)

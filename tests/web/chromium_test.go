@@ -28,6 +28,8 @@ type browser struct {
 	lastID   int
 	session  string
 	events   []message
+
+	losesBridge bool // the test expects requests to fail
 }
 
 type message struct {
@@ -39,7 +41,7 @@ type message struct {
 }
 
 // openBrowser runs $CHROMIUM, or the chromium in PATH.
-func openBrowser(t *testing.T) *browser {
+func openBrowser(t *testing.T, flags ...string) *browser {
 	path, err := exec.LookPath(cmp.Or(os.Getenv("CHROMIUM"), "chromium"))
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip("install chromium, or name it in CHROMIUM")
@@ -48,6 +50,7 @@ func openBrowser(t *testing.T) *browser {
 	cmd := exec.Command(path, "--headless", "--remote-debugging-pipe", "--user-data-dir="+t.TempDir(),
 		"--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
 		"--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+	cmd.Args = append(cmd.Args, flags...)
 	if os.Geteuid() == 0 {
 		cmd.Args = append(cmd.Args, "--no-sandbox") // it will not start as root otherwise
 	}
@@ -111,8 +114,13 @@ func (b *browser) call(method, params string) json.RawMessage {
 
 func (b *browser) visit(url string) { b.call("Page.navigate", `{"url": `+quote(url)+`}`) }
 
-func (b *browser) resize(width, height int) {
-	b.call("Emulation.setDeviceMetricsOverride", fmt.Sprintf(`{"width": %d, "height": %d, "deviceScaleFactor": 1, "mobile": false}`, width, height))
+// resize sets the window's size in CSS pixels, on the browser's own display.
+func (b *browser) resize(width, height int) { b.zoom(width, height, 0) }
+
+// zoom is resize with that many of the display's pixels to a CSS pixel.
+func (b *browser) zoom(width, height, factor int) {
+	b.call("Emulation.setDeviceMetricsOverride",
+		fmt.Sprintf(`{"width": %d, "height": %d, "deviceScaleFactor": %d, "mobile": false}`, width, height, factor))
 }
 
 // eval returns the value of a JavaScript expression, as text.
@@ -154,14 +162,53 @@ func (b *browser) click(selector string) {
 
 // Bits of press's modifiers.
 const (
+	alt   = 1
 	ctrl  = 2
 	shift = 8
 )
 
 func (b *browser) press(code string, keyCode, modifiers int) {
 	b.t.Helper()
-	for _, kind := range []string{"rawKeyDown", "keyUp"} {
-		b.call("Input.dispatchKeyEvent", fmt.Sprintf(`{"type": %q, "code": %q, "windowsVirtualKeyCode": %d, "modifiers": %d}`, kind, code, keyCode, modifiers))
+	key, down := code, `"rawKeyDown"`
+	if letter, isLetter := strings.CutPrefix(code, "Key"); isLetter {
+		key = strings.ToLower(letter)
+	} else if code == "Enter" {
+		down = `"keyDown", "text": "\r"` // it is the character that presses a button
+	}
+	for _, kind := range []string{down, `"keyUp"`} {
+		b.call("Input.dispatchKeyEvent", fmt.Sprintf(
+			`{"type": %s, "key": %q, "code": %q, "windowsVirtualKeyCode": %d, "modifiers": %d}`, kind, key, code, keyCode, modifiers))
+	}
+}
+
+// await returns the value of a promise, which runs as if the user had asked for it.
+func (b *browser) await(promise string) string {
+	b.t.Helper()
+	reply := b.call("Runtime.evaluate", `{"expression": `+quote("("+promise+").then(String)")+`, "awaitPromise": true, "userGesture": true}`)
+	return decode[struct{ Result struct{ Value string } }](b.t, reply).Result.Value
+}
+
+// awaitPaint returns when what has happened so far is on the display.
+func (b *browser) awaitPaint() {
+	b.await(`new Promise(painted => requestAnimationFrame(() => requestAnimationFrame(painted)))`)
+}
+
+func (b *browser) setClipboard(text string) {
+	b.await("navigator.clipboard.writeText(" + quote(text) + ")")
+}
+
+func (b *browser) paste(text string) {
+	b.setClipboard(text)
+	b.press("KeyV", 'V', ctrl|shift)
+}
+
+// clipboardHas waits for a text to be on the clipboard.
+func (b *browser) clipboardHas(text string) {
+	b.t.Helper()
+	b.call("Browser.grantPermissions", `{"permissions": ["clipboardReadWrite", "clipboardSanitizedWrite"]}`)
+	var got string
+	if !kit.Poll(func() bool { got = b.await("navigator.clipboard.readText()"); return strings.Contains(got, text) }) {
+		b.t.Fatalf("the clipboard has %q, want %q", got, text)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -35,7 +36,12 @@ var printedURL = regexp.MustCompile(`(?m)^http://(127\.0\.0\.1:\d+)/\?token=(\w{
 
 func startBridge(t *testing.T, dir *kit.Dir, args ...string) bridge {
 	t.Helper()
-	process := kit.StartProcess(t, dir.Command(kit.Build(t, "telnets-web"), args...))
+	return awaitBridge(t, dir.Command(kit.Build(t, "telnets-web"), args...))
+}
+
+func awaitBridge(t *testing.T, cmd *exec.Cmd) bridge {
+	t.Helper()
+	process := kit.StartProcess(t, cmd)
 	kit.Eventually(t, "the URL", func() bool { return printedURL.MatchString(process.Output()) })
 	found := printedURL.FindStringSubmatch(process.Output())
 	return bridge{process, t, found[0], found[1], found[2]}

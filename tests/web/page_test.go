@@ -17,18 +17,20 @@ import (
 
 // openPage also checks, at the end, that the page raised no error, broke no
 // rule of its policy and loaded nothing from elsewhere.
-func openPage(t *testing.T, web bridge) *browser {
+func openPage(t *testing.T, web bridge, flags ...string) *browser {
 	if got := web.call("GET", "/", ""); got.status != http.StatusOK {
 		t.Fatal(got.Error)
 	}
-	b := openBrowser(t)
+	b := openBrowser(t, flags...)
 	t.Cleanup(func() {
 		for _, event := range b.events {
 			switch event.Method {
 			case "Log.entryAdded", "Runtime.exceptionThrown":
-				t.Errorf("%s: %s", event.Method, event.Params)
+				if !b.losesBridge || !strings.Contains(string(event.Params), `"source":"network"`) {
+					t.Errorf("%s: %s", event.Method, event.Params)
+				}
 			case "Network.requestWillBeSent":
-				if url := decode[struct{ Request struct{ URL string } }](t, event.Params).Request.URL; !strings.HasPrefix(url, "http://"+web.address+"/") {
+				if url := decode[struct{ Request struct{ URL string } }](t, event.Params).Request.URL; !strings.HasPrefix(url, "http://"+web.address+"/") && url != "data:," {
 					t.Errorf("the page loaded %s", url)
 				}
 			}

@@ -4,26 +4,36 @@
 // The bridge takes messages of 64 KiB, and queues 256 of them.
 const MAX_MESSAGE = 64 * 1024;
 const MAX_PASTE = 8 * 1024 * 1024;
+// A Linux terminal that collects lines drops whatever follows this many bytes of one.
+const MAX_TTY_LINE = 4095;
 // Output that may be on its way to the screen. Ctrl-C waits behind no more.
 const WINDOW = 128 * 1024;
 
 const OUTCOMES = { closed: "Closed", refused: "Refused", failed: "Connection failed", cut: "Closed" };
+const RESTART = "Start it again, and open the new URL that it prints";
+const USUAL_VIEW = { fontSize: FONT_SIZES.usual, fixedColumns: false, fixedFontSize: null, editsLines: true };
 
-const byId = (id) => document.getElementById(id);
 const hosts = [...byId("hosts").querySelectorAll("button")];
 const token = new URLSearchParams(location.search).get("token");
 
 let chosen = null; // the button of the current host
 let socket = null;
-let view = { fontSize: FONT_SIZES.usual, fixedColumns: false };
+let view = USUAL_VIEW;
 
 const editor = new LineEditor(sendText, () => sendCommand("interrupt"));
 let serverEchoes = true;
-let editsLines = true; // the user's choice, for when the server does not echo
+const isEditing = () => !serverEchoes && view.editsLines;
 
 function show(state, label) {
   document.body.dataset.state = state;
   byId("state").textContent = label;
+}
+
+// warn shows a warning until the user dismisses it. An empty one hides the last.
+function warn(text) {
+  byId("warning-text").textContent = text;
+  byId("warning").hidden = !text;
+  if (text) byId("warning").scrollIntoView({ block: "nearest" });
 }
 
 function showName(name) {
@@ -59,7 +69,7 @@ function showIdentity(tls) {
 
 // The browser keeps each host's view, for as long as the bridge keeps its port.
 function loadView() {
-  const usual = { fontSize: FONT_SIZES.usual, fixedColumns: "dos" in chosen.dataset };
+  const usual = { ...USUAL_VIEW, fixedColumns: "dos" in chosen.dataset };
   try {
     showView({ ...usual, ...JSON.parse(localStorage.getItem(chosen.textContent)) });
   } catch {
@@ -72,54 +82,79 @@ function changeView(change) {
   try {
     localStorage.setItem(chosen.textContent, JSON.stringify(view));
   } catch {
-    // The change then lasts until the next connection.
+    // The change then lasts until another host is chosen.
   }
 }
 
 function showView(wanted) {
   view = wanted;
   byId("columns").ariaPressed = view.fixedColumns;
+  byId("editing").ariaPressed = view.editsLines;
+  if (!view.editsLines) editor.handOver();
   layOut(view);
 }
 
-function changeFontSize(step) {
-  changeView({ fontSize: Math.min(Math.max(terminal.options.fontSize + step, FONT_SIZES.least), FONT_SIZES.most) });
+function setServerEchoes(echoes) {
+  serverEchoes = echoes;
+  byId("editing").hidden = echoes;
+  if (echoes) editor.handOver();
 }
 
-function setEditing(echoes, wanted) {
-  [serverEchoes, editsLines] = [echoes, wanted];
-  byId("editing").hidden = serverEchoes;
-  byId("editing").ariaPressed = editsLines;
-  if (serverEchoes || !editsLines) editor.handOver();
-}
-
-// The keyboard stays with the terminal, so that a stray Enter does not
-// reconnect and clear the last words of the server.
+// The keyboard goes to the terminal, so that a stray Enter does not reconnect.
 function end(outcome, reason) {
+  if (!socket) return;
   const ended = socket;
   socket = ended.onmessage = ended.onclose = null;
   ended.close();
-  setEditing(true, true);
-  byId("outcome").textContent = `${OUTCOMES[outcome]}:`;
-  byId("reason").textContent = reason;
-  show(outcome, "Disconnected");
+  editor.abandon();
+  keepOutput(() => {
+    setServerEchoes(true);
+    byId("outcome").textContent = `${OUTCOMES[outcome]}:`;
+    byId("reason").textContent = reason;
+    show(outcome, "Disconnected");
+    layOut(view);
+    if (outcome === "refused" || outcome === "failed") showLastOutput();
+    if (!document.querySelector(":popover-open")) terminal.focus();
+    byId("ending").scrollIntoView({ block: "nearest" });
+  });
+}
+
+// whyUnanswered asks the bridge why a WebSocket did not open, which a browser does not tell a page.
+async function whyUnanswered() {
+  try {
+    const answer = await fetch(`/icon.svg?token=${token}`, { method: "HEAD", signal: AbortSignal.timeout(5000) });
+    if (answer.status === 401) return "the bridge was restarted. Open the new URL that telnets-web printed";
+    return "the bridge has too many sessions open. End one, and try again";
+  } catch {
+    return `the bridge, telnets-web, has stopped. ${RESTART}`;
+  }
 }
 
 function connect(button) {
-  chosen = button;
+  const { host, port, user, dos } = button.dataset;
   showName(button.textContent);
   show("connecting", "Connecting…");
-  const { host, port, user, dos } = button.dataset;
-  prepareScreen(dos !== undefined);
-  loadView();
-  terminal.focus();
+  warn("");
+  if (button !== chosen) {
+    chosen = button;
+    eraseScreen(dos !== undefined);
+    loadView();
+  }
+  layOut(view);
+  enterTerminal();
 
   const query = new URLSearchParams({
-    token, host, port, user, mode: "terminal", cols: terminal.cols, rows: terminal.rows, window: WINDOW, echo: 1,
+    token, host, port, user, mode: "terminal", cols: terminal.cols, rows: terminal.rows, window: WINDOW, echo: 1, accepted: 1,
   });
   const opened = (socket = new WebSocket(`ws://${location.host}/api/telnet/connect?${query}`));
   opened.binaryType = "arraybuffer";
-  opened.onclose = () => end("failed", "lost contact with telnets-web. If it was restarted, open the new URL that it printed");
+  opened.onclose = async () => {
+    const reason = await whyUnanswered();
+    if (socket === opened) end("failed", reason);
+  };
+  opened.onopen = () => {
+    opened.onclose = () => end("failed", `lost contact with telnets-web. If Reconnect fails, the bridge has stopped. ${RESTART}`);
+  };
   opened.onmessage = ({ data }) => {
     if (typeof data === "string") return receiveEvent(JSON.parse(data));
     editor.disturb();
@@ -132,9 +167,11 @@ function connect(button) {
 
 function receiveEvent(event) {
   if (event.type === "telnet-closed") return receiveClose(event);
-  if (event.type === "telnet-echo") return setEditing(event.serverEchoes, editsLines);
+  if (event.type === "telnet-echo") return setServerEchoes(event.serverEchoes);
+  startScreen();
   showIdentity(event.tls);
   show("connected", "Connected");
+  if (document.activeElement === terminal.textarea) enterTerminal(); // new buttons may have pushed it out of sight
   sendSize();
 }
 
@@ -160,56 +197,78 @@ function sendText(text) {
 }
 
 function sendKeys(bytes) {
-  if (bytes.length > MAX_PASTE) return alert("Nothing was pasted: the limit is 8 MiB at a time.");
   for (let at = 0; at < bytes.length; at += MAX_MESSAGE) send(bytes.subarray(at, at + MAX_MESSAGE));
 }
 
-// Ctrl-C and Ctrl-V belong to the session, so with Shift they copy and paste.
-function leaveToTerminal(event) {
-  if (!event.ctrlKey || !event.shiftKey || !["KeyC", "KeyV"].includes(event.code)) return true;
-  if (event.type === "keydown" && event.code === "KeyC") {
-    event.preventDefault();
-    navigator.clipboard.writeText(terminal.getSelection());
+function longestLine(bytes) {
+  let [longest, length] = [0, 0];
+  for (const byte of bytes) {
+    length = byte === 0x0d || byte === 0x0a ? 0 : length + 1;
+    longest = Math.max(longest, length);
   }
-  return false;
+  return longest;
 }
 
-terminal.open(byId("terminal"));
-// With no session, Tab must be able to reach the buttons.
-terminal.attachCustomKeyEventHandler((event) => socket !== null && leaveToTerminal(event));
-// Otherwise the text also lands in xterm's hidden text area, where a large
-// paste makes every later key slow.
-terminal.textarea.addEventListener("paste", (event) => event.preventDefault());
-terminal.onData((text) => {
-  if (serverEchoes || !editsLines || text.length > MAX_PASTE) sendText(text);
-  else editor.type(text);
-});
+// What the terminal is about to give as data: a "key", a "paste", or with null,
+// composed text or its own answer to the server.
+let source = null;
+
+function receiveInput(text) {
+  const from = source;
+  source = null;
+  if (!socket) return;
+  const bytes = new TextEncoder().encode(text);
+  if (bytes.length > MAX_PASTE) return warn("Nothing was pasted: the limit is 8 MiB at a time.");
+  // A program that has asked for bracketed paste reads keys, not lines.
+  const longest = text.startsWith("\x1b[200~") ? 0 : longestLine(bytes);
+  if (longest > MAX_TTY_LINE) {
+    const [sent, kept] = [longest, MAX_TTY_LINE].map((count) => count.toLocaleString("en"));
+    warn(`A pasted line has ${sent} bytes. All were sent, but the server may cut a line after ${kept}, so check the result.`);
+  }
+  if (!isEditing() || (from === null && isSequence(text))) sendKeys(bytes);
+  else if (from === "paste" || !isSequence(text)) editor.type(text);
+}
+
+terminal.open(frame);
+shareKeyboard(() => socket !== null);
+terminal.onKey(() => (source = "key"));
+frame.addEventListener("paste", (event) => {
+  source = "paste";
+  // Otherwise the text also lands in xterm's hidden text area, where a large
+  // paste makes every later key slow.
+  event.preventDefault();
+}, { capture: true });
+terminal.onData(receiveInput);
 terminal.onBinary((text) => sendKeys(Uint8Array.from(text, (c) => c.charCodeAt(0))));
 terminal.onResize(sendSize);
-new ResizeObserver(() => layOut(view)).observe(byId("terminal"));
+terminal.onCursorMove(followCursor);
+onRoomChange(() => layOut(view));
 // A reload or a closed tab would hang up on the session.
 addEventListener("beforeunload", (event) => socket !== null && event.preventDefault());
 
 const TOOLS = {
-  editing: () => setEditing(serverEchoes, !editsLines),
+  editing: () => changeView({ editsLines: !view.editsLines }),
   break: () => sendCommand("break"),
-  columns: () => changeView({ fixedColumns: !view.fixedColumns }),
-  smaller: () => changeFontSize(-1),
-  larger: () => changeFontSize(+1),
+  columns: () => changeView({ fixedColumns: !view.fixedColumns, fixedFontSize: null }),
+  smaller: () => changeView(resized(view, -1)),
+  larger: () => changeView(resized(view, +1)),
+  dismiss: () => warn(""),
 };
 for (const [id, use] of Object.entries(TOOLS)) {
-  byId(id).onclick = () => {
+  byId(id).onclick = ({ detail: clicks, target }) => {
     use();
-    terminal.focus();
+    // From the keyboard, a button of the view keeps the focus, so that it can be pressed again.
+    if (clicks > 0 || !byId("view").contains(target)) enterTerminal();
   };
 }
 
+byId("read").onclick = openReader;
 for (const button of hosts) button.onclick = () => connect(button);
 byId("reconnect").onclick = () => connect(chosen);
 byId("disconnect").onclick = () => end("closed", "you disconnected");
 byId("choose").onclick = showHosts;
 byId("choose").hidden = hosts.length === 1;
-byId("certificate").ontoggle = ({ newState }) => newState === "closed" && terminal.focus();
+byId("certificate").ontoggle = ({ newState }) => newState === "closed" && !byId("reader").open && enterTerminal();
 
 if (hosts.length === 1) connect(hosts[0]);
 else showHosts();

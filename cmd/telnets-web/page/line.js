@@ -6,8 +6,12 @@ const MAX_LINE = 4096;
 
 // One key each: an escape sequence, a control character, or a run of text.
 const KEYS = /\x1b(?:\[[0-?]*[ -/]*[@-~]|[\]P][^\x07\x1b]*(?:\x07|\x1b\\)|O.)?|[\x00-\x08\x0a-\x1f\x7f]|[^\x00-\x08\x0a-\x1f\x7f]+/g;
-// Cursor keys and the marks around a paste mean nothing in a line.
-const IGNORED = /^\x1b(?:[[O][A-DFH]|\[(?:3|200|201)~)$/;
+
+// shown returns text as the line displays it, with ^A for a control character.
+const shown = (text) =>
+  text.replaceAll("\t", " ").replace(/[\x00-\x1f]/g, (c) => `^${String.fromCharCode(c.charCodeAt(0) + 64)}`);
+
+const isSequence = (key) => key.length > 1 && key[0] === "\x1b";
 
 class LineEditor {
   #line = "";
@@ -20,8 +24,8 @@ class LineEditor {
     this.#interrupt = interrupt;
   }
 
-  // type takes keys, a paste, or the terminal's answer to a query, which goes
-  // straight to the server like any other key that has no meaning here.
+  // type takes keys or a paste. It sends nothing that it does not show, so it
+  // drops escape sequences: cursor and function keys, and the marks around a paste.
   type(input) {
     let out = "";
     for (const [key] of input.matchAll(KEYS)) out += this.#press(key) ?? "";
@@ -40,12 +44,17 @@ class LineEditor {
     this.#take();
   }
 
+  // abandon forgets the unfinished line of an ended session, and leaves it on the screen.
+  abandon() {
+    this.#take();
+  }
+
   #press(key) {
     switch (key) {
       case "\r":
       case "\n":
         draw("\r\n");
-        return this.#take() + "\n";
+        return this.#take() + "\r\n";
       case "\x7f":
       case "\b":
         return this.#erase([...new Intl.Segmenter().segment(this.#line)].at(-1)?.segment ?? "");
@@ -60,12 +69,13 @@ class LineEditor {
       case "\x04": // Ctrl-D sends a line without its end, as a tty does.
         return this.#take() || key;
     }
-    if (IGNORED.test(key)) return;
-    if (key < " " && key[0] !== "\t") return key;
+    if (isSequence(key)) return;
     this.#restore();
     this.#line += key;
-    draw(key.replaceAll("\t", " "));
-    if (this.#line.length >= MAX_LINE) return this.#take();
+    draw(shown(key));
+    // A device may wait for a control key alone, such as Esc or Ctrl-Z.
+    const isLoneControl = this.#line === key && key < " " && key[0] !== "\t";
+    if (isLoneControl || this.#line.length >= MAX_LINE) return this.#take();
   }
 
   #take() {
@@ -78,7 +88,7 @@ class LineEditor {
   // restore shows the line again below output that has cut into it.
   #restore() {
     if (this.#onScreen) return;
-    const line = this.#line.replaceAll("\t", " ");
+    const line = shown(this.#line);
     draw(() => (terminal.buffer.active.cursorX > 0 ? "\r\n" : "") + line);
     this.#onScreen = true;
   }
@@ -87,7 +97,7 @@ class LineEditor {
     if (tail === "") return;
     this.#restore();
     this.#line = this.#line.slice(0, -tail.length);
-    draw(() => rubOut(tail.length));
+    draw(() => rubOut(shown(tail).length));
   }
 }
 

@@ -1,4 +1,4 @@
-// The terminal: its look, its size, and the order in which things are drawn.
+// The terminal: its look, the order in which things are drawn, and what stays of a session.
 "use strict";
 
 const MODERN_LOOK = {
@@ -24,8 +24,7 @@ const DOS_LOOK = {
   },
 };
 
-const FONT_SIZES = { least: 6, usual: 14, most: 40 };
-const FIXED_COLUMNS = 80;
+const byId = (id) => document.getElementById(id);
 
 const terminal = new Terminal({
   allowProposedApi: true, // for the table of widths
@@ -35,8 +34,6 @@ const terminal = new Terminal({
   linkHandler: { activate() {} }, // a server's text opens no page
   ...MODERN_LOOK,
 });
-const fit = new FitAddon.FitAddon();
-terminal.loadAddon(fit);
 
 // The addon's table of widths lacks the emoji since Unicode 14. The browser knows
 // them, so each is measured as an old one.
@@ -51,16 +48,6 @@ terminal.loadAddon(fit);
   const unicode = { register };
   new UnicodeGraphemesAddon.UnicodeGraphemesAddon().activate({ unicode });
   terminal.unicode.activeVersion = unicode.activeVersion;
-}
-
-// layOut fills the window. With fixed columns, the font shrinks until they fit.
-function layOut({ fontSize, fixedColumns }) {
-  terminal.options.fontSize = fontSize;
-  while (fixedColumns && fit.proposeDimensions()?.cols < FIXED_COLUMNS && fontSize > FONT_SIZES.least) {
-    terminal.options.fontSize = --fontSize;
-  }
-  const room = fit.proposeDimensions();
-  if (room?.cols && room.rows) terminal.resize(fixedColumns ? FIXED_COLUMNS : room.cols, room.rows);
 }
 
 // The first step is being drawn. The bridge's window of unacknowledged output
@@ -83,9 +70,84 @@ function drawNext() {
   });
 }
 
-// prepareScreen clears the terminal for a new session.
-function prepareScreen(dos) {
+// eraseScreen empties the terminal, and gives it the look for another host.
+function eraseScreen(dos) {
   terminal.options = dos ? DOS_LOOK : MODERN_LOOK;
   terminal.element.classList.toggle("dos", dos);
   draw(() => terminal.reset());
+}
+
+// textOf returns a buffer's text, with wrapped lines joined.
+function textOf(buffer) {
+  let text = "";
+  for (let y = 0; y < buffer.length; y++) {
+    const continues = y + 1 < buffer.length && buffer.getLine(y + 1).isWrapped;
+    text += buffer.getLine(y).translateToString(true) + (continues ? "" : "\n");
+  }
+  return text.trimEnd();
+}
+
+// allOutput returns the scrollback and the screen as text.
+function allOutput() {
+  const { normal, active } = terminal.buffer;
+  return active.type === "normal" ? textOf(normal) : `${textOf(normal)}\n${textOf(active)}`;
+}
+
+// usedRows counts the rows of the screen down to the last that holds text.
+function usedRows() {
+  const buffer = terminal.buffer.active;
+  let rows = terminal.rows;
+  while (rows > 0 && buffer.getLine(buffer.baseY + rows - 1).translateToString().trim() === "") rows--;
+  return rows;
+}
+
+function belowOutput() {
+  const rows = usedRows();
+  return rows > 0 ? `\x1b[${rows}H\r\n` : "\x1b[H";
+}
+
+// CAN ends a sequence that was cut short. The rest is a soft reset, and the two
+// modes that it leaves alone: mouse reports, and a return with each line feed.
+const RESET_MODES = "\x18\x1b[!p\x1b[?1000;1006l\x1b[20l";
+const RESET_COLOURS = [104, 110, 111, 112].map((code) => `\x1b]${code}\x07`).join("");
+
+// keepOutput leaves an ended session's output where it can be scrolled, selected and
+// resized without loss: in the normal buffer, above the cursor. It then calls done.
+function keepOutput(done) {
+  let fullScreenText = "";
+  draw(() => {
+    if (terminal.buffer.active.type === "normal") return RESET_MODES;
+    fullScreenText = textOf(terminal.buffer.active).replaceAll("\n", "\r\n");
+    return `\x18\x1b[?1049l${RESET_MODES}`;
+  });
+  draw(() => belowOutput() + fullScreenText);
+  draw(() => `${belowOutput()}\x1b[?25l`);
+  draw(done);
+}
+
+// startScreen gives a new session an empty screen, by moving what is there into the scrollback.
+function startScreen() {
+  draw(() => {
+    let tabStops = "\x1b[3g";
+    for (let column = 9; column <= terminal.cols; column += 8) tabStops += `\x1b[${column}G\x1bH`;
+    return `${RESET_MODES}${RESET_COLOURS}${tabStops}\x1b[${terminal.rows}H${"\n".repeat(usedRows())}\x1b[H`;
+  });
+  draw(() => {
+    const { viewportY, baseY } = terminal.buffer.active;
+    if (viewportY < baseY) afterPaint(() => scrollToRow(terminal.buffer.active.length));
+  });
+}
+
+// Until a frame has passed, xterm.js scrolls by the size that it had before.
+const afterPaint = (action) => requestAnimationFrame(() => requestAnimationFrame(action));
+
+// scrollToRow goes by way of the top, because after a resize xterm.js may be wrong about where it is.
+function scrollToRow(row) {
+  terminal.scrollLines(-terminal.options.scrollback - terminal.rows);
+  terminal.scrollLines(Math.max(0, row));
+}
+
+// showLastOutput scrolls back until the last line of output is near the foot of the screen.
+function showLastOutput() {
+  afterPaint(() => scrollToRow(terminal.buffer.active.baseY + usedRows() + 1 - terminal.rows));
 }
