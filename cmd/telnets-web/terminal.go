@@ -82,6 +82,8 @@ func (b *bridge) terminal(w http.ResponseWriter, r request) error {
 	opts.Environment = map[string]string{"COLORTERM": "truecolor"}
 	if r.target.Charset.IsUTF8() {
 		opts.Environment["LANG"] = "C.UTF-8"
+	} else {
+		opts.Environment[iac.CharsetVariable] = r.target.Charset.String()
 	}
 	err := s.cause(remote.Diagnose(t.run(opts), opts))
 	s.announce(t.closing(err))

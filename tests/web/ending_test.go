@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/coder/websocket"
+
 	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 )
@@ -92,12 +94,30 @@ func TestPageSaysWhyAFullScreenSessionEnded(t *testing.T) {
 	}
 }
 
-func TestPageSaysThatTheBridgeStoppedOrRestarted(t *testing.T) {
+func TestPageSaysThatTheBridgeIsFullStoppedOrRestarted(t *testing.T) {
 	server := Listen(t, nil).Serve(func(p *Peer) { p.Say("last words") })
 	web := plainBridge(t, server.Address)
 	b := openPage(t, web)
 	b.losesBridge = true
 	b.sees("last words")
+	b.click("#disconnect")
+	var others []*websocket.Conn
+	kit.Eventually(t, "every slot to be taken", func() bool {
+		conn, _, err := websocket.Dial(t.Context(), "ws://"+web.address+connectRoute+query(server.Address)+"&token="+web.token, nil)
+		if err == nil {
+			others = append(others, conn)
+		}
+		return len(others) == 64
+	})
+	b.click("#reconnect")
+	b.sees(`(?s)last words.*too many sessions`)
+	for _, other := range others {
+		kit.Check(t, other.CloseNow())
+	}
+	kit.Eventually(t, "a free slot", func() bool { return web.call("GET", connectRoute+query(server.Address), "").Success })
+	b.click("#reconnect")
+	b.sees(`(?s)Connected.*Disconnect\s+last words`)
+
 	web.Signal(syscall.SIGINT)
 	b.sees(`(?s)last words.*the bridge has stopped\. Start telnets-web again`)
 	kit.Equal(t, web.Wait(), 0)
