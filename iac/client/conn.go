@@ -48,6 +48,7 @@ type Conn struct {
 	ended      error         // why nothing more will arrive
 	changed    chan struct{} // closed when unread, ended or opening changes; nil if nobody waits
 	stats      Stats
+	active     time.Time // when bytes last went either way
 	opening    opening
 	answered   map[request]iac.Command // the early answers whose requests have yet to arrive
 
@@ -69,6 +70,7 @@ func newConn(stream net.Conn, opts Options, roundTrip time.Duration) *Conn {
 		done:       make(chan struct{}),
 		repliesDue: make(chan struct{}, 1),
 		size:       opts.Size,
+		active:     time.Now(),
 		opening:    opening{began: time.Now(), roundTrip: roundTrip},
 	}
 	c.close = sync.OnceValue(c.shutDown)

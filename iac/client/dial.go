@@ -28,6 +28,9 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 	if opts.AskBinary && opts.RefuseBinary {
 		return nil, ErrConnect.because(errors.New("the options set both AskBinary and RefuseBinary"))
 	}
+	if err := opts.prepare(ctx); err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(opts.ConnectTimeout, defaultConnectTimeout))
 	defer cancel()
 	var c *Conn
@@ -41,12 +44,18 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 	}
 	c.workers.Go(c.receive)
 	c.workers.Go(c.sendReplies)
+	if opts.KeepAlive > 0 {
+		c.workers.Go(c.keepAlive)
+	}
 	return c, nil
 }
 
 // DialStream connects as [Dial] does but speaks no Telnet, which suits a
 // tunnel. The result is a [*tls.Conn] unless opts.Plain is set.
 func DialStream(ctx context.Context, address string, opts Options) (net.Conn, error) {
+	if err := opts.prepare(ctx); err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(opts.ConnectTimeout, defaultConnectTimeout))
 	defer cancel()
 	var stream net.Conn
@@ -55,6 +64,18 @@ func DialStream(ctx context.Context, address string, opts Options) (net.Conn, er
 		return nil, err
 	}
 	return stream, nil
+}
+
+// prepare replaces TLS with what PrepareTLS makes of it.
+func (o *Options) prepare(ctx context.Context) error {
+	if o.PrepareTLS == nil || o.Plain {
+		return nil
+	}
+	o.TLS = cmp.Or(o.TLS, &tls.Config{}).Clone()
+	if err := o.PrepareTLS(ctx, o.TLS); err != nil {
+		return ErrTLS.because(err)
+	}
+	return nil
 }
 
 // connect gives begin the stream and the time that TCP took, which estimates the
@@ -141,6 +162,8 @@ func tlsConfig(given *tls.Config, address string, protocols []string) *tls.Confi
 func connectError(otherwise Error, err error) error {
 	var network net.Error
 	switch {
+	case errors.Is(err, ErrConnect):
+		return err
 	case errors.Is(err, context.Canceled):
 		return ErrConnect.because(err)
 	case errors.As(err, &network) && network.Timeout():

@@ -41,6 +41,8 @@ func (e Error) because(cause error) error { return fmt.Errorf("%w: %w", e, cause
 // classify gives its class to an error from an open connection.
 func classify(err error) error {
 	switch {
+	case errors.Is(err, ErrConnect):
+		return err
 	case remoteAlert(err) != nil:
 		return ErrTLS.because(err)
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF),

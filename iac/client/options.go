@@ -28,8 +28,19 @@ type Options struct {
 	Plain bool
 	// ConnectTimeout bounds the connection and its handshake. Zero means 10 s.
 	ConnectTimeout time.Duration
-	// DialContext, if set, opens the underlying connection.
+	// DialContext, if set, opens the underlying connection, as through a proxy.
+	// TLS runs over the result, so the server is still verified end to end. A read
+	// or write in the handshake may fail with [ErrConnect], for a way to the server
+	// that turns out to lead nowhere, and Dial then reports that class.
 	DialContext func(ctx context.Context, network, address string) (net.Conn, error)
+	// PrepareTLS, if set, may change the copy of TLS that one connection will use,
+	// as for a certificate that was renewed. It runs before ConnectTimeout starts.
+	// If it fails, nothing is dialed, and the error has the class [ErrTLS].
+	PrepareTLS func(ctx context.Context, config *tls.Config) error
+	// KeepAlive, if positive, makes a [Conn] send a Telnet NOP whenever nothing has
+	// been sent or received for that long. Unlike TCP's own keep-alive, a NOP
+	// crosses proxies and balancers.
+	KeepAlive time.Duration
 
 	// RefuseBinary, RefuseEcho and RefuseSGA turn down the server's requests
 	// for those options. The client itself never echoes.

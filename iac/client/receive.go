@@ -3,6 +3,7 @@ package client
 import (
 	"errors"
 	"io"
+	"time"
 
 	"telnetsd/iac"
 )
@@ -29,6 +30,7 @@ func (c *Conn) receive() {
 		n, err := c.stream.Read(chunk)
 		c.mu.Lock()
 		c.stats.BytesReceived += int64(n)
+		c.active = time.Now()
 		c.mu.Unlock()
 		for rest := chunk[:n]; len(rest) > 0; {
 			var event iac.Event
@@ -53,7 +55,7 @@ func (c *Conn) receive() {
 func (c *Conn) awaitRoom() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.ended == nil && c.opts.Lossless && len(c.unread.data) >= c.opts.MaxBytes {
+	for c.ended == nil && c.full() {
 		changed := c.nextChange()
 		c.mu.Unlock()
 		<-changed
@@ -61,6 +63,9 @@ func (c *Conn) awaitRoom() bool {
 	}
 	return c.ended == nil
 }
+
+// full reports whether receiving waits for the reader. It needs c.mu.
+func (c *Conn) full() bool { return c.opts.Lossless && len(c.unread.data) >= c.opts.MaxBytes }
 
 func (c *Conn) handle(event iac.Event, newlines *iac.Newlines) {
 	switch event.Kind {

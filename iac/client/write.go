@@ -3,6 +3,7 @@ package client
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"telnetsd/iac"
 )
@@ -91,6 +92,7 @@ func (c *Conn) send(encode func()) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.stats.BytesSent += int64(n)
+	c.active = time.Now()
 	return c.writeErr
 }
 
