@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -64,11 +65,16 @@ func ParseLeading(flags *flag.FlagSet, args []string) ([]string, error) {
 	} {
 		if before, after, found := strings.Cut(err.Error(), wording[0]); found {
 			name, _, _ := strings.Cut(after, ":")
-			return nil, errors.New(before + wording[1] + dashes(name) + after)
+			return nil, errors.New(HidePasswords(before) + wording[1] + dashes(name) + after)
 		}
 	}
 	return nil, err
 }
+
+var urlPassword = regexp.MustCompile(`(//[^/:@\s]*:).*@`)
+
+// HidePasswords returns text without the password of a URL in it.
+func HidePasswords(text string) string { return urlPassword.ReplaceAllString(text, "${1}...@") }
 
 func dashes(name string) string {
 	if len(name) == 1 {
@@ -119,4 +125,29 @@ func SettingsFolder() string {
 		return ""
 	}
 	return filepath.Join(folder, "telnets")
+}
+
+// IdentityFile is the usual name of the default identity, in the settings folder.
+const IdentityFile = "identity.pem"
+
+// DefaultIdentity returns the path of the default identity, or "" if the user keeps none.
+func DefaultIdentity() string {
+	folder := SettingsFolder()
+	if folder == "" {
+		return ""
+	}
+	for _, name := range []string{IdentityFile, "identity.p12"} {
+		path := filepath.Join(folder, name)
+		if _, err := os.Lstat(path); err == nil {
+			return path
+		}
+	}
+	return ""
+}
+
+// IsDescriptor reports whether path names a file that the caller of the program
+// has opened for it, as a shell does for <(COMMAND).
+func IsDescriptor(path string) bool {
+	folder := filepath.Dir(filepath.Clean(path))
+	return path == "/dev/stdin" || folder == "/dev/fd" || folder == "/proc/self/fd"
 }

@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
 	"strings"
 	"syscall"
 
@@ -23,12 +22,8 @@ func Secret(path, prompt, pathFlag string) (string, error) {
 	if path != "" {
 		return readSecret(path)
 	}
-	keyboardPath, screenPath := "/dev/tty", "/dev/tty"
-	if runtime.GOOS == "windows" {
-		keyboardPath, screenPath = "CONIN$", "CONOUT$"
-	}
 	noTerminal := fmt.Errorf("there is no terminal to ask for the secret: use %s", pathFlag)
-	keyboard, err := os.OpenFile(keyboardPath, os.O_RDWR, 0)
+	keyboard, err := OpenKeyboard()
 	if err != nil {
 		return "", noTerminal
 	}
@@ -40,6 +35,9 @@ func Secret(path, prompt, pathFlag string) (string, error) {
 	defer screen.Close()
 	return askSecret(keyboard, screen, prompt)
 }
+
+// OpenKeyboard opens the program's terminal for reading, whatever its standard input is.
+func OpenKeyboard() (*os.File, error) { return os.OpenFile(keyboardPath, os.O_RDWR, 0) }
 
 func readSecret(path string) (string, error) {
 	file, err := os.Open(path)
@@ -87,10 +85,8 @@ func askSecret(keyboard, screen *os.File, prompt string) (string, error) {
 		}
 	}()
 
-	fmt.Fprint(screen, prompt)
-	secret, err := term.ReadPassword(fd)
-	fmt.Fprintln(screen)
-	return string(secret), err
+	defer fmt.Fprintln(screen)
+	return readHidden(keyboard, func() { fmt.Fprint(screen, prompt) })
 }
 
 // FatalSignals are those on which a program restores the terminal and exits.
