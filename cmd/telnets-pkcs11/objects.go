@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/pkcs11"
 
+	"telnetsd/cmd/internal/leaf"
 	"telnetsd/conf/tokenuri"
 )
 
@@ -80,8 +81,8 @@ func (s *session) privateKey() (pkcs11.ObjectHandle, error) {
 func exactlyOne(kind string, objects []pkcs11.ObjectHandle) (pkcs11.ObjectHandle, error) {
 	switch len(objects) {
 	case 0:
-		return 0, fmt.Errorf("no %s in the token matches the URI; correct object= or id=, "+
-			"which pkcs11-tool --login --list-objects shows", kind)
+		return 0, fmt.Errorf(
+			"no %s in the token matches the URI; correct object= or id=, which pkcs11-tool --login -O shows", kind)
 	case 1:
 		return objects[0], nil
 	}
@@ -117,15 +118,31 @@ func (s *session) findCertificate() error {
 	return nil
 }
 
-// ownCertificates returns the certificates that the URI matches. If there are
-// several, it leaves out those of CAs.
+// ownCertificates returns the certificates that the URI matches. Of several it
+// keeps the fittest for a login. If those are versions of one key's certificate, or
+// no URI could tell them apart, it keeps the one that lasts longest.
 func (s *session) ownCertificates() ([]pkcs11.ObjectHandle, error) {
 	matches, err := s.search(pkcs11.CKO_CERTIFICATE, s.uri.Path)
 	if len(matches) < 2 {
 		return matches, err
 	}
-	return slices.DeleteFunc(matches, func(object pkcs11.ObjectHandle) bool {
+	parsed := map[pkcs11.ObjectHandle]*x509.Certificate{}
+	matches = slices.DeleteFunc(matches, func(object pkcs11.ObjectHandle) bool {
 		certificate, err := x509.ParseCertificate(s.attribute(object, pkcs11.CKA_VALUE))
+		parsed[object] = certificate
 		return err != nil || certificate.IsCA
+	})
+	if len(matches) == 0 {
+		return nil, err
+	}
+	best := slices.MinFunc(matches, func(a, b pkcs11.ObjectHandle) int { return leaf.Compare(parsed[a], parsed[b]) })
+	shares := func(object pkcs11.ObjectHandle, kind uint) bool {
+		return bytes.Equal(s.attribute(object, kind), s.attribute(best, kind))
+	}
+	return slices.DeleteFunc(matches, func(object pkcs11.ObjectHandle) bool {
+		c := parsed[object]
+		superseded := bytes.Equal(c.RawSubject, parsed[best].RawSubject) && bytes.Equal(c.RawIssuer, parsed[best].RawIssuer)
+		return object != best && (leaf.Judge(c) != leaf.Judge(parsed[best]) ||
+			shares(object, pkcs11.CKA_ID) && (superseded || shares(object, pkcs11.CKA_LABEL)))
 	}), err
 }

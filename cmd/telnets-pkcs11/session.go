@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -49,19 +50,36 @@ func (s *session) has(flag uint) bool { return s.flags&flag != 0 }
 
 func (s *session) load() error {
 	path := s.request.Module
-	if _, err := os.Stat(path); err != nil {
-		return fmt.Errorf("cannot find the module %q (%w); give its full path as module-path", path, errors.Unwrap(err))
-	}
-	module := pkcs11.New(path)
-	if module == nil {
-		return fmt.Errorf("cannot load %q as a PKCS#11 module; "+
-			"check module-path, and with ldd that its libraries are there", path)
+	module, err := openModule(path)
+	if err != nil {
+		return err
 	}
 	if err := module.Initialize(); err != nil {
 		return fmt.Errorf("the module %q did not start (%s); check its own configuration", path, codeOf(err))
 	}
 	s.module = module
 	return nil
+}
+
+func openModule(path string) (*pkcs11.Ctx, error) {
+	if path == token.P11Kit {
+		// The library is itself a module, which shows the tokens of all those in its
+		// list. p11-kit-proxy.so is only a link to it, from a package that may be absent.
+		for _, library := range []string{"libp11-kit.so.0", "libp11-kit.0.dylib"} {
+			if module := pkcs11.New(library); module != nil {
+				return module, nil
+			}
+		}
+		return nil, errors.New("the URI has no module-path, and p11-kit is missing; add ?module-path= or install p11-kit")
+	}
+	if _, err := os.Stat(path); err != nil {
+		return nil, fmt.Errorf("cannot find the module %q (%w); give its full path as module-path",
+			path, errors.Unwrap(err))
+	}
+	if module := pkcs11.New(path); module != nil {
+		return module, nil
+	}
+	return nil, fmt.Errorf("cannot load %q as a PKCS#11 module; check module-path, and its libraries with ldd", path)
 }
 
 // release closes the session and the module. Exiting is not enough, because a TPM
@@ -99,6 +117,9 @@ func (s *session) findToken() (slot, error) {
 		}
 	}
 	switch {
+	case len(matches) == 0 && s.request.Module == token.P11Kit:
+		return slot{}, fmt.Errorf("no token of p11-kit's modules matches (present: %.200s); insert it, or add module-path",
+			cmp.Or(strings.Join(labels, ", "), "none"))
 	case len(labels) == 0:
 		return slot{}, errors.New("no token is present; insert it, or check the module's own configuration")
 	case len(matches) == 0:

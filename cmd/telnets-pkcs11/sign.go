@@ -72,8 +72,8 @@ func (s *session) sign() error {
 	// A key such as a PIV card's signing key wants the PIN again for each use.
 	wantsPINAgain := s.holds(key, pkcs11.NewAttribute(pkcs11.CKA_ALWAYS_AUTHENTICATE, true))
 	if err := s.module.SignInit(s.handle, []*pkcs11.Mechanism{how.mechanism}, key); err != nil {
-		return fmt.Errorf("the token does not sign with %s by this key (%s); allow that for the key, "+
-			"or use a key of another type", how.name, codeOf(err))
+		return fmt.Errorf("the token does not sign with %s by this key (%s); allow that, or use another type of key",
+			how.name, codeOf(err))
 	}
 	if wantsPINAgain {
 		if err := s.presentPIN(pkcs11.CKU_CONTEXT_SPECIFIC); err != nil {

@@ -8,6 +8,9 @@ import "crypto"
 // HelperName is the program that loads modules.
 const HelperName = "telnets-pkcs11"
 
+// P11Kit, as a Request's Module, stands for all the modules in p11-kit's list.
+const P11Kit = "p11-kit"
+
 // MaxMessage bounds a Request and a Reply, each of which is one JSON value.
 const MaxMessage = 1 << 20
 

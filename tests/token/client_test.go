@@ -13,6 +13,7 @@ import (
 
 const (
 	exitUsage = 2
+	exitTLS   = 5
 	loggedIn  = "in 42"
 	aliceKey  = "pkcs11:token=my%20token;object=alice"
 )
@@ -73,7 +74,8 @@ func TestClientFindsFaultsBeforeItConnects(t *testing.T) {
 		return s.telnets(exitUsage, want, "--cert", "alice.crt", "--key", uri)
 	}
 	fails("pkcs11:token=gone"+query, `(present: "my token")`)
-	fails(aliceKey, "no module-path")
+	s.onlyModules(nil)
+	fails(aliceKey, "add module-path")
 	fails(aliceKey+"?module-path=gone.so", "cannot find the module")
 	fails(aliceKey+"?module-path=spy.so", "--passphrase-file")
 	s.setPIN("")

@@ -5,14 +5,17 @@ import (
 	"crypto"
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"slices"
-	"sync"
+	"time"
 
-	"telnetsd/cmd/internal/cli"
-	"telnetsd/conf/pemfile"
+	"telnetsd/cmd/internal/leaf"
+	"telnetsd/cmd/internal/remote"
 )
+
+// clockSlack is how far in the future a certificate may begin and still be sent,
+// since it may be this machine's clock that is behind.
+const clockSlack = 5 * time.Minute
 
 // bundle is a client's certificate and key, and the CAs that came with them.
 type bundle struct {
@@ -20,159 +23,80 @@ type bundle struct {
 	authorities []*x509.Certificate
 }
 
-// offer is a tls.Config's GetClientCertificate. A key in a token stops waiting
-// for it when the handshake's time is up.
+// offer is a tls.Config's GetClientCertificate. The certificate is offered even
+// if the server lists other CAs, so that its alert and its log name the real
+// trouble. An external key stops waiting when the handshake's time is up.
 func (b bundle) offer(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
-	key, inToken := b.certificate.PrivateKey.(tokenKey)
-	if inToken && request != nil && request.Context() != nil {
-		b.certificate.PrivateKey = key.holder.signer(request.Context(), key.URI, key.PublicKey)
+	if key, external := b.certificate.PrivateKey.(externalKey); external {
+		key.handshake = request.Context()
+		b.certificate.PrivateKey = key
 	}
 	return &b.certificate, nil
 }
 
-// askPassphrase is called at most once, and only for a file that needs one.
-type askPassphrase func() (string, error)
-
-// asker reads the passphrase for path from passphraseFile or, for "", from the terminal.
-func asker(path, passphraseFile string) askPassphrase {
-	return func() (string, error) { return cli.Secret(passphraseFile, "Passphrase for "+path+": ", passphraseFlag) }
-}
-
-// DecodeChain returns the certificates in the data of any file that can be part
-// of an identity, leaf first. It calls password at most once, and only for a
-// file that needs one. path is for its errors.
-func DecodeChain(path string, data []byte, password func() (string, error)) ([]*x509.Certificate, error) {
-	certificates, err := decodeCertificates(path, data, password)
-	if err != nil {
-		return nil, err
-	}
-	return pemfile.LeafFirst(certificates), nil
-}
-
-func loadCertificates(path string, ask askPassphrase) ([]*x509.Certificate, error) {
-	data, err := pemfile.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	return decodeCertificates(path, data, ask)
-}
-
-// decodeCertificates returns at least one certificate, or an error.
-func decodeCertificates(path string, data []byte, ask askPassphrase) ([]*x509.Certificate, error) {
-	certificates, err := pemfile.Certificates(data)
-	if errors.Is(err, pemfile.ErrPKCS12) {
-		var found contents
-		found, err = decodePKCS12(pemfile.PKCS12(data), ask)
-		certificates = found.certificates
-		if err == nil && len(certificates) == 0 {
-			err = errors.New("no certificate: the PKCS#12 file holds none; export it with its certificate")
-		}
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return certificates, nil
-}
-
-func loadBundle(certPath, keyPath, passphraseFile string) (bundle, error) {
-	// The key and the passphrase are each read once, because either may be a pipe.
-	ask := sync.OnceValues(asker(keyPath, passphraseFile))
-	data, err := pemfile.ReadFile(keyPath)
-	if err != nil {
-		return bundle{}, err
-	}
-	key, certificates, err := decodeKey(data, ask)
-	if err != nil {
-		return bundle{}, fmt.Errorf("%s: %w", keyPath, err)
-	}
-	if certPath != keyPath {
-		certificates, err = loadCertificates(certPath, ask)
-	} else if certificates == nil {
-		certificates, err = decodeCertificates(certPath, data, ask)
-	}
-	if err != nil {
-		return bundle{}, err
-	}
-	own, ok := assemble(key, certificates)
-	if !ok {
-		return bundle{}, misfit(keyPath, certPath)
-	}
-	return own, nil
-}
-
-func misfit(keyPath, certSource string) error {
-	return fmt.Errorf("the key in %s fits no certificate in %s; use the pair that was issued together",
-		keyPath, certSource)
-}
-
-// assemble takes the certificates in any order: the leaf is the one that the
-// key fits. Roots are trusted but not sent, since the server has its own copy.
+// assemble takes the certificates in any order: the leaf is the best one that
+// the key fits. It reports whether there is one.
 func assemble(key crypto.Signer, certificates []*x509.Certificate) (bundle, bool) {
-	public, known := key.Public().(interface{ Equal(crypto.PublicKey) bool })
-	at := slices.IndexFunc(certificates, func(c *x509.Certificate) bool { return known && public.Equal(c.PublicKey) })
-	if at < 0 {
+	own := fitting(key.Public(), certificates)
+	if len(own) == 0 {
 		return bundle{}, false
 	}
-	leaf := certificates[at]
-	own := bundle{certificate: tls.Certificate{Certificate: [][]byte{leaf.Raw}, PrivateKey: key, Leaf: leaf}}
+	best := slices.MinFunc(own, leaf.Compare)
+	b := bundle{certificate: tls.Certificate{PrivateKey: key, Leaf: best}}
 	for _, other := range certificates {
-		if public.Equal(other.PublicKey) {
-			continue
-		}
-		own.authorities = append(own.authorities, other)
-		if !bytes.Equal(other.RawSubject, other.RawIssuer) {
-			own.certificate.Certificate = append(own.certificate.Certificate, other.Raw)
+		if !slices.Contains(own, other) {
+			b.authorities = append(b.authorities, other)
 		}
 	}
-	return own, true
+	for _, sent := range chain(best, b.authorities) {
+		b.certificate.Certificate = append(b.certificate.Certificate, sent.Raw)
+	}
+	return b, true
 }
 
-// decodeKey also returns certificates if they were locked up with the key.
-func decodeKey(data []byte, ask askPassphrase) (crypto.Signer, []*x509.Certificate, error) {
-	if pfx := pemfile.PKCS12(data); pfx != nil {
-		found, err := decodePKCS12(pfx, ask)
-		if err == nil && found.key == nil {
-			err = errors.New("no private key: the PKCS#12 file holds only certificates; export it with its key")
-		}
-		return found.key, found.certificates, err
-	}
-	key, err := pemfile.Key(data)
-	if !errors.Is(err, pemfile.ErrEncrypted) {
-		return key, nil, err
-	}
-	passphrase, err := ask()
-	if err != nil {
-		return nil, nil, fmt.Errorf("%w, and %w", pemfile.ErrEncrypted, err)
-	}
-	der, err := decryptKey(data, passphrase)
-	if err != nil {
-		return nil, nil, err
-	}
-	// Padding alone lets one wrong passphrase in 256 through.
-	if !pemfile.IsDER(der) {
-		return nil, nil, errPassphrase
-	}
-	key, err = pemfile.Key(der)
-	return key, nil, err
+// fitting returns the certificates that are for this key.
+func fitting(key crypto.PublicKey, certificates []*x509.Certificate) []*x509.Certificate {
+	public, known := key.(interface{ Equal(crypto.PublicKey) bool })
+	return slices.DeleteFunc(slices.Clone(certificates), func(c *x509.Certificate) bool {
+		return !known || !public.Equal(c.PublicKey)
+	})
 }
 
-func decryptKey(data []byte, passphrase string) ([]byte, error) {
-	blocks, err := pemfile.Blocks(data)
-	if err != nil {
-		return nil, err
-	}
-	for _, block := range blocks {
-		if block.Type == "ENCRYPTED PRIVATE KEY" {
-			return decryptPKCS8(block.Bytes, passphrase)
-		}
-		if _, legacy := block.Headers["DEK-Info"]; legacy {
-			//nolint:staticcheck // It is weak, but such keys exist and are only read here.
-			der, err := x509.DecryptPEMBlock(block, []byte(passphrase))
-			if errors.Is(err, x509.IncorrectPasswordError) {
-				err = errPassphrase
+// chain returns a certificate and its issuers. It leaves out roots, of which the
+// server has its own copy, and an expired issuer that has been renewed.
+func chain(first *x509.Certificate, others []*x509.Certificate) []*x509.Certificate {
+	sent := []*x509.Certificate{first}
+	for i := 0; i < len(sent); i++ {
+		issuers := slices.DeleteFunc(slices.Clone(others), func(c *x509.Certificate) bool {
+			return !bytes.Equal(c.RawSubject, sent[i].RawIssuer) || bytes.Equal(c.RawSubject, c.RawIssuer)
+		})
+		renewed := slices.ContainsFunc(issuers, func(c *x509.Certificate) bool { return !expired(c) })
+		for _, issuer := range issuers {
+			if (!renewed || !expired(issuer)) && !slices.ContainsFunc(sent, issuer.Equal) {
+				sent = append(sent, issuer)
 			}
-			return der, err
 		}
 	}
-	return decryptPKCS8(data, passphrase)
+	return sent
+}
+
+func expired(c *x509.Certificate) bool { return time.Now().After(c.NotAfter) }
+
+// dateError is a certificate that no server would accept now.
+type dateError string
+
+func (d dateError) Error() string { return string(d) }
+
+// checkDates keeps a client from a connection that would be refused, and would
+// count against everyone who shares its address. place is where c came from.
+func checkDates(c *x509.Certificate, place string) error {
+	switch {
+	case expired(c):
+		return dateError(fmt.Sprintf("our certificate in %s expired on %s; renew it, or ask its issuer for a new one",
+			place, remote.Date(c.NotAfter)))
+	case time.Until(c.NotBefore) > clockSlack:
+		return dateError(fmt.Sprintf("our certificate in %s is not valid before %s; wait, or check this machine's clock",
+			place, remote.Date(c.NotBefore)))
+	}
+	return nil
 }

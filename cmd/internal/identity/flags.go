@@ -4,6 +4,7 @@ package identity
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -12,11 +13,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime"
 
 	"telnetsd/cmd/internal/cli"
-	"telnetsd/conf/pemfile"
+	"telnetsd/cmd/internal/remote"
 	"telnetsd/conf/spki"
 	"telnetsd/conf/tokenuri"
 	"telnetsd/iac/client"
@@ -25,9 +25,13 @@ import (
 // Usage describes the flags, for a program's --help.
 const Usage = `Identity and trust:
   -i, --identity FILE     key, certificate and CA in one file, PEM or PKCS#12
-                          (default ~/.config/telnets/identity.pem or .p12)
-  --cert FILE, --key FILE the same in separate files, or as pkcs11: URIs
+                          (default ~/.config/telnets/identity.pem or .p12).
+                          Without a key, ssh-agent and ~/.ssh/id_* are tried
+  --cert FILE, --key FILE the same in separate files, or as pkcs11: URIs. The
+                          key may be OpenSSH's
   --passphrase-file FILE  for an encrypted key or a PIN; otherwise it is asked
+  --add-to-agent          put a key that needed a passphrase into ssh-agent
+  --identity-command CMD  renews an identity that is missing or about to expire
   --no-identity           send no certificate, not even the default one
   --ca FILE               the server's CA, or "system" (default: the identity's)
   --pin SHA256            the server's key, in hex or base64; may be repeated
@@ -35,18 +39,15 @@ const Usage = `Identity and trust:
   --plain                 no TLS, and port 23: anyone on the path reads it all
 `
 
-// systemRoots is the value of --ca that names no file.
-const systemRoots = "system"
-
 const passphraseFlag = "--passphrase-file"
 
 // Flags holds what [Usage] describes.
 type Flags struct {
 	Plain bool
 
-	anonymous                           bool
+	anonymous, addToAgent               bool
 	identity, cert, key, passphraseFile string
-	ca, serverName                      string
+	command, ca, serverName             string
 	pins                                []spki.Pin
 }
 
@@ -54,12 +55,15 @@ type Flags struct {
 func (f *Flags) Register(flags *flag.FlagSet) {
 	flags.BoolVar(&f.Plain, "plain", false, "")
 	flags.BoolVar(&f.anonymous, "no-identity", false, "")
+	flags.BoolVar(&f.addToAgent, "add-to-agent", false, "")
 	for name, value := range map[string]*string{
-		"i": &f.identity, "identity": &f.identity, "cert": &f.cert, "key": &f.key,
+		"i": &f.identity, "identity": &f.identity, "cert": &f.cert,
 		"passphrase-file": &f.passphraseFile, "ca": &f.ca, "server-name": &f.serverName,
+		"identity-command": &f.command,
 	} {
 		flags.Func(name, "", cli.NonEmpty(value))
 	}
+	flags.Var((*keyFlag)(&f.key), "key", "")
 	flags.Func("pin", "", func(text string) error {
 		pin, err := spki.Parse(text)
 		f.pins = append(f.pins, pin)
@@ -67,118 +71,71 @@ func (f *Flags) Register(flags *flag.FlagSet) {
 	})
 }
 
+// keyFlag is the value of --key. Unlike the others it can be read back, which
+// package settings does to tell a URI from a file.
+type keyFlag string
+
+func (k *keyFlag) String() string { return string(*k) }
+
+// Set implements flag.Value.
+func (k *keyFlag) Set(text string) error { return cli.NonEmpty((*string)(k))(text) }
+
 // Options reads the files and returns the transport's part of the options. It
-// may ask for a passphrase or a PIN. No combination of flags gives TLS without
-// verification.
+// may ask for a passphrase or a PIN, and run --identity-command. The options read
+// the identity again for each connection, and make none while it is outside its
+// dates. No combination of flags gives TLS without verification.
 func (f *Flags) Options(warnings io.Writer) (client.Options, error) {
 	if err := f.check(); err != nil || f.Plain {
 		return client.Options{Plain: f.Plain}, err
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS13, ServerName: f.serverName}
-	own, err := f.load(warnings)
+	s := newSource(*f, warnings)
+	if !f.anonymous {
+		// This comes first, because the command may also fetch the file of --ca.
+		if _, err := s.load(context.Background()); err != nil && !errors.As(err, new(dateError)) {
+			return client.Options{}, err
+		}
+	}
+	config, err := s.trustConfig()
 	if err != nil {
 		return client.Options{}, err
 	}
-	if own.certificate.Leaf != nil {
-		// Offered even if the server lists other CAs, so that its alert and
-		// its log name the real trouble, not a missing certificate.
-		config.GetClientCertificate = own.offer
+	s.serving = s.current.Load() != nil
+	opts := client.Options{TLS: config}
+	if f.anonymous {
+		config.GetClientCertificate = bundle{certificate: tls.Certificate{PrivateKey: remote.NoIdentity{}}}.offer
 	}
-	if err := f.setTrust(config, own.authorities); err != nil {
-		return client.Options{}, err
+	if s.place == "" {
+		return opts, nil
 	}
-	return client.Options{TLS: config}, nil
-}
-
-// load returns the zero bundle if the client has no identity.
-func (f *Flags) load(warnings io.Writer) (bundle, error) {
-	certSource := cmp.Or(f.identity, f.cert, f.key, defaultIdentity())
-	keySource := cmp.Or(f.key, certSource)
-	if certSource == "" || f.anonymous {
-		return bundle{}, nil
+	config.GetClientCertificate = func(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		return cmp.Or(s.current.Load(), &bundle{}).offer(request)
 	}
-	if tokenuri.Is(certSource) || tokenuri.Is(keySource) {
-		return loadFromToken(certSource, keySource, f.passphraseFile, warnings)
+	opts.PrepareTLS = func(ctx context.Context, config *tls.Config) error {
+		own, err := s.loadWithin(ctx)
+		if err != nil {
+			return remote.ExplainedError{Err: err}
+		}
+		if s.flags.ca == "" && len(own.authorities) > 0 {
+			config.RootCAs = withRoots(x509.NewCertPool(), own.authorities)
+		}
+		return nil
 	}
-	own, err := loadBundle(certSource, keySource, f.passphraseFile)
-	if err == nil {
-		warnIfShared(warnings, "key", keySource)
-	}
-	return own, err
+	return opts, nil
 }
 
 func (f *Flags) check() error {
+	named := cmp.Or(f.identity, f.cert, f.key, f.command) != ""
 	switch {
-	case f.Plain && (cmp.Or(f.identity, f.cert, f.key, f.ca, f.serverName) != "" || len(f.pins) > 0):
+	case f.Plain && (named || f.ca != "" || f.serverName != "" || len(f.pins) > 0):
 		return errors.New("--plain uses no certificate and verifies nothing: drop it, or the TLS flags")
-	case f.anonymous && cmp.Or(f.identity, f.cert, f.key) != "":
-		return errors.New("--no-identity sends no certificate: drop it, or --identity, --cert and --key")
-	case f.identity != "" && cmp.Or(f.cert, f.key) != "":
-		return errors.New("give either --identity, or --cert and --key")
-	case f.key != "" && f.cert == "" && !tokenuri.Is(f.key):
-		return errors.New("--key needs --cert")
+	case f.anonymous && named:
+		return errors.New("--no-identity sends no certificate: drop it, or the flags that name an identity")
+	case f.identity != "" && f.cert != "":
+		return errors.New("give either --identity or --cert")
+	case f.key != "" && !tokenuri.Is(f.key) && cmp.Or(f.identity, f.cert, f.command, cli.DefaultIdentity()) == "":
+		return errors.New("--key needs --cert or --identity, to name the key's certificate")
 	}
 	return nil
-}
-
-func (f *Flags) setTrust(config *tls.Config, authorities []*x509.Certificate) (err error) {
-	if len(f.pins) > 0 {
-		config.VerifyConnection = requirePin(f.pins)
-		config.InsecureSkipVerify = f.ca == "" // the pin stands in for the chain and the name
-	}
-	switch f.ca {
-	case "":
-		if f.anonymous {
-			config.RootCAs = anonymousRoots()
-		}
-	case systemRoots:
-		authorities = nil
-	default:
-		authorities, err = loadCertificates(f.ca, asker(f.ca, f.passphraseFile))
-		if err != nil {
-			return err
-		}
-	}
-	if len(authorities) > 0 {
-		config.RootCAs = x509.NewCertPool()
-		for _, authority := range authorities {
-			config.RootCAs.AddCert(authority)
-		}
-	}
-	return nil
-}
-
-// anonymousRoots returns the system's roots, and the CAs of the default identity
-// if they can be read without a secret. A caller without a certificate may be
-// visiting a public server or her own. Nil stands for the system's roots alone.
-func anonymousRoots() *x509.CertPool {
-	certificates, err := loadCertificates(defaultIdentity(), func() (string, error) { return "", errPassphrase })
-	if err != nil {
-		return nil
-	}
-	roots, err := x509.SystemCertPool()
-	if err != nil {
-		roots = x509.NewCertPool()
-	}
-	for _, authority := range pemfile.LeafFirst(certificates)[1:] {
-		roots.AddCert(authority)
-	}
-	return roots
-}
-
-// defaultIdentity returns "" if the user keeps none.
-func defaultIdentity() string {
-	folder := cli.SettingsFolder()
-	if folder == "" {
-		return ""
-	}
-	for _, name := range []string{"identity.pem", "identity.p12"} {
-		path := filepath.Join(folder, name)
-		if _, err := os.Lstat(path); err == nil {
-			return path
-		}
-	}
-	return ""
 }
 
 func warnIfShared(warnings io.Writer, secret, path string) {

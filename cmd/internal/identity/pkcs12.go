@@ -37,6 +37,7 @@ type typedValue struct {
 type contents struct {
 	key          crypto.Signer
 	certificates []*x509.Certificate
+	malformed    []error // one for each certificate that was left out
 }
 
 // decodePKCS12 takes the result of pemfile.PKCS12.
@@ -168,11 +169,7 @@ func (c *contents) addCertificate(bag typedValue) error {
 	if !decodes(bag.Value.Bytes, &wrapped) || !decodes(wrapped.Value.Bytes, &der) {
 		return errDamagedPKCS12
 	}
-	certificate, err := x509.ParseCertificate(der)
-	if err != nil {
-		return fmt.Errorf("certificate %d is malformed: %w", len(c.certificates)+1, err)
-	}
-	c.certificates = append(c.certificates, certificate)
+	c.add(der)
 	return nil
 }
 

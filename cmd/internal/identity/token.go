@@ -15,13 +15,13 @@ import (
 	"time"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/internal/leaf"
 	"telnetsd/conf/libexec"
-	"telnetsd/conf/pemfile"
 	"telnetsd/conf/tokenuri"
 	"telnetsd/handler/token"
 )
 
-// tokenLimit bounds one request to a token. It leaves time to touch the token.
+// tokenLimit bounds a request to a token that no handshake waits for.
 const tokenLimit = 15 * time.Second
 
 // pinHolder makes a program's requests to its token, one at a time, and stops
@@ -37,46 +37,43 @@ type pinHolder struct {
 	refusal error
 }
 
-// tokenKey is a private key in a token.
-type tokenKey struct {
-	*token.Signer
-	holder *pinHolder
+// openToken returns the URIs of the certificate and the key, either of which is
+// nil if that is in a file. It sets s.token the first time.
+func (s *source) openToken() (certURI, keyURI *tokenuri.URI, err error) {
+	certURI, keyURI, err = parseURIs(s.place, cmp.Or(s.flags.key, s.place))
+	if err == nil && s.token == nil {
+		s.token, err = newPINHolder(cmp.Or(keyURI, certURI), s.flags.passphraseFile, s.warnings)
+	}
+	return certURI, keyURI, err
 }
 
-// loadFromToken is loadBundle where the key is in a token, and perhaps the
-// certificate. It tries the PIN, so that a wrong one costs no connection.
-func loadFromToken(certSource, keySource, passphraseFile string, warnings io.Writer) (bundle, error) {
-	certURI, keyURI, err := parseURIs(certSource, keySource)
+func (s *source) certificatesFromToken() (*holding, error) {
+	uri, _, err := s.openToken()
+	if err != nil {
+		return nil, err
+	}
+	held := &holding{place: "the token", inToken: true}
+	held.certificates, held.id, err = s.token.certificates(uri)
+	if err != nil {
+		return nil, err
+	}
+	return held, nil
+}
+
+// keyFromToken tries the PIN, so that a wrong one costs no connection.
+func (s *source) keyFromToken(held *holding) (bundle, error) {
+	_, uri, err := s.openToken()
 	if err != nil {
 		return bundle{}, err
-	}
-	named := cmp.Or(keyURI, certURI)
-	holder, err := newPINHolder(named, passphraseFile, warnings)
-	if err != nil {
-		return bundle{}, err
-	}
-	var certificates []*x509.Certificate
-	var id []byte
-	if certURI != nil {
-		certificates, id, err = holder.certificates(certURI)
-	} else {
-		certificates, err = loadCertificates(certSource, asker(certSource, passphraseFile))
-	}
-	if err != nil {
-		return bundle{}, err
-	}
-	if keyURI == nil {
-		return withKeyFile(certificates, keySource, passphraseFile, warnings)
 	}
 	// A card often labels a certificate and its key differently, but gives them one id.
-	if certSource == keySource && len(id) > 0 {
-		keyURI = keyURI.WithID(id)
+	if cmp.Or(s.flags.key, s.place) == s.place && len(held.id) > 0 {
+		uri = uri.WithID(held.id)
 	}
-	if _, err := holder.askWithPIN(token.NewRequest(token.FindKey, keyURI)); err != nil {
+	if _, err := s.token.askWithPIN(token.NewRequest(token.FindKey, uri)); err != nil {
 		return bundle{}, err
 	}
-	leaf := pemfile.LeafFirst(certificates)[0]
-	own, ok := assemble(holder.signer(context.Background(), keyURI, leaf.PublicKey), certificates)
+	own, ok := assemble(s.token.key(uri, held.best().PublicKey), held.certificates)
 	if !ok {
 		return bundle{}, errors.New("the certificate's key is of an unsupported type; use Ed25519, ECDSA or RSA")
 	}
@@ -84,7 +81,7 @@ func loadFromToken(certSource, keySource, passphraseFile string, warnings io.Wri
 }
 
 // parseURIs returns nil for a source that is a file. Either URI may leave the
-// module and the PIN to the other.
+// module and the PIN to the other. If neither names a module, p11-kit's are tried.
 func parseURIs(certSource, keySource string) (certURI, keyURI *tokenuri.URI, _ error) {
 	folder, _ := os.Getwd()
 	var uris [2]*tokenuri.URI
@@ -104,27 +101,11 @@ func parseURIs(certSource, keySource string) (certURI, keyURI *tokenuri.URI, _ e
 	}
 	for _, uri := range uris {
 		if uri != nil {
-			uri.Module, uri.PIN, uri.PINFile = cmp.Or(uri.Module, shared.Module), shared.PIN, shared.PINFile
+			uri.Module = cmp.Or(uri.Module, shared.Module, token.P11Kit)
+			uri.PIN, uri.PINFile = shared.PIN, shared.PINFile
 		}
 	}
-	return uris[1], uris[0], shared.CheckModule()
-}
-
-func withKeyFile(chain []*x509.Certificate, path, passphraseFile string, warnings io.Writer) (bundle, error) {
-	data, err := pemfile.ReadFile(path)
-	if err != nil {
-		return bundle{}, err
-	}
-	key, _, err := decodeKey(data, asker(path, passphraseFile))
-	if err != nil {
-		return bundle{}, fmt.Errorf("%s: %w", path, err)
-	}
-	warnIfShared(warnings, "key", path)
-	own, ok := assemble(key, chain)
-	if !ok {
-		return bundle{}, misfit(path, "the token")
-	}
-	return own, nil
+	return uris[1], uris[0], nil
 }
 
 func newPINHolder(uri *tokenuri.URI, passphraseFile string, warnings io.Writer) (*pinHolder, error) {
@@ -143,9 +124,12 @@ func newPINHolder(uri *tokenuri.URI, passphraseFile string, warnings io.Writer) 
 	}, nil
 }
 
-func (h *pinHolder) signer(ctx context.Context, uri *tokenuri.URI, public crypto.PublicKey) tokenKey {
-	ask := func(request token.Request) (token.Reply, error) { return h.ask(ctx, request) }
-	return tokenKey{&token.Signer{URI: uri, PublicKey: public, Ask: ask}, h}
+func (h *pinHolder) key(uri *tokenuri.URI, public crypto.PublicKey) externalKey {
+	sign := func(ctx context.Context, message []byte, options crypto.SignerOpts) ([]byte, error) {
+		ask := func(request token.Request) (token.Reply, error) { return h.ask(ctx, request) }
+		return crypto.SignMessage(&token.Signer{URI: uri, PublicKey: public, Ask: ask}, nil, message, options)
+	}
+	return newExternalKey(public, sign, "waiting for the token: if it blinks, touch the key", h.warnings)
 }
 
 func (h *pinHolder) ask(ctx context.Context, request token.Request) (token.Reply, error) {
@@ -156,10 +140,7 @@ func (h *pinHolder) ask(ctx context.Context, request token.Request) (token.Reply
 	}
 	request.PIN, request.Caution = []byte(h.pin), h.caution
 	helper := h.helper
-	// Giving up before the handshake does keeps the server from getting the blame.
-	if deadline, bounded := ctx.Deadline(); bounded {
-		helper.Limit = min(helper.Limit, (time.Until(deadline) * 9 / 10).Round(time.Millisecond))
-	}
+	helper.Limit = limitWithin(ctx, helper.Limit)
 	reply, err := helper.Ask(ctx, request)
 	switch {
 	case h.pin == "":
@@ -196,6 +177,8 @@ func (h *pinHolder) askWithPIN(request token.Request) (token.Reply, error) {
 }
 
 func (h *pinHolder) readPIN(state token.Reply) (err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	prompt := fmt.Sprintf("PIN for token %q: ", state.Label)
 	if state.LastAttempt {
 		prompt = fmt.Sprintf("PIN for token %q (one more wrong PIN locks it): ", state.Label)
@@ -234,6 +217,7 @@ func (h *pinHolder) certificates(uri *tokenuri.URI) (chain []*x509.Certificate, 
 	if len(rest) == 0 {
 		return nil, nil, fmt.Errorf("%s: the token returned no certificate", uri)
 	}
+	slices.SortStableFunc(rest[1:], leaf.Compare) // A renewed issuer comes before the one that it replaces.
 	for next := 0; next >= 0; {
 		last := rest[next]
 		chain, rest = append(chain, last), slices.Delete(rest, next, next+1)

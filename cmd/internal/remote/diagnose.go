@@ -5,10 +5,13 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"strings"
 	"syscall"
 	"time"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/conf/dn"
 	"telnetsd/iac/client"
 )
@@ -22,47 +25,112 @@ type hintedError struct {
 func (h hintedError) Error() string { return h.err.Error() + "; " + h.hint }
 func (h hintedError) Unwrap() error { return h.err }
 
-// datedError is a refusal that the dates of our own certificate explain.
-type datedError struct {
+// ExplainedError is an error whose own words say all, whatever class wraps it.
+type ExplainedError struct{ Err error }
+
+func (e ExplainedError) Error() string { return e.Err.Error() }
+func (e ExplainedError) Unwrap() error { return e.Err }
+
+// diagnosedError is an error of a connection, with a cause that only the client knows.
+type diagnosedError struct {
 	err   error
 	cause string
 }
 
-func (d datedError) Error() string { return "the server rejected our certificate: " + d.cause }
-func (d datedError) Unwrap() error { return d.err }
+func (d diagnosedError) Error() string { return d.cause }
+func (d diagnosedError) Unwrap() error { return d.err }
 
-// Diagnose adds to a server's TLS alert what only the client knows: that a
-// certificate which it sent is outside its dates. Other errors pass unchanged.
+// NoIdentity is the private key of the empty certificate that --no-identity offers.
+// It tells [Diagnose] that the client has withheld a certificate on purpose.
+type NoIdentity struct{}
+
+// The TLS alerts that Diagnose tells apart.
+const (
+	alertNoTLS13       = tls.AlertError(70) // sent before the server has seen any certificate
+	alertNoCertificate = tls.AlertError(116)
+)
+
+// Date spells a certificate's date in a message.
+func Date(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 MST") }
+
+// Diagnose adds to an error what only the client knows: that it withheld its
+// certificate, that one which it sent is outside its dates, or that its key was
+// slow to sign. Other errors pass unchanged.
 func Diagnose(err error, opts client.Options) error {
-	op, ok := errors.AsType[*net.OpError](err)
-	if !ok || op.Op != "remote error" || opts.TLS == nil || opts.TLS.GetClientCertificate == nil {
+	if err == nil || opts.TLS == nil || opts.TLS.GetClientCertificate == nil || errors.As(err, new(ExplainedError)) {
 		return err
 	}
-	const noTLS13 = tls.AlertError(70) // sent before the server has seen any certificate
 	own, unavailable := opts.TLS.GetClientCertificate(new(tls.CertificateRequestInfo))
-	if unavailable != nil || op.Err.Error() == noTLS13.Error() {
+	var cause string
+	switch alert := alertOf(err); {
+	case unavailable != nil:
+	case own.PrivateKey == NoIdentity{}:
+		cause = anonymousCause(err)
+	case alert != "" && alert != alertNoTLS13.Error():
+		cause = datedCause(own)
+	case errors.Is(err, io.ErrUnexpectedEOF), IsReset(err), errors.Is(err, syscall.EPIPE):
+		cause = slowKeyCause(own)
+	}
+	if cause == "" {
 		return err
 	}
+	return diagnosedError{err, cause}
+}
+
+// alertOf returns the text of the TLS alert that the server sent, or "".
+func alertOf(err error) string {
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "remote error" {
+		return op.Err.Error()
+	}
+	return ""
+}
+
+// anonymousCause words the refusals whose usual cure, --identity, is at odds with --no-identity.
+func anonymousCause(err error) string {
+	if alertOf(err) == alertNoCertificate.Error() {
+		return "the server requires a client certificate: drop --no-identity"
+	}
+	unknown, ok := errors.AsType[x509.UnknownAuthorityError](err)
+	if !ok {
+		return ""
+	}
+	cure := "name the CA with --ca, or the server's key with --pin"
+	if path := cli.DefaultIdentity(); strings.HasSuffix(path, ".p12") {
+		cure += "; if it is the CA in your encrypted identity, add --ca " + path
+	}
+	return unknownCA(unknown) + ": " + cure
+}
+
+func datedCause(own *tls.Certificate) string {
 	for i, der := range own.Certificate {
 		certificate, malformed := x509.ParseCertificate(der)
 		if malformed != nil {
 			break
 		}
-		name := "it"
+		subject := "the server rejected our certificate: it"
 		if i > 0 {
-			name = "its issuer " + dn.Describe(certificate.RawSubject)
+			subject = "the server rejected our certificate: its issuer " + dn.Describe(certificate.RawSubject)
 		}
-		const layout = "2006-01-02 15:04:05 MST"
 		if time.Now().After(certificate.NotAfter) {
-			return datedError{err, fmt.Sprintf("%s expired on %s; ask the server's operator for a new one",
-				name, certificate.NotAfter.UTC().Format(layout))}
+			return fmt.Sprintf("%s expired on %s; ask the server's operator for a new one",
+				subject, Date(certificate.NotAfter))
 		}
 		if time.Now().Before(certificate.NotBefore) {
-			return datedError{err, fmt.Sprintf("%s is not valid before %s; wait, or check this machine's clock",
-				name, certificate.NotBefore.UTC().Format(layout))}
+			return fmt.Sprintf("%s is not valid before %s; wait, or check this machine's clock",
+				subject, Date(certificate.NotBefore))
 		}
 	}
-	return err
+	return ""
+}
+
+func slowKeyCause(own *tls.Certificate) string {
+	key, external := own.PrivateKey.(interface{ SlowSignature() time.Duration })
+	if !external || key.SlowSignature() == 0 {
+		return ""
+	}
+	const limit = "telnetsd waits only for its limits.handshake_timeout, 10s by default, so touch the key sooner"
+	return fmt.Sprintf("the key took %s to sign, and the server hung up: %s",
+		key.SlowSignature().Round(time.Second), limit)
 }
 
 // Winsock has its own numbers, which no other system uses.

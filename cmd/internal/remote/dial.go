@@ -2,6 +2,7 @@ package remote
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"net"
 	"time"
@@ -51,5 +52,8 @@ func Dial(ctx context.Context, target Target, opts client.Options) (conn *client
 		return socket, err
 	}
 	conn, err = client.Dial(ctx, target.Address(), opts)
+	if errors.Is(err, client.ErrConnect) {
+		rtt = 0 // A proxy command starts at once, and fails only afterwards.
+	}
 	return conn, rtt, err
 }

@@ -56,12 +56,15 @@ func Explain(err error) string {
 		dns    *net.DNSError
 		during duringError
 		hinted hintedError
-		dated  datedError
+		cause  diagnosedError
+		whole  ExplainedError
 		family *net.AddrError
 	)
 	switch {
-	case errors.As(err, &dated):
-		return dated.Error()
+	case errors.As(err, &cause):
+		return oneLine(cause.Error())
+	case errors.As(err, &whole):
+		return oneLine(whole.Error())
 	case errors.As(err, &hinted):
 		return Explain(hinted.err) + "; " + hinted.hint
 	case errors.As(err, &during):
@@ -78,6 +81,12 @@ func Explain(err error) string {
 		return "connection refused: nothing listens on that port"
 	case errors.Is(err, client.ErrRemoteClosed) && IsReset(err):
 		return "the server reset the connection"
+	case errors.Is(err, syscall.EPIPE):
+		return "the server closed the connection while we were still sending"
+	case errors.Is(err, syscall.ETIMEDOUT):
+		return "the link is dead: the other end has stopped acknowledging"
+	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH):
+		return "the network has no route to that host"
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return "the connection ended without TLS close_notify, so the output may be incomplete"
 	case errors.Is(err, context.DeadlineExceeded):
@@ -104,8 +113,8 @@ func explainTLS(err error) string {
 			}
 		}
 	case errors.Is(err, io.ErrUnexpectedEOF), IsReset(err), errors.Is(err, syscall.EPIPE):
-		return "the server hung up during the TLS handshake: " +
-			"it may be refusing this address, busy or misconfigured, and its log says which"
+		const guess = "it may be refusing this address, busy or misconfigured, and its log says which"
+		return "the server hung up during the TLS handshake: " + guess
 	}
 	return err.Error()
 }
@@ -117,14 +126,18 @@ func explainServerCertificate(err error) string {
 	)
 	switch {
 	case errors.As(err, &authority):
-		return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s): give the file from its "+
-			"operator with --identity, or name the CA with --ca or the server's key with --pin; "+
-			"if that CA is an intermediate, the server must send it too", dn.Describe(authority.Cert.RawIssuer))
+		return unknownCA(authority) +
+			": give its operator's file with --identity, or name the CA with --ca or the server's key with --pin" +
+			"; if that CA is an intermediate, the server must send it too"
 	case errors.As(err, &name):
-		return fmt.Sprintf("the server's certificate is not for this host (%s): "+
-			"connect by a name in it, or use --server-name or --pin", namesIn(name.Certificate))
+		const cure = "connect by a name in it, or use --server-name or --pin"
+		return fmt.Sprintf("the server's certificate is not for this host (%s): %s", namesIn(name.Certificate), cure)
 	}
 	return "the server's certificate is not acceptable: " + err.Error()
+}
+
+func unknownCA(err x509.UnknownAuthorityError) string {
+	return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s)", dn.Describe(err.Cert.RawIssuer))
 }
 
 func namesIn(certificate *x509.Certificate) string {

@@ -81,6 +81,8 @@ static CK_RV find(CK_SESSION_HANDLE session, CK_OBJECT_HANDLE_PTR objects, CK_UL
 
 static CK_RV sign(CK_SESSION_HANDLE session, CK_BYTE_PTR data, CK_ULONG length, CK_BYTE_PTR out, CK_ULONG_PTR size) {
 	hang_on("hang-sign");
+	while (fault("touch"))
+		usleep(20000);
 	if (fault("crash"))
 		abort();
 	if (fault("device-error"))
