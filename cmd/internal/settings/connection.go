@@ -5,18 +5,17 @@ package settings
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"io"
-	"net"
 	"strings"
 
 	"telnetsd/cmd/internal/charset"
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/internal/identity"
 	"telnetsd/cmd/internal/remote"
+	"telnetsd/cmd/internal/route"
 	"telnetsd/iac/client"
 )
 
@@ -27,6 +26,10 @@ Connection:
   -p, --port PORT         the port, if HOST names none
   -4, --ipv4, -6, --ipv6  use only that kind of address
   --hostname NAME         the name or address to call, if HOST is a nickname
+  --proxy URL             connect through socks5://HOST:PORT or http://HOST:PORT
+  --proxy-command CMD     or through a command, such as 'ssh -W %h:%p bastion'
+  --keepalive DURATION    send a Telnet NOP after this much idle time, and give
+                          the link up after five times as long with no answer
   --charset NAME          the server's character set, such as cp437 (default utf-8)
   --binary                ask the server for an 8-bit connection (Telnet BINARY)
   --config FILE           the host blocks, or "none" (default: config.hcl in
@@ -40,6 +43,8 @@ type Connection struct {
 
 	// Unused names the keys that the program knows but must not be given now.
 	Unused []string
+	// Undecided names the flags that, on the command line, still leave their key to the file.
+	Undecided []string
 	// Spare, if set, is a second set of the program's flags. The values of all
 	// blocks are tried on it, so that a mistake shows before its host is called.
 	Spare *flag.FlagSet
@@ -49,6 +54,8 @@ type Connection struct {
 	user, hostname, config string
 	port                   uint16
 	ipv4, ipv6, binary     bool
+	route                  route.Route
+	notices                []string // warnings from Resolve, which Options prints
 }
 
 // Register adds the flags to a set.
@@ -64,6 +71,9 @@ func (c *Connection) Register(flags *flag.FlagSet) {
 	flags.BoolVar(&c.ipv6, "ipv6", false, "")
 	flags.BoolVar(&c.binary, "binary", false, "")
 	flags.Var(&c.Charset, "charset", "")
+	flags.Func("proxy", "", c.route.SetProxy)
+	flags.Func("proxy-command", "", c.route.SetCommand)
+	flags.Func("keepalive", "", c.route.SetKeepAlive)
 	flags.Func("hostname", "", c.setHostname)
 	flags.Func("config", "", cli.NonEmpty(&c.config))
 }
@@ -92,6 +102,9 @@ func (c *Connection) Resolve(flags *flag.FlagSet, address string) (remote.Target
 		return target, err
 	}
 	decided := decidedBy(flags)
+	for _, name := range c.Undecided {
+		delete(decided, name)
+	}
 	if hasScheme && scheme == "telnets" {
 		decided["plain"] = false
 	}
@@ -108,7 +121,10 @@ func (c *Connection) Resolve(flags *flag.FlagSet, address string) (remote.Target
 	if _, err := remote.ParseAddress(address, c.Identity.Plain); err != nil {
 		return target, err
 	}
-	return c.complete(target)
+	c.route.Alias = target.Host
+	target, err = c.complete(target)
+	c.route.Host, c.route.User = target.Host, target.User
+	return target, err
 }
 
 func (c *Connection) applyFile(flags *flag.FlagSet, host string, decided decisions) error {
@@ -124,14 +140,8 @@ func (c *Connection) applyFile(flags *flag.FlagSet, host string, decided decisio
 	for _, name := range c.Unused {
 		decided[name] = false
 	}
-	for _, b := range file.blocks {
-		if b.fits(host) {
-			if err := b.apply(flags, decided); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	c.notices, err = file.apply(flags, host, decided)
+	return err
 }
 
 func (c *Connection) complete(target remote.Target) (remote.Target, error) {
@@ -152,17 +162,19 @@ func (c *Connection) complete(target remote.Target) (remote.Target, error) {
 // Options reads the identity, which may ask for a passphrase, and returns the
 // transport's part of the options.
 func (c *Connection) Options(warnings io.Writer) (client.Options, error) {
-	opts, err := cmp.Or(c.Cache, new(Cache)).identity(c.Identity, warnings)
-	opts.AskBinary = c.binary
-	network := "tcp"
+	for _, notice := range c.notices {
+		fmt.Fprintln(warnings, "warning:", notice)
+	}
 	switch {
 	case c.ipv4:
-		network = "tcp4"
+		c.route.Network = "tcp4"
 	case c.ipv6:
-		network = "tcp6"
+		c.route.Network = "tcp6"
 	}
-	opts.DialContext = func(ctx context.Context, _, address string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, network, address)
+	if err := c.route.Check(); err != nil {
+		return client.Options{}, err
 	}
-	return opts, err
+	opts, err := cmp.Or(c.Cache, new(Cache)).identity(c.Identity, warnings)
+	opts.AskBinary = c.binary
+	return c.route.Apply(opts, warnings), err
 }

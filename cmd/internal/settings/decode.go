@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"maps"
 	"os"
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/internal/remote"
 	"telnetsd/conf/syntax"
 	"telnetsd/conf/text"
@@ -43,16 +43,13 @@ func (d *decoder) decodeFile(nodes []syntax.Node) []block {
 
 func (d *decoder) patterns(n syntax.Node) []string {
 	patterns := strings.Fields(strings.ToLower(strings.ReplaceAll(n.Text, ",", " ")))
-	for _, pattern := range patterns {
-		_, malformed := path.Match(pattern, "")
-		// A pattern with one colon names a port; an IPv6 address has more.
-		hasPort := strings.Count(pattern, ":") == 1 && !strings.HasSuffix(pattern, "*")
-		if malformed != nil || hasPort || strings.ContainsAny(pattern, "@/") {
-			d.fail(n.Line, fmt.Sprintf("the pattern %.60q can match no host", pattern),
-				"use a name or an address with * and ?; user and port have their own keys")
+	for i, written := range patterns {
+		var cure string
+		if patterns[i], cure = parsePattern(written); cure != "" {
+			d.fail(n.Line, fmt.Sprintf("the pattern %.60q can match no host", written), cure)
 		}
 	}
-	if !slices.ContainsFunc(patterns, func(pattern string) bool { return pattern[0] != '!' }) {
+	if !slices.ContainsFunc(patterns, func(pattern string) bool { return !strings.HasPrefix(pattern, "!") }) {
 		d.fail(n.Line, "this block can match no host", `add a pattern without "!", such as *`)
 	}
 	return patterns
@@ -66,7 +63,7 @@ func (d *decoder) settings(host syntax.Node) []setting {
 		if !d.isKey(n, name) {
 			continue
 		}
-		s := setting{name, d.values(n, name)}
+		s := setting{name, d.values(n, name), n.Line}
 		on := len(s.values) > 0 && inForce(name, s.values[0])
 		if _, repeated := decided[name]; repeated {
 			d.fail(n.Line, n.Name+" is already set in this block", "keep one of the two")
@@ -116,7 +113,7 @@ func (d *decoder) values(n syntax.Node, name string) []string {
 			value = d.locate(name, value)
 		}
 		if err := d.try(name, value); err != nil {
-			d.fail(element.Line, fmt.Sprintf("%s cannot be %.60q", n.Name, element.Text), err.Error())
+			d.fail(element.Line, fmt.Sprintf("%s cannot be %.60q", n.Name, cli.HidePasswords(element.Text)), err.Error())
 			continue
 		}
 		values = append(values, value)

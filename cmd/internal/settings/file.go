@@ -33,7 +33,11 @@ func (e *FileError) Error() string { return strings.Join(e.faults, "\n") }
 
 // file is a settings file without mistakes.
 type file struct {
+	path   string
 	blocks []block
+	// exposure says how another user could have changed the file, and the cure. It is
+	// nil if none could.
+	exposure error
 }
 
 // load reads the file at path, or the default file for "", which may be absent.
@@ -50,7 +54,7 @@ func load(path string, spare *flag.FlagSet) (*file, error) {
 		}
 	}
 	d := decoder{path: path, spare: spare}
-	source, err := read(path)
+	source, info, err := read(path)
 	if err != nil {
 		d.failReading(err)
 		return nil, &FileError{d.faults}
@@ -65,7 +69,7 @@ func load(path string, spare *flag.FlagSet) (*file, error) {
 	if len(d.faults) > 0 {
 		return nil, &FileError{d.faults}
 	}
-	return &file{blocks: blocks}, nil
+	return &file{path: path, blocks: blocks, exposure: exposure(path, info)}, nil
 }
 
 // absent is also true in a home that is not the user's own, as after su. It is
@@ -75,28 +79,29 @@ func absent(path string) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.ENOTDIR)
 }
 
-func read(path string) ([]byte, error) {
-	file, err := os.Open(path)
+func read(path string) ([]byte, fs.FileInfo, error) {
+	opened, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	defer file.Close()
-	info, err := file.Stat()
+	defer opened.Close()
+	info, err := opened.Stat()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	const writableByAll fs.FileMode = 0o002
 	if runtime.GOOS != "windows" && info.Mode().IsRegular() && info.Mode()&writableByAll != 0 {
-		return nil, fmt.Errorf("any user can change this file, and so turn TLS off; run: chmod o-w %s", path)
+		return nil, nil, fmt.Errorf("any user can change this file, and so turn TLS off; run: chmod o-w %s", path)
 	}
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	data, err := io.ReadAll(io.LimitReader(opened, maxFileBytes+1))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("the file is larger than %d MiB; use patterns to shorten it", maxFileBytes>>20)
+		return nil, nil, fmt.Errorf("the file is larger than %d MiB; use patterns to shorten it", maxFileBytes>>20)
 	}
-	return text.Decode(data)
+	data, err = text.Decode(data)
+	return data, info, err
 }
 
 func (d *decoder) failReading(err error) {
@@ -119,7 +124,7 @@ func (d *decoder) fail(line int32, message, cure string) {
 		place = fmt.Sprintf("%s:%d", d.path, line)
 	}
 	fault := text.Printable(place + ": " + message)
-	if excerpt := text.Excerpt(d.source, int(line)); excerpt != "" {
+	if excerpt := text.Excerpt(cli.HidePasswords(d.source), int(line)); excerpt != "" {
 		fault += fmt.Sprintf("\n%6d | %s", line, excerpt)
 	}
 	if cure != "" {

@@ -2,9 +2,7 @@ package settings
 
 import (
 	"flag"
-	"path"
 	"slices"
-	"strings"
 )
 
 // kind is the type of a key's value.
@@ -22,6 +20,8 @@ const (
 // that was written for the other.
 var keys = map[string]kind{
 	"identity": pathKind, "cert": pathKind, "key": pathKind, "passphrase-file": pathKind, "no-identity": switchKind,
+	"identity-command": textKind, "add-to-agent": switchKind,
+	"proxy": textKind, "proxy-command": textKind, "keepalive": textKind,
 	"ca": pathKind, "pin": listKind, "server-name": textKind, "plain": switchKind,
 	"user": textKind, "hostname": textKind, "port": textKind, "ipv4": switchKind, "ipv6": switchKind,
 	"charset": textKind, "binary": switchKind, "timeout": textKind, "eol": textKind, "verbose": switchKind,
@@ -38,9 +38,10 @@ var longNames = map[string]string{
 // rivals lists the keys that cannot be in force together with a key. Between
 // two rivals, as between two values of one key, the earlier source wins.
 var rivals = map[string][]string{
-	"plain":       {"identity", "cert", "key", "ca", "pin", "server-name", "min-validity"},
-	"identity":    {"cert", "key"},
-	"no-identity": {"identity", "cert", "key"},
+	"plain":       {"identity", "cert", "key", "identity-command", "ca", "pin", "server-name", "min-validity"},
+	"identity":    {"cert"},
+	"no-identity": {"identity", "cert", "key", "identity-command"},
+	"proxy":       {"proxy-command"},
 	"ipv4":        {"ipv6"},
 	"user":        {"login"},
 }
@@ -71,47 +72,4 @@ func (d decisions) rivalOf(name string) string {
 		}
 	}
 	return ""
-}
-
-// block is one host block.
-type block struct {
-	patterns []string // in lower case
-	settings []setting
-}
-
-// setting is one key, with each value as its flag would take it.
-type setting struct {
-	name   string
-	values []string
-}
-
-// fits reports whether some pattern matches the host, and none that begins with "!".
-func (b block) fits(host string) bool {
-	fits := false
-	for _, pattern := range b.patterns {
-		pattern, negated := strings.CutPrefix(pattern, "!")
-		if matched, _ := path.Match(pattern, strings.ToLower(host)); matched {
-			if negated {
-				return false
-			}
-			fits = true
-		}
-	}
-	return fits
-}
-
-func (b block) apply(flags *flag.FlagSet, decided decisions) error {
-	for _, s := range b.settings {
-		if _, taken := decided[s.name]; taken || decided.rivalOf(s.name) != "" || flags.Lookup(s.name) == nil {
-			continue
-		}
-		decided[s.name] = false
-		for _, value := range s.values {
-			decided[s.name] = inForce(s.name, value)
-			if err := flags.Set(s.name, value); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
