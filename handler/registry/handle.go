@@ -2,73 +2,78 @@ package registry
 
 import (
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/reason"
-	"telnetsd/conf/safepath"
 )
 
-// maxRequest bounds a request to end.
-const maxRequest = 1 << 20
-
-// Handle is a monitor's hold on its own file. It is safe for concurrent use.
+// Handle is a monitor's hold on its own files. It is safe for concurrent use.
+// Entry, EndRequest and Renewals never wait for the state folder.
 type Handle struct {
 	stateDir string
+	entry    atomic.Pointer[Entry]
+	request  atomic.Pointer[reason.Error]
+	renewals chan time.Time
 
-	mu      sync.Mutex
-	entry   Entry
-	file    *os.File
-	onDisk  bool
-	removed bool
+	mu         sync.Mutex
+	file, pipe *os.File // nil while the connection is not listed
+	unlisted   *os.File // the lock that tells Incomplete so
+	removed    bool
 }
 
-// Register adds a connection.
+// Register adds a connection. A lack of room is no error, since the operator needs a
+// login to make some; Listed is then false.
 func Register(stateDir string, entry Entry) (*Handle, error) {
-	h := &Handle{stateDir: stateDir, entry: entry}
-	if err := h.store(); err != nil {
+	h := &Handle{stateDir: stateDir, renewals: make(chan time.Time, 1)}
+	h.entry.Store(&entry)
+	if err := h.list(); err != nil && !noRoom(err) {
+		h.Remove()
 		return nil, err
 	}
 	return h, nil
 }
 
-// Update replaces what the registry says of the connection.
+// Update replaces what the registry says of the connection. A lack of room is no
+// error here either.
 func (h *Handle) Update(entry Entry) error {
+	h.entry.Store(&entry)
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.entry = entry
-	err := json.NewEncoder(h.file).Encode(entry)
-	if !noRoom(err) {
-		return err
+	if h.file == nil {
+		return nil
 	}
-	h.unlink()
-	return h.storeInMemory()
+	err := json.NewEncoder(h.file).Encode(entry)
+	if noRoom(err) {
+		_ = h.list() // A new file needs room for the last line only.
+		return nil
+	}
+	return err
 }
 
 // Entry returns what was last given to Register or Update.
-func (h *Handle) Entry() Entry {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.entry
-}
+func (h *Handle) Entry() Entry { return *h.entry.Load() }
 
 // Path returns where the connection's file belongs.
 func (h *Handle) Path() string { return filepath.Join(h.stateDir, Folder, h.Entry().Connection) }
 
-// Listed reports whether Entries would find the connection.
+// Listed reports whether Entries would find the connection, and End reach it.
 func (h *Handle) Listed() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.inFolder()
 }
 
-// inFolder reports whether the file is in place in the state folder. It is false once
+// inFolder reports whether both files are in place in the state folder. It is false once
 // that folder has become unsafe, because nobody will read it then. h.mu must be held.
 func (h *Handle) inFolder() bool {
-	if !h.onDisk || !InPlace(h.file) {
+	if h.file == nil || !InPlace(h.file) || !InPlace(h.pipe) {
 		return false
 	}
 	folder, err := openFolder(h.stateDir, 0)
@@ -83,103 +88,82 @@ func InPlace(file *os.File) bool {
 	return err == nil && heldErr == nil && os.SameFile(there, held)
 }
 
-// Relist puts the connection back if its file has been deleted, or has had no
-// usable folder so far. It reports whether the connection is listed now.
+// Relist puts the connection back if one of its files has been deleted, or it has had
+// no usable folder so far. It reports whether the connection is listed now.
 func (h *Handle) Relist() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.removed {
-		return false
-	}
-	if h.inFolder() {
-		return true
-	}
-	h.unlink() // An emptied file may be left from when the folder was unsafe.
-	if h.store() != nil {
-		_ = h.storeInMemory() // The session is watched all the same.
-	}
-	return h.inFolder()
+	return !h.removed && (h.inFolder() || h.list() == nil)
 }
 
-// store writes the entry to a new file, which is in memory if the folder has no room.
-func (h *Handle) store() error {
-	err := h.storeOnDisk()
-	if noRoom(err) {
-		return h.storeInMemory()
+// list makes the connection's files anew or, failing that, marks it as unlisted.
+func (h *Handle) list() error {
+	earlier := h.unlisted
+	defer earlier.Close()
+	h.unlist()
+	h.unlisted = nil
+	err := h.createFiles()
+	if err != nil {
+		h.unlist()
+		h.unlisted = markUnlisted(h.stateDir)
 	}
 	return err
 }
 
-func (h *Handle) storeOnDisk() error {
+// createFiles makes the pipe first, so that whoever finds the entry can reach the monitor.
+func (h *Handle) createFiles() error {
 	folder, err := openFolder(h.stateDir, 0o700)
 	if err != nil {
 		return err
 	}
 	defer folder.Close()
-	file, err := folder.OpenFile(h.entry.Connection, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600)
+	entry := h.Entry()
+	remove(folder, entry.Connection) // Files may be left from when the folder was unsafe.
+	if err := unix.Mkfifoat(folder.Fd(), entry.Connection+pipeSuffix, 0o600); err != nil {
+		return stateFault(err)
+	}
+	// As a writer of its own pipe, the monitor never reads the end of it.
+	h.pipe, err = folder.OpenFile(entry.Connection+pipeSuffix, unix.O_RDWR|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return err
 	}
-	if err := h.adopt(file, true); err != nil {
-		_ = folder.Remove(h.entry.Connection)
+	go h.listen(h.pipe)
+	h.file, err = folder.OpenFile(entry.Connection, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600)
+	if err != nil {
 		return err
 	}
-	return nil
+	return errors.Join(lock(h.pipe), lock(h.file), json.NewEncoder(h.file).Encode(entry))
 }
 
-func (h *Handle) storeInMemory() error {
-	name := memoryName(h.stateDir)
-	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
+// lock avoids File.Fd, which would take a pipe out of the runtime's poller.
+func lock(file *os.File) error {
+	raw, err := file.SyscallConn()
 	if err != nil {
-		return os.NewSyscallError("memfd_create", err)
-	}
-	return h.adopt(os.NewFile(uintptr(fd), name), false)
-}
-
-// adopt locks and fills a new file, which then takes the place of the old.
-func (h *Handle) adopt(file *os.File, onDisk bool) error {
-	err := unix.FcntlFlock(file.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK})
-	if err == nil {
-		err = json.NewEncoder(file).Encode(h.entry)
-	}
-	if err != nil {
-		_ = file.Close()
 		return err
 	}
-	if h.file != nil {
-		// The old file may live on under another name. If it kept its entry once it
-		// is unlocked, Sweep would report this monitor as killed.
-		_ = h.file.Truncate(0)
-		_ = h.file.Close()
-	}
-	h.file, h.onDisk = file, onDisk
-	return nil
+	failure := raw.Control(func(fd uintptr) {
+		err = unix.FcntlFlock(fd, unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK})
+	})
+	return errors.Join(failure, err)
 }
 
-// EndRequest returns the reason that was given to End, or nil if there was no
-// room to leave it.
-func (h *Handle) EndRequest() *reason.Error {
-	var why reason.Error
-	data, err := safepath.Read(h.Path()+endSuffix, safepath.Policy, maxRequest)
-	if err == nil && json.Unmarshal(data, &why) == nil {
-		return &why
+// unlist deletes and closes the connection's files.
+func (h *Handle) unlist() {
+	if folder, err := openFolder(h.stateDir, 0); err == nil {
+		remove(folder, h.Entry().Connection)
+		folder.Close()
 	}
-	return nil
+	// The file may live on under another name. If it kept its entry once it is
+	// unlocked, Sweep would report this monitor as killed. A nil file ignores these calls.
+	_, _, _ = h.file.Truncate(0), h.file.Close(), h.pipe.Close()
+	h.file, h.pipe = nil, nil
 }
 
 // Remove takes the connection off the list for good.
 func (h *Handle) Remove() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.unlink()
-	_ = h.file.Close()
-	h.onDisk, h.removed = false, true
-}
-
-func (h *Handle) unlink() {
-	if folder, err := openFolder(h.stateDir, 0); err == nil {
-		_ = folder.Remove(h.entry.Connection) // Sweep removes whatever stays.
-		_ = folder.Remove(h.entry.Connection + endSuffix)
-		folder.Close()
-	}
+	h.unlist()
+	_ = h.unlisted.Close()
+	h.removed = true
 }

@@ -28,7 +28,7 @@ const (
 
 // List returns the sessions that have been launched, oldest first.
 func List(stateDir string) ([]Session, error) {
-	entries, err := All(stateDir)
+	entries, err := Entries(stateDir)
 	sessions := []Session{}
 	for _, entry := range entries {
 		if entry.Launched {
@@ -39,25 +39,19 @@ func List(stateDir string) ([]Session, error) {
 	return sessions, err
 }
 
-// All returns every open connection, including those for which the folder had no room.
-func All(stateDir string) ([]Entry, error) {
-	entries, err := Entries(stateDir)
-	for _, entry := range inMemory(stateDir) {
-		if !slices.ContainsFunc(entries, func(e Entry) bool { return e.Connection == entry.Connection }) {
-			entries = append(entries, entry)
-		}
-	}
-	return entries, err
-}
+// All is Entries.
+//
+// Deprecated: Use Entries.
+func All(stateDir string) ([]Entry, error) { return Entries(stateDir) }
 
-// Entries returns every open connection that has a file in the folder.
+// Entries returns every open connection that is listed. See Incomplete.
 func Entries(stateDir string) ([]Entry, error) {
 	var entries []Entry
 	err := eachFile(stateDir, func(folder *safepath.Folder, name string) error {
 		if !isID(name) {
 			return nil
 		}
-		entry, err := readLive(folder.OpenFile(name, unix.O_RDONLY, 0))
+		entry, err := readLive(folder, name)
 		if err == nil {
 			entries = append(entries, entry)
 		} else if !errors.Is(err, ErrNoSession) {
@@ -68,26 +62,11 @@ func Entries(stateDir string) ([]Entry, error) {
 	return entries, err
 }
 
-// find returns one open connection. The folder is nil if state_dir has none yet.
-func find(folder *safepath.Folder, stateDir, id string) (Entry, error) {
-	if folder != nil {
-		if entry, err := readLive(folder.OpenFile(id, unix.O_RDONLY, 0)); !errors.Is(err, ErrNoSession) {
-			return entry, err
-		}
-	}
-	for _, entry := range inMemory(stateDir) {
-		if entry.Connection == id {
-			return entry, nil
-		}
-	}
-	return Entry{}, ErrNoSession
-}
-
 // Sweep removes what killed monitors left, and calls found once for each of
 // their connections, however many processes sweep at the same time.
 func Sweep(stateDir string, found func(Entry)) error {
 	return eachFile(stateDir, func(folder *safepath.Folder, name string) error {
-		if isID(strings.TrimSuffix(name, endSuffix)) {
+		if id, _, _ := strings.Cut(name, "."); isID(id) {
 			sweepFile(folder, name, found)
 		}
 		return nil
@@ -95,23 +74,34 @@ func Sweep(stateDir string, found func(Entry)) error {
 }
 
 func sweepFile(folder *safepath.Folder, name string, found func(Entry)) {
-	file, err := folder.OpenFile(name, unix.O_RDWR, 0)
+	file, err := folder.OpenFile(name, unix.O_RDONLY|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return
 	}
 	defer file.Close()
-	if isLocked(file) {
-		return
-	}
-	entry, ok := lastEntry(file)
 	info, err := file.Stat()
-	if !ok && (err != nil || time.Since(info.ModTime()) < strayAge) {
+	if err != nil || isLocked(file) {
 		return
 	}
-	// Only one remover succeeds, be it the monitor itself or a sweeper.
-	if folder.Remove(name) == nil && ok {
+	if !isID(name) { // It is a pipe, or a request for an earlier release.
+		removeStray(folder, name, info)
+	} else if entry, ok := lastEntry(file); !ok {
+		removeStray(folder, name, info)
+	} else if remove(folder, name) { // Only one remover succeeds, be it the monitor or a sweeper.
 		found(entry)
 	}
+}
+
+func removeStray(folder *safepath.Folder, name string, info os.FileInfo) {
+	if time.Since(info.ModTime()) >= strayAge {
+		_ = folder.Remove(name) // The next sweep tries again.
+	}
+}
+
+// remove deletes a connection's files, and reports whether its entry was among them.
+func remove(folder *safepath.Folder, id string) bool {
+	defer folder.Remove(id + pipeSuffix) //nolint:errcheck // Sweep removes whatever stays.
+	return folder.Remove(id) == nil
 }
 
 // eachFile visits every file of the folder, and returns the last error.
@@ -132,9 +122,10 @@ func eachFile(stateDir string, visit func(folder *safepath.Folder, name string) 
 	return err
 }
 
-// readLive returns the entry in a file that its monitor still has locked, or else
-// ErrNoSession. It takes the results of the call that opens the file, and closes it.
-func readLive(file *os.File, err error) (Entry, error) {
+// readLive returns the entry of a connection whose monitor still has it locked, or
+// else ErrNoSession.
+func readLive(folder *safepath.Folder, id string) (Entry, error) {
+	file, err := folder.OpenFile(id, unix.O_RDONLY, 0)
 	if errors.Is(err, os.ErrNotExist) {
 		return Entry{}, ErrNoSession
 	}
@@ -154,7 +145,7 @@ func lastEntry(file *os.File) (Entry, bool) {
 	data = data[:max(bytes.LastIndexByte(data, '\n'), 0)]
 	var entry Entry
 	err := json.Unmarshal(data[bytes.LastIndexByte(data, '\n')+1:], &entry)
-	return entry, err == nil && entry.PID > 1
+	return entry, err == nil && entry.PID > 0
 }
 
 // isLocked reports whether a monitor holds the file. It is true if that cannot be told.

@@ -3,12 +3,11 @@
 //
 // Each has a file, named by its id, that its monitor keeps locked; so a file
 // without a lock belongs to a monitor that was killed. The monitor appends a
-// line of JSON whenever it knows more, and the last whole line counts. Where the
-// folder has no room, the file is kept in memory instead.
+// line of JSON whenever it knows more, and the last whole line counts. Beside the
+// file is a named pipe, on which the monitor takes messages.
 package registry
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -16,25 +15,22 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"telnetsd/conf/reason"
 	"telnetsd/conf/safepath"
 )
 
 // JailFolder is the empty folder in the state folder that becomes the gateway's root.
 const JailFolder = "empty"
 
-// EndSignal tells a monitor that End has left a request for it.
+// EndSignal is what a monitor gets when End is called for its connection.
 const EndSignal = unix.SIGUSR1
 
 // Folder is the name of the registry's folder in the state folder.
 const Folder = "connections"
 
-const endSuffix = ".end"
-
 // Session is what is known of an open connection.
 type Session struct {
 	Connection string    `json:"connection"`
-	PID        int       `json:"pid"` // the monitor's
+	PID        int       `json:"pid"` // the monitor's, in its own PID namespace
 	Started    time.Time `json:"started"`
 	Peer       string    `json:"peer"`
 	PeerPort   int       `json:"peer_port"`
@@ -44,6 +40,7 @@ type Session struct {
 	SPKISHA256 string    `json:"spki_sha256,omitempty"`
 	Rule       string    `json:"rule,omitempty"`
 	Account    string    `json:"account,omitempty"`
+	Holder     string    `json:"holder,omitempty"`
 	Profile    string    `json:"profile,omitempty"`
 	TTY        string    `json:"tty,omitempty"`
 }
@@ -56,16 +53,18 @@ type Entry struct {
 	Password bool      `json:"password,omitempty"` // the rule asked for one
 	Chain    [][]byte  `json:"chain,omitempty"`
 	Expires  time.Time `json:"expires,omitzero"` // when the chain expires
-	Review   time.Time `json:"review,omitzero"`  // when to judge it though no file has changed
-	// Group names the sessions that share a configuration, and Stamp the state
-	// of its files that admitted this one.
+	// Group names the sessions that share a configuration and a program.
 	Group       string      `json:"group,omitempty"`
-	Stamp       string      `json:"stamp,omitempty"`
 	Authorities []Authority `json:"authorities,omitempty"`
 	AuditFile   string      `json:"audit_file,omitempty"`
+
+	// Deprecated: Every session is judged each minute, so nothing reads this.
+	Review time.Time `json:"review,omitzero"`
+	// Deprecated: Every session is judged each minute, so nothing reads this.
+	Stamp string `json:"stamp,omitempty"`
 }
 
-// Authority names the files of a client_ca, so that its lists can be found while
+// Authority names the files of a client_ca, so that its CRLs can be found while
 // the configuration cannot be read.
 type Authority struct {
 	Certificate string   `json:"certificate"`
@@ -107,44 +106,3 @@ func stateFault(err error) error {
 }
 
 func noRoom(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }
-
-// ErrNoSession means that no open connection has that id.
-var ErrNoSession = errors.New("no such session")
-
-// End asks a connection's monitor to close it for the given reason.
-func End(stateDir, id string, why *reason.Error) error {
-	if !isID(id) {
-		return ErrNoSession
-	}
-	folder, err := openFolder(stateDir, 0)
-	if err != nil && !errors.Is(err, unix.ENOENT) {
-		return err
-	}
-	defer folder.Close()
-	entry, err := find(folder, stateDir, id)
-	if err != nil {
-		return err
-	}
-	request, err := json.Marshal(why)
-	if err != nil {
-		return err
-	}
-	// A full state folder must not keep a session open, so the signal goes in any case.
-	if folder != nil {
-		leaveRequest(folder, id, request)
-	}
-	if err := unix.Kill(entry.PID, EndSignal); !errors.Is(err, unix.ESRCH) {
-		return err
-	}
-	return ErrNoSession
-}
-
-// leaveRequest writes the file that EndRequest reads. It never replaces an earlier
-// request, which the monitor may be reading.
-func leaveRequest(folder *safepath.Folder, id string, request []byte) {
-	file, err := folder.OpenFile(id+endSuffix, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600)
-	if err == nil {
-		_, _ = file.Write(request)
-		_ = file.Close()
-	}
-}
