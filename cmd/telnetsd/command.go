@@ -94,8 +94,8 @@ func parseCommand(argv []string) (command, error) {
 	path, err := filepath.Abs(c.config)
 	c.Identity = version + " " + path
 	c.LoadSettings = func() (*conf.Config, error) { return conf.LoadSettings(path) }
-	c.ReadFiles = (*conf.Config).ReadFiles
-	c.LoadPolicy = func() (*conf.Config, error) { return conf.LoadPolicy(path) }
+	c.ReadFiles = (*conf.Config).ReadCertificates
+	c.LoadPolicy = func() (*conf.Config, error) { return conf.LoadRules(path) }
 	return c, err
 }
 

@@ -34,6 +34,32 @@ type Log struct {
 // Write sends a record to the system log, to Echo and to File. Its error is the
 // file's when there is a file, and the system log's otherwise.
 func (l Log) Write(r Record) error {
+	err := l.announce(&r)
+	if l.File == "" {
+		return err
+	}
+	return l.appendToFile(r)
+}
+
+// WriteAfter is Write, but appends to File in the background, once earlier is closed or
+// if it is nil. It returns a channel that is closed when that is over.
+func (l Log) WriteAfter(earlier <-chan struct{}, r Record) <-chan struct{} {
+	_ = l.announce(&r) // There is nowhere else to report it.
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if earlier != nil {
+			<-earlier
+		}
+		if l.File != "" {
+			_ = l.appendToFile(r) // It notes its own failure.
+		}
+	}()
+	return done
+}
+
+// announce completes a record, and sends it to the system log and to Echo.
+func (l Log) announce(r *Record) error {
 	r.Time = time.Now().UTC()
 	for _, text := range r.texts() {
 		*text = Printable(*text)
@@ -45,11 +71,11 @@ func (l Log) Write(r Record) error {
 	if r.Reason == reason.ConfigError || r.Reason == reason.SandboxFailed || r.Reason == reason.GatewayFailed {
 		priority = journal.PriErr
 	}
-	err := l.writeSystemLog(priority, r.Message(), r.journalFields())
-	if l.File == "" {
-		return err
-	}
-	err = appendLine(l.File, r)
+	return l.writeSystemLog(priority, r.Message(), r.journalFields())
+}
+
+func (l Log) appendToFile(r Record) error {
+	_, err := safepath.Within(safepath.MaxWait, l.File, func() (bool, error) { return true, appendLine(l.File, r) })
 	if err != nil {
 		l.Note("the audit file was not written: " + err.Error())
 	}
@@ -116,7 +142,7 @@ func appendLine(path string, r Record) error {
 	if err != nil {
 		return err
 	}
-	// A pipe can stall. A plain file cannot, and takes no deadline.
+	// A pipe can stall. A plain file takes no deadline.
 	_ = file.SetWriteDeadline(time.Now().Add(systemLogWait))
 	n, err := file.Write(append(line, '\n'))
 	if err != nil && n > 0 {

@@ -26,10 +26,14 @@ import (
 const Name = "telnetsd-gateway"
 
 const (
-	// hurry is how long a connection that is being cut off may take to be told.
-	hurry = time.Second
-	// Afterlife is how long the gateway goes on once the link has closed.
-	Afterlife = 5 * time.Second
+	// farewellTimeout is how long a connection that is being cut off may take to be told.
+	farewellTimeout = time.Second
+	// ExitTimeout is how long the gateway goes on once the link has closed.
+	ExitTimeout = 5 * time.Second
+	// Afterlife is ExitTimeout.
+	//
+	// Deprecated: Use ExitTimeout.
+	Afterlife = ExitTimeout
 	// maxTraced bounds the option negotiations that are listed for the log.
 	maxTraced = 64
 )
@@ -145,13 +149,13 @@ func (g *gateway) listen() {
 	close(g.ending)
 	if socket := g.socket.Load(); socket != nil && !g.end.Patient {
 		_ = socket.SetReadDeadline(time.Now())
-		_ = socket.SetWriteDeadline(time.Now().Add(hurry))
+		_ = socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
 	_, _, _ = g.link.Receive() // nothing follows End but the close
 	if master := g.master.Load(); master != nil {
 		_ = master.Close() // the hang-up
 	}
-	time.AfterFunc(Afterlife, func() { os.Exit(0) })
+	time.AfterFunc(ExitTimeout, func() { os.Exit(0) })
 	close(g.unlinked)
 }
 
@@ -183,7 +187,7 @@ func (g *gateway) close(cause error) {
 	socket, end := g.socket.Load(), g.lastWords()
 	patient := end.Patient
 	if socket != nil && !patient {
-		_ = socket.SetWriteDeadline(time.Now().Add(hurry))
+		_ = socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
 	if g.term != nil {
 		_, _ = g.term.Write([]byte(end.Farewell)) // the connection is over either way
@@ -194,7 +198,7 @@ func (g *gateway) close(cause error) {
 	if g.tls != nil {
 		_ = g.tls.CloseWrite()
 	}
-	if patient { // the report starts the clock of Afterlife
+	if patient { // The monitor closes the link after the report, which starts ExitTimeout.
 		socket.linger()
 	}
 	g.report.BytesIn, g.report.BytesOut = g.relay.bytesIn.Load(), g.relay.bytesOut.Load()

@@ -75,7 +75,7 @@ func (g *gateway) runRelay() error {
 
 	cause := g.awaitEnd(m.IdleTimeout)
 	if !errors.Is(cause, errEnded) {
-		_ = r.socket.SetWriteDeadline(time.Now().Add(hurry))
+		_ = r.socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
 	_ = r.master.SetReadDeadline(time.Now()) // copyOutput takes what is left and returns
 	<-drained

@@ -153,7 +153,7 @@ func (s *stream) hungUp() (closed bool) {
 
 // linger sends FIN and waits until the client has what was sent. Closing with
 // input unread would reset the connection and could destroy the last output or
-// the alert. The monitor or Afterlife bounds the wait.
+// the alert. The monitor or ExitTimeout bounds the wait.
 func (s *stream) linger() {
 	s.control(func(fd int) { _ = unix.Shutdown(fd, unix.SHUT_WR) })
 	discard := make([]byte, 4096)

@@ -9,27 +9,8 @@ import (
 	"telnetsd/iac/terminal"
 )
 
-// A Message is one of the types below. A connection uses each once, in order:
-//
-//	monitor                 gateway
-//	Confine             ->
-//	                    <-  Confined
-//	Socket + socket     ->
-//	                    <-  Proxied (behind a balancer only)
-//	                    <-  Heard
-//	Accept              ->  (it need not wait for Heard)
-//	                    <-  Sign
-//	Signature           ->
-//	                    <-  Chain
-//	Trusted             ->
-//	                    <-  Proof
-//	Negotiate           ->
-//	                    <-  Terminal
-//	Relay + pty master  ->
-//	Authenticated       ->  (after a password only)
-//	Notice              ->  (before a certificate expires only)
-//
-// At any point the monitor may send End, and the gateway Closed, as their last.
+// A Message is one of the types below. The table in handler/monitor/phase.go says which
+// one the monitor accepts at which point of a connection.
 type Message interface {
 	kind() kind
 	fields(*codec)

@@ -1,71 +1,117 @@
 package monitor
 
 import (
+	"errors"
 	"os"
+	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
 	"telnetsd/handler/link"
-	"telnetsd/iac/terminal"
+	"telnetsd/handler/watch"
 )
 
 // authorize maps the client to a rule and, once Telnet has said which account it
-// asks for, to an account. It returns what the client said of its terminal.
-func (c *connection) authorize(cfg *conf.Config, verdict *access.Verdict) (info terminal.Info, _ error) {
-	if err := c.enter(reason.Authorize); err != nil {
-		return info, err
+// asks for, to an account. From then on a withdrawal reaches the connection.
+func (a *attempt) authorize() error {
+	if err := a.enter(phaseNegotiate); err != nil {
+		return err
 	}
-	err := verdict.Advance(cfg, access.Rule)
-	c.trail.known.Rule = verdict.Grant.Rule
-	if err != nil {
-		return info, err
+	if err := a.advance(access.Rule); err != nil {
+		return err
 	}
-	info, verdict.Asked, err = c.negotiate(verdict.Grant.Profile)
-	if err != nil {
-		return info, err
+	if err := a.negotiate(); err != nil {
+		return err
 	}
-	if err := verdict.Advance(cfg, access.Choice); err != nil {
-		return info, &wrongAccountError{refusal: err, offered: verdict.Grant.Accounts}
+	if err := a.advance(access.Choice); err != nil {
+		return &wrongAccountError{refusal: err, offered: a.verdict.Grant.Accounts}
 	}
 	// Behind a password, nothing about the account is looked up until that is right.
-	if verdict.Grant.Password == conf.PasswordNone {
-		if err := verdict.Advance(cfg, access.Account); err != nil {
-			return info, err
-		}
-		if err := c.adopt(verdict); err != nil {
-			return info, err
+	if a.verdict.Grant.Password == conf.PasswordNone {
+		if err := a.advance(access.Account); err != nil {
+			return err
 		}
 	}
-	if err := c.listing.watch(cfg, verdict, c.Options, c.alarm); err != nil {
-		return info, err
+	if err := a.publish(); err != nil {
+		return err
 	}
-	c.trail.record(reason.OK, "")
-	return info, nil
-}
-
-// negotiate returns the client's terminal, and the account that it asks for, unchecked.
-func (c *connection) negotiate(profile conf.Profile) (_ terminal.Info, asked string, _ error) {
-	c.alarm.set(stepTimeout, reason.ProtocolError.Errorf("the Telnet negotiation took longer than %s", stepTimeout))
-	order := &link.Negotiate{DefaultType: profile.DefaultTerm, SizeProbe: profile.SizeProbe, Trace: c.TraceOptions}
-	order.Max.Columns, order.Max.Rows = profile.MaxColumns, profile.MaxRows
-	c.gateway.send(order)
-	m, err := expect[*link.Terminal](c)
-	if err != nil {
-		return terminal.Info{}, "", err
-	}
-	if c.TraceOptions {
-		c.trail.log.Note("connection " + c.trail.known.Connection + " negotiated: " + m.Trace)
-	}
-	return m.Info.Clean(order.Options()), m.Info.User, nil
-}
-
-// adopt makes the account of a finished verdict the connection's.
-func (c *connection) adopt(verdict *access.Verdict) error {
-	account := verdict.Account
-	if !privileged() && verdict.Grant.Password != conf.PasswordLogin && int(account.UID) != os.Geteuid() {
-		return reason.AccountDenied.Errorf("telnetsd runs without root, so it cannot give the account %q", account.Name)
-	}
-	c.trail.known.Account, c.listing.entry.Granted = account.Name, verdict.Name
+	a.listing.join(a.cfg, a.Options, a.interrupts)
+	a.trail.record(reason.OK, "")
 	return nil
+}
+
+// advance takes steps of the decision, and notes for the records what they have found.
+func (a *attempt) advance(last access.Step) error {
+	defer a.verdict.Annotate(&a.trail.known)
+	return a.verdict.Advance(a.cfg, last)
+}
+
+// negotiate learns the client's terminal, and the account that it asks for, unchecked.
+func (a *attempt) negotiate() error {
+	profile := a.verdict.Grant.Profile
+	order := &link.Negotiate{DefaultType: profile.DefaultTerm, SizeProbe: profile.SizeProbe, Trace: a.TraceOptions}
+	order.Max.Columns, order.Max.Rows = profile.MaxColumns, profile.MaxRows
+	a.gateway.send(order)
+	m, err := expect[*link.Terminal](a.connection, phaseNegotiate)
+	if err != nil {
+		return err
+	}
+	if a.TraceOptions {
+		a.trail.log.Note("connection " + a.trail.known.Connection + " negotiated: " + m.Trace)
+	}
+	a.terminal, a.verdict.Asked = m.Info.Clean(order.Options()), m.Info.User
+	return nil
+}
+
+// publish gives the records and the registry what the verdict says by now, or returns its refusal.
+func (a *attempt) publish() error {
+	v, entry := a.verdict, &a.listing.entry
+	v.Annotate(&a.trail.known)
+	if v.Refusal != nil {
+		return v.Refusal
+	}
+	if v.Reached == access.Account {
+		if !privileged() && v.Grant.Password != conf.PasswordLogin && int(v.Account.UID) != os.Geteuid() {
+			return reason.AccountDenied.Errorf("telnetsd runs without root, so it cannot give the account %q", v.Account.Name)
+		}
+		a.trail.known.Account, entry.Granted, entry.Binding = v.Account.Name, v.Name, v.Binding()
+	}
+	entry.Group, entry.Authorities = group(a.Identity), watch.Authorities(a.cfg)
+	entry.Chain, entry.Expires = v.Chain, v.Client.Expires
+	entry.Password = entry.Password || v.Grant.Password != conf.PasswordNone
+	return a.listing.update()
+}
+
+// decideAgain takes the verdict anew, from the files as they are now, if they may have
+// changed or something in it has expired. It reports whether it did.
+//
+// The connection is listed by now, so a change that comes after this look finds it.
+func (a *attempt) decideAgain() (again bool, err error) {
+	earlier := a.verdict
+	expired := func(t time.Time) bool { return !t.IsZero() && time.Now().After(t) }
+	if !expired(earlier.Grant.Expires) && !expired(earlier.Client.Expires) &&
+		!watch.MayHaveChanged(a.cfg.Sources, a.readAt) {
+		return false, nil
+	}
+	a.readAt = time.Now()
+	a.cfg, err = a.LoadPolicy()
+	if err != nil && !errors.Is(err, conf.ErrNoRules) {
+		return true, reason.Of(err, reason.ConfigError)
+	}
+	a.trail.required = a.cfg.Audit.Required
+	if earlier.Reached == access.Account {
+		a.verdict = earlier.Again(a.cfg)
+		return true, a.publish()
+	}
+	// A prompt is yet to find the account, and the rule must still ask for that prompt.
+	a.verdict = &access.Verdict{Attempt: earlier.Attempt}
+	if a.verdict.Advance(a.cfg, access.Choice) == nil && a.verdict.Grant.Password != earlier.Grant.Password {
+		return true, errSettingChanged("password")
+	}
+	return true, a.publish()
+}
+
+func errSettingChanged(key string) error {
+	return reason.ConfigError.Errorf("%s was changed during the login; connect again", key)
 }

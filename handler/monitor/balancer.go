@@ -3,7 +3,6 @@ package monitor
 import (
 	"net/netip"
 
-	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/link"
@@ -12,39 +11,33 @@ import (
 // meetBalancer returns the client that a balancer names, or the balancer if it names
 // none. It is the only place that takes an address from the gateway, and it runs only
 // when the kernel says that the peer is in proxy_from.
-func (c *connection) meetBalancer(cfg *conf.Config) (netip.AddrPort, error) {
-	balancer := c.socket.Peer
-	c.trail.known.Proxy = c.trail.known.Peer
+func (a *attempt) meetBalancer() (_ netip.AddrPort, err error) {
+	balancer := a.socket.Peer
+	a.trail.known.Proxy = a.trail.known.Peer
 	// All clients share the balancer's address, so only the total limits it.
-	waiting := limits.Shared(cfg.StateDir, cfg.Limits)
+	waiting := limits.Shared(a.cfg.StateDir, a.limits)
 	defer waiting.Release()
-	if err := c.takeSlot(waiting); err != nil {
+	if err := a.takeSlot(waiting); err != nil {
 		return balancer, err
 	}
-	var err error
-	c.gateway, err = startGateway()
-	if err != nil {
+	if a.gateway, err = startGateway(); err != nil {
 		return balancer, reason.Of(err, reason.SandboxFailed)
 	}
-	if err := c.confine(cfg); err != nil {
+	if err := a.confine(); err != nil {
 		return balancer, err
 	}
-	timeout := cfg.Limits.HandshakeTimeout
-	c.alarm.set(timeout, reason.ProxyFailed.Errorf("proxy_from lists this address, but it named no client within %s "+
-		"(limits.handshake_timeout); have the balancer send a PROXY header", timeout))
-	defer c.alarm.clear()
-	c.handOver(&link.Socket{Proxied: true})
-
-	m, err := expect[*link.Proxied](c)
+	a.handOver(&link.Socket{Proxied: true})
+	m, err := expect[*link.Proxied](a.connection, phaseProxyHeader)
 	if err != nil {
 		return balancer, healthCheck(err)
 	}
 	// A health check names no client, or in version 1 its own end of the connection.
-	c.tab.balancersOwn = !m.Client.IsValid() || m.Client == balancer
-	if c.tab.balancersOwn {
-		return balancer, healthCheck(c.hear()) // No key is loaded unless it goes on to TLS.
+	if m.Client.IsValid() && m.Client != balancer {
+		return m.Client, nil
 	}
-	return m.Client, nil
+	a.charges.balancersOwn = true
+	_, err = expect[*link.Heard](a.connection, phaseHealthCheck) // No key is loaded unless it goes on to TLS.
+	return balancer, healthCheck(err)
 }
 
 // healthCheck makes an ordinary ending of a balancer that left without a word.

@@ -17,6 +17,8 @@ import (
 const (
 	// maxBanner leaves room for a screen of ANSI art.
 	maxBanner = 64 << 10
+	// bannerWait is how long a login waits for a banner that does not answer.
+	bannerWait = time.Second
 	// DOS ends a text at this byte. An art editor puts its SAUCE record after it.
 	endOfText = "\x1a"
 	sauceSize = 128
@@ -25,15 +27,17 @@ const (
 // readBanner returns the profile's banner as the caller is to see it. A file
 // that does not exist gives none; an error is for the operator, and ends no session.
 func readBanner(profile conf.Profile, line string) (string, error) {
-	file, err := safepath.Open(profile.Banner, safepath.Shown, safepath.NoLimit)
+	data, err := safepath.Within(bannerWait, profile.Banner, func() ([]byte, error) {
+		file, err := safepath.Open(profile.Banner, safepath.Shown, safepath.NoLimit)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		return io.ReadAll(io.NewSectionReader(file, 0, maxBanner))
+	})
 	if errors.Is(err, fs.ErrNotExist) {
 		return "", nil
 	}
-	if err != nil {
-		return "", err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.NewSectionReader(file, 0, maxBanner))
 	if err != nil {
 		return "", err
 	}

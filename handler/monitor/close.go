@@ -18,10 +18,9 @@ const farewellTime = 2 * time.Second
 
 // close is the one way out, whatever the cause and however far the connection got.
 func (c *connection) close(cause error) {
-	c.alarm.clear()
 	why := c.explain(cause)
-	c.tab.chargeEnding(why, c.gateway)
-	if c.trail.stage != reason.Connect && c.socket.fd < 0 {
+	c.chargeEnding(why)
+	if c.phase >= phaseFirstByte {
 		why = c.dismissGateway(why, c.farewell(why, cause))
 	} else if c.gateway != nil {
 		c.gateway.Signal(unix.SIGKILL) // The client is owed no byte.
@@ -40,9 +39,10 @@ func (c *connection) close(cause error) {
 	}
 	if c.gateway != nil {
 		c.gateway.link.Close()
-		c.gateway.awaitExit(gateway.Afterlife)
+		c.gateway.awaitExit(gateway.ExitTimeout)
 		c.gateway.Reap()
 	}
+	c.trail.flush()
 }
 
 func (c *connection) explain(cause error) *reason.Error {
@@ -53,7 +53,7 @@ func (c *connection) explain(cause error) *reason.Error {
 	if c.listing == nil {
 		return killed
 	}
-	return cmp.Or(c.listing.endRequest(), killed)
+	return cmp.Or(c.listing.handle.EndRequest(), killed)
 }
 
 // recordRefusal writes the record of the stage that failed, if one did.
@@ -62,7 +62,7 @@ func (c *connection) recordRefusal(why *reason.Error) {
 	if stage == reason.Close || c.session != nil && c.session.launched {
 		return
 	}
-	if why.Code == reason.PasswordFailed && len(c.tab.guessed) > 0 {
+	if why.Code == reason.PasswordFailed && len(c.charges.guessed) > 0 {
 		return // Each attempt has its record already.
 	}
 	if stage == reason.Launch {
@@ -78,12 +78,12 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 	end := &link.End{Farewell: farewell, Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
 	patience := farewellTime
 	if end.Patient {
-		patience = c.session.clientTimeout
+		patience = c.limits.ClientTimeout
 	}
 	if g.closed == nil {
 		g.send(end)
 	}
-	// One other message may be on its way. A second is one too many.
+	// The gateway may have sent one message before it read End. After that, only Closed may come.
 	overdue := time.After(patience)
 	for i := 0; i < 2 && g.closed == nil; i++ {
 		select {
@@ -96,7 +96,7 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 			}
 			continue
 		case <-overdue:
-		case <-c.alarm.stop: //nolint:errcheck // the first cause stands
+		case <-c.interrupts: //nolint:errcheck // The first cause stands.
 		}
 		break
 	}
@@ -114,7 +114,7 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 // endSession hangs up the pty and sees to it that the session is gone.
 func (c *connection) endSession(s *session, why *reason.Error) {
 	defer s.pty.Close()
-	defer s.cast.Close()
+	defer s.closeRecording()
 	if s.process == nil {
 		return
 	}
@@ -123,8 +123,8 @@ func (c *connection) endSession(s *session, why *reason.Error) {
 		_ = s.pty.Master.Close()
 	}
 	status, ended := s.process.Reap()
-	// Login no longer leads to the session's processes if it was killed, or if the
-	// gateway was: the pty hung up then, and login may have reaped the shell since.
+	// The session's processes cannot be found through login if it was killed. The same holds
+	// if the gateway was, since the pty hung up then and login may have reaped the shell.
 	orphaned := ended && status.Signaled() || c.gateway.closed == nil && why.Code != reason.ShellExit
 	if !ended {
 		s.pty.HangUp(s.process, closeMaster)

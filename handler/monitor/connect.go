@@ -11,84 +11,73 @@ import (
 	"telnetsd/handler/limits"
 	"telnetsd/handler/link"
 	"telnetsd/handler/registry"
-	"telnetsd/handler/watch"
 )
-
-// stepTimeout bounds what the gateway does without waiting for the client, and
-// the Telnet negotiation, which bounds itself far lower.
-const stepTimeout = 30 * time.Second
 
 // spareJail is the gateway's root where no folder can be made. It takes no inode,
 // cannot be written, and only describes descriptors that the gateway has anyway.
 const spareJail = "/proc/self/fdinfo"
 
-// connect decides whether the peer gets a handshake, and confines the gateway. It
-// returns the whole configuration, and the verdict on the source.
-func (c *connection) connect() (*conf.Config, *access.Verdict, error) {
-	readAt := time.Now()
-	cfg, err := c.loadSettings()
-	if err != nil {
-		return nil, nil, reason.Of(err, reason.ConfigError)
-	}
-	verdict, err := c.admitSource(cfg)
-	if err != nil {
-		return nil, nil, err
-	}
-	// A source that was turned away has cost no second process and no key. For any
-	// other, the gateway boots while the files are read.
-	direct := c.gateway == nil
-	if direct {
-		c.gateway, err = startGateway()
-		if err != nil {
-			return nil, nil, reason.Of(err, reason.SandboxFailed)
-		}
-	}
-	if err := c.ReadFiles(cfg); err != nil {
-		return nil, nil, reason.Of(err, reason.ConfigError)
-	}
-	c.listing, err = newListing(c.trail, cfg, watch.Stamp(cfg.Sources, readAt))
-	if err == nil && direct {
-		err = c.confine(cfg)
-	}
-	if err != nil {
-		return nil, nil, err
-	}
-	c.trail.record(reason.OK, "")
-	if c.Notes != nil {
-		for _, note := range c.Notes() {
-			c.trail.log.Note(note)
-		}
-	}
-	return cfg, verdict, nil
-}
-
-func (c *connection) loadSettings() (*conf.Config, error) {
-	cfg, err := c.LoadSettings()
+// readSettings reads the configuration, but none of the files that it names.
+func (a *attempt) readSettings() (err error) {
+	a.readAt = time.Now()
+	a.cfg, err = a.LoadSettings()
 	// Even a broken configuration may say where its refusals are to be recorded.
-	c.trail.log.File, c.trail.required = cfg.Audit.File, cfg.Audit.Required
-	if err != nil {
-		return nil, err
+	a.trail.log.File, a.trail.required, a.limits = a.cfg.Audit.File, a.cfg.Audit.Required, a.cfg.Limits
+	if err == nil {
+		err = a.socket.tune(a.limits.ClientTimeout, a.Options)
 	}
-	return cfg, errors.Join(registry.Prepare(cfg.StateDir), c.socket.tune(cfg.Limits.ClientTimeout, c.Options))
+	if stateDir := a.cfg.StateDir; err == nil {
+		_, err = safepath.Within(safepath.MaxWait, stateDir, func() (bool, error) {
+			return true, registry.Prepare(stateDir)
+		})
+	}
+	return failure(err, reason.ConfigError)
 }
 
 // admitSource finds the client's address, and applies the policy and the limits to it.
-func (c *connection) admitSource(cfg *conf.Config) (*access.Verdict, error) {
-	from := c.socket.Peer.Addr()
-	if cfg.IsProxy(from) {
-		client, err := c.meetBalancer(cfg)
-		if err != nil {
-			return nil, err
+func (a *attempt) admitSource() error {
+	client := a.socket.Peer
+	if a.cfg.IsProxy(client.Addr()) {
+		var err error
+		if client, err = a.meetBalancer(); err != nil {
+			return err
 		}
-		c.trail.setPeer(client)
-		from = client.Addr()
+		a.trail.setPeer(client)
 	}
-	verdict := &access.Verdict{Attempt: access.Attempt{From: from, Profile: c.Profile}}
-	if err := verdict.Advance(cfg, access.Source); err != nil {
-		return nil, err
+	a.verdict = &access.Verdict{Attempt: access.Attempt{From: client.Addr(), Profile: a.Profile}}
+	if err := a.verdict.Advance(a.cfg, access.Source); err != nil {
+		return err
 	}
-	c.tab.source = limits.For(cfg.StateDir, cfg.Limits, from)
-	return verdict, c.takeSlot(c.tab.source)
+	a.charges.source = limits.For(a.cfg.StateDir, a.limits, client.Addr())
+	return a.takeSlot(a.charges.source)
+}
+
+// prepareHandshake does what a source that is turned away must not cost: it starts the
+// gateway, and reads the keys while that boots. Behind a balancer the gateway runs already.
+func (a *attempt) prepareHandshake() (err error) {
+	if a.gateway == nil {
+		if a.gateway, err = startGateway(); err != nil {
+			return reason.Of(err, reason.SandboxFailed)
+		}
+	}
+	if err := a.ReadFiles(a.cfg); err != nil {
+		return reason.Of(err, reason.ConfigError)
+	}
+	if a.listing, err = newListing(a.trail, a.cfg); err != nil {
+		return err
+	}
+	if a.phase == phaseStart {
+		if err := a.confine(); err != nil {
+			return err
+		}
+	}
+	a.trail.record(reason.OK, "")
+	if a.Notes != nil {
+		for _, note := range a.Notes() {
+			a.trail.log.Note(note)
+		}
+	}
+	return nil
 }
 
 // takeSlot applies the limits. A full state folder suspends them, because the
@@ -99,21 +88,17 @@ func (c *connection) takeSlot(source *limits.Source) error {
 		c.trail.log.Note(err.Error())
 		return nil
 	}
-	return stateError(err)
+	return failure(err, reason.ConfigError)
 }
 
 // confine has the gateway enter its sandbox.
-func (c *connection) confine(cfg *conf.Config) error {
-	jail, err := jailFor(cfg)
-	if err != nil {
-		return reason.Of(err, reason.SandboxFailed)
+func (a *attempt) confine() error {
+	jail, err := jailFor(a.cfg)
+	if err == nil {
+		a.gateway.send(jail)
+		_, err = expect[*link.Confined](a.connection, phaseConfine)
 	}
-	c.alarm.set(stepTimeout, reason.SandboxFailed.Errorf("the gateway did not start within %s", stepTimeout))
-	c.gateway.send(jail)
-	if _, err := expect[*link.Confined](c); err != nil {
-		return reason.Of(err, reason.SandboxFailed)
-	}
-	return nil
+	return failure(err, reason.SandboxFailed)
 }
 
 func jailFor(cfg *conf.Config) (*link.Confine, error) {

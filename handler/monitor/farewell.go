@@ -4,7 +4,6 @@ import (
 	"errors"
 	"strings"
 
-	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/access"
 	"telnetsd/iac"
@@ -19,10 +18,13 @@ const accessDenied = "access_denied"
 func (c *connection) farewell(why *reason.Error, cause error) string {
 	line := func(text string) string {
 		text = "telnetsd: " + text + " (connection " + c.trail.known.Connection + ")\r\n"
-		if c.relayed() {
+		if c.session != nil && c.session.relay != nil {
 			return "\r\n" + text
 		}
 		return text
+	}
+	if access.Expired(why) {
+		return line("session closed: your certificate has expired")
 	}
 	switch why.Code {
 	case reason.ShellExit, reason.GatewayFailed:
@@ -34,8 +36,6 @@ func (c *connection) farewell(why *reason.Error, cause error) string {
 		return accountHint(cause) + line("access denied")
 	case reason.Revoked:
 		return line("session closed: access has been revoked")
-	case reason.CertExpired:
-		return line("session closed: your certificate has expired")
 	case reason.Killed:
 		return line("session closed by the administrator")
 	case reason.Shutdown:
@@ -70,14 +70,12 @@ func accountHint(cause error) string {
 
 // ending is the farewell as a program reads it, for a client that has asked.
 func (c *connection) ending(why *reason.Error) iac.Ending {
-	stage := why.Code.Stage()
-	if !c.tab.authenticated && stage != reason.Launch && stage != reason.Close {
+	stage, s := why.Code.Stage(), c.session
+	if (s == nil || !s.launched) && stage != reason.Launch && stage != reason.Close {
 		return iac.Ending{Reason: accessDenied}
 	}
 	ending := iac.Ending{Reason: string(why.Code)}
-	// Login's own status says nothing about the shell's.
-	s := c.session
-	if why.Code == reason.ShellExit && len(s.grant.Profile.Command) > 0 && s.grant.Password != conf.PasswordLogin {
+	if why.Code == reason.ShellExit && s.reportsStatus {
 		status, ended := s.process.Reap()
 		ending.ExitStatus, ending.HasExitStatus = pam.ExitCode(status), ended
 	}

@@ -33,7 +33,8 @@ type gatewayProcess struct {
 	broken   error
 	closed   *link.Closed // its last message, once that has come
 	stalled  bool         // the monitor killed it for taking no message
-	shot     bool         // something other than the monitor killed it
+	// killedFromOutside means that something other than the monitor sent it SIGKILL.
+	killedFromOutside bool
 	stderr   int
 }
 
@@ -84,53 +85,6 @@ func (g *gatewayProcess) send(m link.Message, descriptors ...int) {
 	}
 }
 
-// interruptedBy explains a message that is not the one that was due. It is nil
-// when the link broke.
-func (c *connection) interruptedBy(m link.Message) error {
-	g := c.gateway
-	if m == nil {
-		return g.lost()
-	}
-	closed, ok := m.(*link.Closed)
-	if !ok {
-		g.Signal(unix.SIGKILL)
-		return reason.GatewayFailed.Errorf("the gateway sent %T out of turn; it may have been subverted", m)
-	}
-	g.closed = closed
-	if !c.mayReport(closed.Why.Code) {
-		return reason.GatewayFailed.Errorf("the gateway gave up: %v", &closed.Why)
-	}
-	if c.trail.stage == reason.Handshake && c.trail.known.Subject == "" {
-		known := &c.trail.known
-		known.Subject, known.Serial, known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
-	}
-	return &closed.Why
-}
-
-// mayReport holds the gateway to the reasons that it can know of. In particular it
-// cannot blame the server, which would spare its client a charge.
-func (c *connection) mayReport(code reason.Code) bool {
-	switch code {
-	case reason.SandboxFailed:
-		return c.socket.fd >= 0
-	case reason.ProxyFailed:
-		return c.trail.stage == reason.Connect && c.socket.fd < 0
-	case reason.HandshakeFailed:
-		return c.trail.stage == reason.Handshake || c.trail.stage == reason.Connect && c.socket.fd < 0
-	case reason.CRLStale, reason.CRLMissing, reason.KeyFailed, reason.CertRevoked:
-		return false
-	case reason.ClientClosed, reason.ClientLost, reason.ProtocolError:
-		return c.trail.stage != reason.Connect && c.trail.stage != reason.Handshake
-	case reason.IdleTimeout, reason.AuditFailed, reason.AccountDenied:
-		return c.relayed()
-	default:
-		return c.trail.stage == reason.Handshake && code.Stage() == reason.Handshake
-	}
-}
-
-// relayed reports whether the gateway has the pty.
-func (c *connection) relayed() bool { return c.session != nil && c.session.relayed }
-
 // lost explains a link that broke without a last message.
 func (g *gatewayProcess) lost() *reason.Error {
 	if !errors.Is(g.broken, io.EOF) && !errors.Is(g.broken, unix.ECONNRESET) {
@@ -140,7 +94,7 @@ func (g *gatewayProcess) lost() *reason.Error {
 	}
 	gone := g.awaitExit(exitWait)
 	status, _ := g.Reap()
-	g.shot = gone && status.Signaled() && status.Signal() == unix.SIGKILL && !g.stalled
+	g.killedFromOutside = gone && status.Signaled() && status.Signal() == unix.SIGKILL && !g.stalled
 	what := fmt.Sprintf("exited with status %d", status.ExitStatus())
 	switch {
 	case status.Signaled() && status.Signal() == unix.SIGSYS:

@@ -2,7 +2,8 @@ package monitor
 
 import (
 	"crypto/x509"
-	"time"
+
+	"golang.org/x/sys/unix"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
@@ -13,12 +14,9 @@ import (
 )
 
 // handshake gives the gateway the socket, and finds out who is on it.
-func (c *connection) handshake(cfg *conf.Config, verdict *access.Verdict) error {
-	if err := c.enter(reason.Handshake); err != nil {
-		return err
-	}
-	c.tab.open(cfg)
-	c.limitHandshake()
+func (a *attempt) handshake() error {
+	cfg := a.cfg
+	a.charges.noteCertificates(cfg)
 	interop := cfg.TLS.Algorithms == conf.Interop
 	witness := proof.New(cfg.TLS.Chain[0].Raw, serverkey.Signer(cfg), interop)
 	cfg.TLS.Key = nil
@@ -29,87 +27,72 @@ func (c *connection) handshake(cfg *conf.Config, verdict *access.Verdict) error 
 	for _, ca := range cfg.CAs {
 		accept.CAs = append(accept.CAs, raw(ca.Certificates))
 	}
-	if c.socket.fd >= 0 {
-		c.handOver(&link.Socket{})
+	if a.phase == phaseConfine {
+		a.handOver(&link.Socket{})
 	}
-	c.gateway.send(accept)
+	a.gateway.send(accept)
 
-	if err := c.hear(); err != nil {
+	if a.phase != phaseHealthCheck {
+		if _, err := expect[*link.Heard](a.connection, phaseFirstByte); err != nil {
+			return err
+		}
+	}
+	if err := a.sign(witness); err != nil {
 		return err
 	}
-	if err := c.sign(witness); err != nil {
+	if err := a.checkChain(); err != nil {
 		return err
 	}
-	if err := c.checkChain(cfg, verdict); err != nil {
-		return err
-	}
-	m, err := expect[*link.Proof](c)
-	if err != nil {
-		return err
-	}
-	c.trail.known.Cipher, err = witness.Check(m.Transcript, verdict.Client.Leaf)
-	if err != nil {
-		return err
-	}
-	c.trail.record(reason.OK, verdict.Client.Warning)
-	return nil
-}
-
-// limitHandshake gives the client what is left of its time.
-func (c *connection) limitHandshake() {
-	timeout := c.tab.handshakeTimeout
-	c.alarm.set(max(timeout-time.Since(c.tab.opened), time.Nanosecond),
-		reason.HandshakeTimeout.Errorf("the handshake took longer than %s (limits.handshake_timeout)", timeout))
+	return a.checkProof(witness)
 }
 
 // handOver gives the gateway the socket, and keeps no copy.
 func (c *connection) handOver(m *link.Socket) {
 	c.gateway.send(m, c.socket.fd)
-	c.socket.close()
+	_ = unix.Close(c.socket.fd)
 }
 
-// hear waits for the client's first byte to reach the socket, unless it has.
-func (c *connection) hear() error {
-	if c.tab.heard {
-		return nil
-	}
-	_, err := expect[*link.Heard](c)
-	c.tab.heard = err == nil
-	return err
-}
-
-func (c *connection) sign(witness *proof.Witness) error {
-	m, err := expect[*link.Sign](c)
+func (a *attempt) sign(witness *proof.Witness) error {
+	m, err := expect[*link.Sign](a.connection, phaseSign)
 	if err != nil {
 		return err
 	}
-	// The time that a hardware token takes is not the client's.
-	c.alarm.clear()
-	began := time.Now()
 	signature, err := witness.Sign(m.Hash, m.Content)
-	c.tab.opened = c.tab.opened.Add(time.Since(began))
-	c.limitHandshake()
 	if err != nil {
 		return reason.Of(err, reason.GatewayFailed)
 	}
-	c.gateway.send(&link.Signature{Bytes: signature})
+	a.gateway.send(&link.Signature{Bytes: signature})
 	return nil
 }
 
-func (c *connection) checkChain(cfg *conf.Config, verdict *access.Verdict) error {
-	m, err := expect[*link.Chain](c)
+func (a *attempt) checkChain() error {
+	m, err := expect[*link.Chain](a.connection, phaseChain)
 	if err != nil {
 		return err
 	}
-	verdict.Chain = m.Certificates
-	err = verdict.Advance(cfg, access.Certificate)
-	if leaf := verdict.Client.Leaf; leaf != nil {
-		c.trail.setCertificate(leaf) // A refusal names it too.
+	a.verdict.Chain = m.Certificates
+	err = a.verdict.Advance(a.cfg, access.Certificate)
+	if leaf := a.verdict.Client.Leaf; leaf != nil {
+		a.trail.setCertificate(leaf) // A refusal names it too.
 	}
 	if err != nil {
 		return err
 	}
-	c.gateway.send(&link.Trusted{})
+	a.verdict.Chain = a.verdict.Client.Chain // Every later decision starts from the completed chain.
+	a.gateway.send(&link.Trusted{})
+	return nil
+}
+
+func (a *attempt) checkProof(witness *proof.Witness) error {
+	m, err := expect[*link.Proof](a.connection, phaseProof)
+	if err != nil {
+		return err
+	}
+	a.trail.known.Cipher, err = witness.Check(m.Transcript, a.verdict.Client.Leaf)
+	if err != nil {
+		return err
+	}
+	a.trail.record(reason.OK, a.verdict.Client.Warning)
 	return nil
 }
 

@@ -8,7 +8,6 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 	"telnetsd/handler/registry"
 	"telnetsd/handler/watch"
 )
@@ -23,14 +22,14 @@ type listing struct {
 	member  *watch.Member // nil until the connection is watched
 }
 
-// newListing registers a connection that was admitted under files with this stamp.
-func newListing(t *trail, cfg *conf.Config, stamp string) (*listing, error) {
+// newListing registers a connection.
+func newListing(t *trail, cfg *conf.Config) (*listing, error) {
 	l := &listing{trail: t, sweeper: &sweeper{stateDir: cfg.StateDir, echo: t.log.Echo}}
-	l.entry = registry.Entry{Session: l.describe(), Stamp: stamp, AuditFile: cfg.Audit.File}
+	l.entry = registry.Entry{Session: l.describe(), AuditFile: cfg.Audit.File}
 	var err error
 	l.handle, err = registry.Register(cfg.StateDir, l.entry)
 	if err != nil {
-		return nil, stateError(err)
+		return nil, reason.Of(err, reason.ConfigError)
 	}
 	return l, nil
 }
@@ -40,7 +39,7 @@ func (l *listing) describe() registry.Session {
 	return registry.Session{
 		Connection: k.Connection, PID: os.Getpid(), Started: l.trail.started, Peer: k.Peer, PeerPort: k.PeerPort,
 		Subject: k.Subject, UPN: k.UPN, Serial: k.Serial, SPKISHA256: k.SPKISHA256,
-		Rule: k.Rule, Account: k.Account, Profile: k.Profile, TTY: k.TTY,
+		Rule: k.Rule, Account: k.Account, Holder: k.Holder, Profile: k.Profile, TTY: k.TTY,
 	}
 }
 
@@ -48,28 +47,27 @@ func (l *listing) describe() registry.Session {
 func (l *listing) update() error {
 	l.entry.Session = l.describe()
 	err := l.handle.Update(l.entry)
-	// A prompt may have given the session its account, or the folder run out of room.
-	if l.member != nil && (l.entry.Password || !l.handle.Listed()) {
-		l.member.Updated()
+	if l.member != nil {
+		l.member.Updated() // The folder may have run out of room.
 	}
-	return stateError(err)
+	return failure(err, reason.ConfigError)
 }
 
-// watch makes the connection subject to later changes of the policy.
-func (l *listing) watch(cfg *conf.Config, verdict *access.Verdict, options Options, alarm *alarm) error {
-	e := &l.entry
-	e.Group, e.Authorities = group(options.Identity), watch.Authorities(cfg)
-	e.Chain, e.Expires, e.Review = verdict.Chain, verdict.Client.Expires, verdict.Review()
-	e.Password = verdict.Grant.Password != conf.PasswordNone
-	if err := l.update(); err != nil {
-		return err
+// warning returns what the launch record says of a session that is not listed, or "".
+func (l *listing) warning() string {
+	if l.handle.Listed() {
+		return ""
 	}
+	return "state_dir has no room, so telnetsctl cannot list this session, and it judges itself"
+}
+
+// join puts the connection under a lease, which a withdrawal ends through interrupts.
+func (l *listing) join(cfg *conf.Config, options Options, interrupts chan<- error) {
 	policy := watch.Policy{
 		StateDir: cfg.StateDir, Sources: cfg.Sources, Load: options.LoadPolicy, Clock: watch.SystemClock{},
 		Note: l.trail.log.Note, Sweep: l.sweeper.sweep,
 	}
-	l.member = watch.Join(policy, l.handle, func(why *reason.Error) { alarm.stop <- why })
-	return nil
+	l.member = watch.Join(policy, l.handle, func(why *reason.Error) { interrupts <- why })
 }
 
 // group names the monitors that one watcher can serve: those that read the same
@@ -78,13 +76,4 @@ func group(identity string) string {
 	program := conf.Examine("/proc/self/exe")
 	sum := sha256.Sum256(fmt.Append(nil, identity, program.Device, program.Inode, program.Size))
 	return hex.EncodeToString(sum[:8])
-}
-
-// endRequest returns why the monitor was asked to end the connection, or nil.
-func (l *listing) endRequest() *reason.Error {
-	why := l.handle.EndRequest()
-	if why == nil && l.member != nil { // The state folder had no room for the reason.
-		return l.member.Ending()
-	}
-	return why
 }

@@ -8,7 +8,6 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 	"telnetsd/handler/preflight"
 	"telnetsd/pam"
 )
@@ -24,30 +23,31 @@ const (
 
 // usesLogin is false for a command, and for the system's login without root,
 // which it would refuse.
-func (s *session) usesLogin() bool {
-	return len(s.grant.Profile.Command) == 0 && (privileged() || s.loginProgram != conf.DefaultLoginProgram)
+func (a *attempt) usesLogin() bool {
+	return len(a.profile().Command) == 0 && (privileged() || a.cfg.LoginProgram != conf.DefaultLoginProgram)
 }
 
 // startLogin vouches for the account, or with "" has login ask.
-func (s *session) startLogin(account string) (err error) {
-	if err := preflight.Login(s.loginProgram); err != nil {
+func (a *attempt) startLogin(account string) (err error) {
+	if err := preflight.Login(a.cfg.LoginProgram); err != nil {
 		return err
 	}
-	s.process, err = s.pty.StartLogin(s.loginProgram, account, s.origin)
+	a.session.process, err = a.session.pty.StartLogin(a.cfg.LoginProgram, account, a.origin())
 	return err
 }
 
 // followsLogin reports whether the session's start can be seen. Any other program
 // in login's place counts as the session itself.
-func (s *session) followsLogin() bool {
-	return privileged() && s.usesLogin() && preflight.IsSystemLogin(s.loginProgram)
+func (a *attempt) followsLogin() bool {
+	return privileged() && a.usesLogin() && preflight.IsSystemLogin(a.cfg.LoginProgram)
 }
 
 // followLogin writes the launch record when login has reached the shell or has
 // failed to. It relays meanwhile, because login may ask for a new password. If
 // something else ends the connection first, there is no record.
-func (c *connection) followLogin(s *session, detail string) error {
-	if c.trail.required && !s.relayed { // The record is to come before any input.
+func (a *attempt) followLogin(detail string) error {
+	c, s := a.connection, a.session
+	if c.trail.required && s.relay == nil { // The record is to come before any input.
 		s.pty.AwaitHandOver(s.process, s.account, handOverWait)
 	}
 	var interruption error
@@ -64,8 +64,8 @@ func (c *connection) followLogin(s *session, detail string) error {
 			}
 			return why
 		}
-		c.relay(s)
-		_, _, interruption = receive(c, time.After(pause))
+		a.relay()
+		_, interruption = receive(c, time.After(pause))
 		if c.gateway.closed != nil { // A client that was quick to leave is no failure of login's.
 			s.pty.AwaitHandOver(s.process, s.account, handOverWait)
 		}
@@ -103,69 +103,4 @@ func (s *session) loginFailure(status unix.WaitStatus) error {
 		return reason.LaunchFailed.Errorf("%s: %v", failure, cause)
 	}
 	return reason.LaunchFailed.Errorf("%s; journalctl -t login shows what PAM has against %s", failure, s.account.Name)
-}
-
-// askLogin leaves the prompt to login, and watches for the outcome.
-func (c *connection) askLogin(cfg *conf.Config, verdict *access.Verdict, s *session) error {
-	if err := s.startLogin(""); err != nil {
-		return reason.Of(err, reason.LaunchFailed)
-	}
-	c.relay(s)
-	poll := time.NewTicker(loginPoll)
-	defer poll.Stop()
-	for lastDelay := ""; ; {
-		_, _, err := receive(c, poll.C)
-		running := s.process.Running()
-		if uid, ok := s.pty.Admitted(s.process); ok {
-			if refusal := verdict.LoggedIn(cfg, uid); refusal != nil {
-				return refusal
-			}
-			return c.adoptLogin(verdict, s, err)
-		}
-		if delay, ok := s.process.FailDelay(); ok && delay != lastDelay {
-			if broken := s.loginServiceFault(); broken != nil {
-				return broken
-			}
-			lastDelay = delay
-			c.tab.failedAttempt("", fmt.Sprintf("attempt %d: login refused it, and does not say for which account",
-				len(c.tab.guessed)+1))
-		}
-		if err != nil {
-			return c.gateway.abandoned(err)
-		}
-		if running {
-			continue
-		}
-		if broken := s.loginServiceFault(); broken != nil {
-			return broken
-		}
-		status, _ := s.process.Reap()
-		return reason.PasswordFailed.Errorf("login exited with status %d and admitted nobody", pam.ExitCode(status))
-	}
-}
-
-// adoptLogin takes on the account that login has admitted. An interruption that
-// came meanwhile ends the session, not the prompt.
-func (c *connection) adoptLogin(verdict *access.Verdict, s *session, interruption error) error {
-	if err := c.adopt(verdict); err != nil {
-		return err
-	}
-	if interruption != nil {
-		c.trail.record(reason.OK, "")
-		c.tab.settleGuesses()
-		c.trail.stage = reason.Launch
-		_, _ = s.keepRecording() // The connection ends either way.
-	}
-	return interruption
-}
-
-// loginServiceFault returns launch_failed if login would refuse any password.
-func (s *session) loginServiceFault() error {
-	if !preflight.IsSystemLogin(s.loginProgram) {
-		return nil
-	}
-	if fault := preflight.ReadService(preflight.LoginService()).Broken(); fault != nil {
-		return reason.LaunchFailed.Errorf("login admits nobody: %v", fault)
-	}
-	return nil
 }

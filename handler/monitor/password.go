@@ -3,39 +3,32 @@ package monitor
 import (
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 	"telnetsd/handler/link"
 )
 
-// authenticate finishes the verdict by a prompt on the pty, if the rule asks for
-// one. It ends the time in which the connection can cost its source anything.
-func (c *connection) authenticate(cfg *conf.Config, verdict *access.Verdict, s *session) error {
-	if err := c.enter(reason.Password); err != nil {
-		return err
-	}
-	if s.grant.Password != conf.PasswordPAM && !s.watchesLogin() {
-		c.tab.settleGuesses()
+// askPassword finishes the verdict by a prompt on the pty, if the rule asks for one. Any
+// other program in login's place is taken as the session, prompt and all.
+func (a *attempt) askPassword() error {
+	ask := a.askPAM
+	switch password := a.verdict.Grant.Password; {
+	case password == conf.PasswordLogin && conf.ShowsLogins(a.cfg.LoginProgram):
+		ask = a.askLogin
+	case password != conf.PasswordPAM:
 		return nil
 	}
-	timeout := cfg.Limits.LoginTimeout
-	c.alarm.set(timeout, reason.LoginTimeout.Errorf("no login within %s (limits.login_timeout)", timeout))
-	ask := c.askLogin
-	if s.grant.Password == conf.PasswordPAM {
-		ask = c.askPAM
-	}
-	if err := ask(cfg, verdict, s); err != nil {
+	if err := a.enter(phasePassword); err != nil {
 		return err
 	}
-	c.gateway.send(&link.Authenticated{})
-	c.trail.record(reason.OK, "")
-	c.tab.settleGuesses()
+	if err := a.decideLast(a.prepareRecords); err != nil {
+		return err
+	}
+	if err := ask(); err != nil {
+		return err
+	}
+	a.gateway.send(&link.Authenticated{})
+	a.trail.record(reason.OK, "")
+	a.charges.settleGuesses()
 	return nil
-}
-
-// watchesLogin reports whether the outcome of login's own prompt can be seen.
-// Any other program in its place is taken as the session, prompt and all.
-func (s *session) watchesLogin() bool {
-	return s.grant.Password == conf.PasswordLogin && conf.ShowsLogins(s.loginProgram)
 }
 
 // leftPrompt reports whether the client's side has ended the connection.

@@ -18,8 +18,7 @@ const maxMemberList = 64 << 10
 // move between cgroups wait for an RCU grace period, unless another move has just
 // done so. A move that leads nowhere lets that time pass while login is starting.
 //
-// In `make bench` it saves about 10 ms of a login. Nothing depends on the outcome,
-// and nobody waits for it.
+// Nothing depends on the outcome, and nobody waits for it.
 func hastenScope() {
 	if _, err := os.Stat("/run/systemd/seats"); err != nil {
 		return // There will be no scope.

@@ -1,14 +1,11 @@
 package monitor
 
 import (
-	"net/netip"
-	"time"
-
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/audit"
+	"telnetsd/conf/safepath"
+	"telnetsd/handler/link"
 	"telnetsd/handler/record"
-	"telnetsd/iac/terminal"
 	"telnetsd/pam"
 )
 
@@ -17,45 +14,128 @@ const connectionVariable = "TELNETS_CONNECTION="
 // A session is the pty of a connection and what runs on it: perhaps a password
 // prompt, and then the shell or the command.
 type session struct {
-	grant        conf.Grant
-	asked        string // the account that a prompt tries first, if any
-	fixed        string // the account that a late request of the client's must agree with, if any
-	origin       pam.Origin
-	loginProgram string
-	// clientTimeout is how long a slow client gets to take the last output.
-	clientTimeout time.Duration
-
 	pty     *pam.PTY
-	cast    *record.Recording // nil if there is none; it has no name until the login
-	process *pam.Process      // nil while nothing runs
-	account pam.Account       // set at the launch, unless login is yet to ask for it
+	process *pam.Process // nil while nothing runs
+	// recording is nil if there is none. It lies in recordFolder, with no name until the login.
+	recording    *record.Recording
+	recordFolder string
+	// relay holds the limits under which the gateway has the pty, or is nil until it has.
+	relay *link.Relay
 
-	relayed  bool // the gateway has the pty
-	launched bool
+	// These are set at the launch.
+	profile       conf.Profile
+	account       pam.Account // zero if a program in login's place is yet to ask for it
+	recheck       accountRecheck
+	reportsStatus bool // the program's exit status is the session's, as login's is not
+	wrapsLogin    bool // the program is a wrapper of login, which is not followed to the shell
+	launched      bool
 }
 
-// originOf builds the session's environment from nothing.
-func originOf(cfg *conf.Config, peer netip.Addr, known audit.Record, info terminal.Info) pam.Origin {
-	from := pam.Origin{Peer: peer, Env: []string{"TERM=" + info.Type, "REMOTEHOST=" + known.Peer}}
-	if cfg.TelnetLogin {
-		return from
+// openTerminal opens the pty that a prompt or a session runs on.
+func (a *attempt) openTerminal() error {
+	info := a.terminal
+	pty, err := pam.OpenPTY(pam.Geometry{
+		Columns: info.Size.Columns, Rows: info.Size.Rows, Speed: info.OutputSpeed,
+		Erase: info.Erase(), NotUTF8: info.NotUTF8(),
+	})
+	if err != nil {
+		return reason.Of(err, reason.LaunchFailed)
 	}
-	from.Env = append(append(from.Env, info.Env...), connectionVariable+known.Connection)
-	if known.SPKISHA256 != "" {
-		from.Env = append(from.Env, "TELNETS_SUBJECT="+known.Subject, "TELNETS_SPKI_SHA256="+known.SPKISHA256)
+	a.session, a.trail.known.TTY = &session{pty: pty}, pty.Line
+	return a.listing.update()
+}
+
+// prepareRecords makes sure that the login has its audit records, and the recording that
+// the profile asks for. What the gateway already applies at a prompt cannot be changed.
+func (a *attempt) prepareRecords() error {
+	s, folder := a.session, a.profile().Record
+	switch {
+	case s.relay != nil && folder != s.recordFolder:
+		return errSettingChanged("record")
+	case s.relay != nil && *s.relay != *relayLimits(a.profile()):
+		return errSettingChanged("a limit of the profile")
+	case folder == s.recordFolder:
+		return a.trail.complete()
 	}
-	return from
+	s.closeRecording()
+	if s.recordFolder = folder; folder != "" {
+		header := record.Header{Connection: a.trail.known.Connection, Term: a.terminal.Type,
+			Columns: a.terminal.Size.Columns, Rows: a.terminal.Size.Rows}
+		var err error
+		s.recording, err = safepath.Within(safepath.MaxWait, folder, func() (*record.Recording, error) {
+			return record.Begin(folder, header)
+		})
+		if err != nil {
+			return reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
+		}
+	}
+	return a.trail.complete()
 }
 
 // keepRecording gives the recording, if there is one, its name. Until then it
 // vanishes with the connection, so a caller who does not log in leaves no file.
 func (s *session) keepRecording() (detail string, _ error) {
-	if s.cast == nil {
+	if s.recording == nil {
 		return "", nil
 	}
-	path, err := s.cast.Keep()
+	path, err := s.recording.Keep()
 	if err != nil {
 		return "", reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
 	}
 	return "recorded in " + path, nil
+}
+
+func (s *session) closeRecording() {
+	s.recording.Close()
+	s.recording = nil
+}
+
+// relayLimits returns the part of a Relay that comes from the profile.
+func relayLimits(profile conf.Profile) *link.Relay {
+	return &link.Relay{IdleTimeout: profile.IdleTimeout}
+}
+
+// relay hands the gateway the pty master, once, and keeps no copy.
+func (a *attempt) relay() {
+	s, grant := a.session, &a.verdict.Grant
+	if s.relay != nil {
+		return
+	}
+	s.relay = relayLimits(grant.Profile)
+	order, password := *s.relay, grant.Password != conf.PasswordNone
+	order.Password, order.AwaitPrompt = a.phase == phasePassword, password || a.usesLogin()
+	// A prompt or an anonymous rule makes the client's request for an account a mere hint.
+	if !grant.Anonymous && !password {
+		order.Account = a.verdict.Name
+	}
+	if password || grant.Profile.BannerSet {
+		var err error
+		if order.Greeting, err = readBanner(grant.Profile, s.pty.Line); err != nil {
+			a.trail.log.Note("the banner is not shown: " + err.Error())
+		}
+	}
+	descriptors := []int{int(s.pty.Master.Fd())}
+	if s.recording != nil {
+		order.Greeting += "telnetsd: this session is recorded.\r\n"
+		descriptors = append(descriptors, int(s.recording.File().Fd()))
+	}
+	a.gateway.send(&order, descriptors...)
+	_ = s.pty.Master.Close()
+}
+
+// origin builds the session's environment from nothing.
+func (a *attempt) origin() pam.Origin {
+	known := &a.trail.known
+	from := pam.Origin{Peer: a.verdict.From, Env: []string{"TERM=" + a.terminal.Type, "REMOTEHOST=" + known.Peer}}
+	if a.cfg.TelnetLogin {
+		return from
+	}
+	from.Env = append(append(from.Env, a.terminal.Env...), connectionVariable+known.Connection)
+	if known.SPKISHA256 != "" {
+		from.Env = append(from.Env, "TELNETS_SUBJECT="+known.Subject, "TELNETS_SPKI_SHA256="+known.SPKISHA256)
+	}
+	if known.Holder != "" {
+		from.Env = append(from.Env, "TELNETS_HOLDER="+known.Holder)
+	}
+	return from
 }

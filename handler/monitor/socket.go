@@ -125,7 +125,3 @@ func (s *Socket) tune(timeout time.Duration, o Options) error {
 	)
 }
 
-func (s *Socket) close() {
-	_ = unix.Close(s.fd)
-	s.fd = -1
-}

@@ -47,7 +47,7 @@ func Sweep(stateDir string, echo io.Writer) error {
 			Connection: e.Connection, Event: reason.Close, Peer: e.Peer, PeerPort: e.PeerPort,
 			Reason: reason.Killed, Detail: "the monitor was killed; this record was written afterwards",
 			Subject: e.Subject, UPN: e.UPN, Serial: e.Serial, SPKISHA256: e.SPKISHA256,
-			Rule: e.Rule, Account: e.Account, Profile: e.Profile, TTY: e.TTY,
+			Rule: e.Rule, Account: e.Account, Holder: e.Holder, Profile: e.Profile, TTY: e.TTY,
 		})
 		if e.TTY != "" {
 			hangUps.Go(func() { pam.HangUpOrphans(e.TTY, connectionVariable+e.Connection) })

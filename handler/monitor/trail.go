@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/hex"
@@ -13,6 +14,9 @@ import (
 	"telnetsd/handler/trust"
 )
 
+// auditFileWait is how long a login waits for an audit file that is not required.
+const auditFileWait = 250 * time.Millisecond
+
 // A trail writes the audit records of one connection.
 type trail struct {
 	log     audit.Log
@@ -23,6 +27,9 @@ type trail struct {
 
 	required   bool  // audit.required
 	unrecorded error // the first failure to write a record
+	// written is closed when the audit file has the last record, or has failed to take it.
+	written <-chan struct{}
+	behind  bool
 }
 
 func newTrail(peer netip.AddrPort, options Options) *trail {
@@ -44,12 +51,29 @@ func (t *trail) setCertificate(leaf *x509.Certificate) {
 	t.known.UPN, t.known.UserID = conf.DirectoryNames(leaf)
 }
 
-// record writes the audit record of the current stage.
+// record writes the audit record of the current stage. Unless it is required, the audit
+// file gets it in the background, and is no longer waited for once it has fallen behind.
 func (t *trail) record(code reason.Code, detail string) {
 	r := t.known
 	r.Event, r.Reason, r.Detail = t.stage, code, detail
-	if err := t.log.Write(r); t.unrecorded == nil {
-		t.unrecorded = err
+	if t.required {
+		t.unrecorded = cmp.Or(t.unrecorded, t.log.Write(r))
+		return
+	}
+	t.written = t.log.WriteAfter(t.written, r)
+	if !t.behind {
+		select {
+		case <-t.written:
+		case <-time.After(auditFileWait):
+			t.behind = true
+		}
+	}
+}
+
+// flush waits for the audit file, which bounds that wait itself.
+func (t *trail) flush() {
+	if t.written != nil {
+		<-t.written
 	}
 }
 

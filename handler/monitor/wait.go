@@ -4,8 +4,12 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"reflect"
+	"slices"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/reason"
 	"telnetsd/handler/link"
@@ -14,81 +18,99 @@ import (
 
 var errEndRequested = errors.New("the registry holds a request to end")
 
-// An alarm interrupts whatever the monitor is waiting for.
-type alarm struct {
-	// stop brings what ends the connection: a signal, a time limit or the watcher.
-	stop chan error
-	// warnings brings a line for the user of a running session.
-	warnings chan string
-	deadline *time.Timer
-}
-
-func newAlarm() *alarm {
-	a := &alarm{stop: make(chan error, 1), warnings: make(chan string)}
-	signals := make(chan os.Signal, 1)
+// signalInterrupts returns a channel that gets an error for each signal that ends a connection.
+func signalInterrupts() chan error {
+	interrupts, signals := make(chan error, 1), make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP, registry.EndSignal)
 	go func() {
 		for received := range signals {
 			if received == registry.EndSignal {
-				a.stop <- errEndRequested
+				interrupts <- errEndRequested
 			} else {
-				a.stop <- reason.Shutdown.Errorf("the server was told to stop (%v)", received)
+				interrupts <- reason.Shutdown.Errorf("the server was told to stop (%v)", received)
 			}
 		}
 	}()
-	return a
+	return interrupts
 }
 
-// set ends the connection with overdue after d, in place of any earlier time
-// limit. Zero sets none.
-func (a *alarm) set(d time.Duration, overdue error) {
-	a.clear()
-	if d > 0 {
-		a.deadline = time.AfterFunc(d, func() { a.stop <- overdue })
-	}
-}
-
-func (a *alarm) clear() {
-	if a.deadline != nil {
-		a.deadline.Stop()
-	}
-}
-
-// rung returns what ends the connection, if that has come. It does not wait.
-func (a *alarm) rung() error {
+// interrupted returns what ends the connection, if that has come. It does not wait.
+func (c *connection) interrupted() error {
 	select {
-	case err := <-a.stop:
+	case err := <-c.interrupts:
 		return err
 	default:
 		return nil
 	}
 }
 
-// expect returns the gateway's next message, which must be a T.
-func expect[T link.Message](c *connection) (message T, _ error) {
-	select {
-	case m := <-c.gateway.messages:
-		if message, ok := m.(T); ok {
-			return message, nil
-		}
-		return message, c.interruptedBy(m)
-	case err := <-c.alarm.stop:
+// expect enters a phase and returns the message that is due in it, which is a T.
+func expect[T link.Message](c *connection, p phase) (message T, _ error) {
+	if err := c.enter(p); err != nil {
 		return message, err
 	}
+	_, m, err := wait[struct{}](c, nil)
+	message, _ = m.(T)
+	return message, err
 }
 
-// receive waits on a channel while the gateway has nothing to say.
-func receive[T any](c *connection, from <-chan T) (value T, open bool, _ error) {
+// receive waits on a channel, in a phase in which no message is due. It returns
+// the zero value if the channel is closed.
+func receive[T any](c *connection, from <-chan T) (T, error) {
+	value, _, err := wait(c, from)
+	return value, err
+}
+
+// wait is the one place where the monitor waits for the gateway, and applies the table of phases.
+func wait[T any](c *connection, from <-chan T) (value T, _ link.Message, _ error) {
+	row, began := phases[c.phase], time.Now()
+	defer func() {
+		c.waited += time.Since(began)
+		if row.charged {
+			c.clientTime += time.Since(began)
+		}
+	}()
+	var overdue <-chan time.Time
+	limit := row.deadline.limit(&c.progress)
+	if limit > 0 {
+		overdue = time.After(limit - c.waited)
+	}
 	for {
 		select {
-		case value, open = <-from:
-			return value, open, nil
+		case value = <-from:
+			return value, nil, nil
 		case m := <-c.gateway.messages:
-			return value, false, c.interruptedBy(m)
-		case err := <-c.alarm.stop:
-			return value, false, err
-		case text := <-c.alarm.warnings:
+			if m == nil || reflect.TypeOf(m) != reflect.TypeOf(row.message) {
+				return value, nil, c.unexpected(m)
+			}
+			return value, m, nil
+		case <-overdue:
+			return value, nil, row.deadline.code.Errorf(row.deadline.detail, limit)
+		case err := <-c.interrupts:
+			return value, nil, err
+		case text := <-c.warnings:
 			c.gateway.send(&link.Notice{Text: "\r\ntelnetsd: " + text + "\r\n"})
 		}
 	}
+}
+
+// unexpected explains a message that was not due. m is nil when the link broke.
+func (c *connection) unexpected(m link.Message) error {
+	g := c.gateway
+	if m == nil {
+		return g.lost()
+	}
+	closed, ok := m.(*link.Closed)
+	if !ok {
+		g.Signal(unix.SIGKILL)
+		return reason.GatewayFailed.Errorf("the gateway sent %T out of turn; it may have been subverted", m)
+	}
+	g.closed = closed
+	if !slices.Contains(phases[c.phase].endings, closed.Why.Code) {
+		return reason.GatewayFailed.Errorf("the gateway gave up: %v", &closed.Why)
+	}
+	if known := &c.trail.known; c.trail.stage == reason.Handshake && known.Subject == "" {
+		known.Subject, known.Serial, known.SPKISHA256 = closed.Subject, closed.Serial, closed.SPKISHA256
+	}
+	return &closed.Why
 }

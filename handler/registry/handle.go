@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,7 +19,7 @@ type Handle struct {
 	stateDir string
 	entry    atomic.Pointer[Entry]
 	request  atomic.Pointer[reason.Error]
-	renewals chan time.Time
+	renewals chan Renewal
 
 	mu         sync.Mutex
 	file, pipe *os.File // nil while the connection is not listed
@@ -31,7 +30,7 @@ type Handle struct {
 // Register adds a connection. A lack of room is no error, since the operator needs a
 // login to make some; Listed is then false.
 func Register(stateDir string, entry Entry) (*Handle, error) {
-	h := &Handle{stateDir: stateDir, renewals: make(chan time.Time, 1)}
+	h := &Handle{stateDir: stateDir, renewals: make(chan Renewal, 1)}
 	h.entry.Store(&entry)
 	if err := h.list(); err != nil && !noRoom(err) {
 		h.Remove()

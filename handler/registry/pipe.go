@@ -17,6 +17,8 @@ const (
 	pipeSuffix = ".pipe"
 	// maxMessage is PIPE_BUF, up to which the kernel never mixes or splits writes.
 	maxMessage = 4096
+	// maxDoubt keeps a renewal within that, even if each of its bytes needs an escape.
+	maxDoubt = 500
 )
 
 // ErrNoSession means that no open connection has that id.
@@ -25,8 +27,16 @@ var ErrNoSession = errors.New("no such session")
 // A message is one line of JSON on a monitor's pipe. Unlike a pid, the pipe leads to
 // that monitor or to nobody, from any PID namespace, and writing to it takes no disk.
 type message struct {
-	End    *reason.Error `json:"end,omitempty"`
-	Judged time.Time     `json:"judged,omitzero"`
+	End     *reason.Error `json:"end,omitempty"`
+	Renewal Renewal       `json:"renewal,omitzero"`
+}
+
+// Renewal says that a judgement has let a session go on.
+type Renewal struct {
+	Judged time.Time // when the judgement began
+	// Doubt is what it could not check. If that is "", RecheckAccount is the rule's setting.
+	Doubt          string `json:",omitempty"`
+	RecheckAccount time.Duration
 }
 
 // End asks a connection's monitor to close it for the given reason.
@@ -46,16 +56,17 @@ func End(stateDir, id string, why *reason.Error) error {
 	return err
 }
 
-// Renew tells monitors that a judgement which began at the given time has found their
-// sessions in order. One that it does not reach takes a judgement of its own.
-func Renew(stateDir string, ids []string, judged time.Time) {
+// Renew sends each connection its renewal. A monitor that it does not reach takes a
+// judgement of its own.
+func Renew(stateDir string, renewals map[string]Renewal) {
 	folder, err := openFolder(stateDir, 0)
 	if err != nil {
 		return
 	}
 	defer folder.Close()
-	for _, id := range ids {
-		_ = send(folder, id, message{Judged: judged})
+	for id, renewal := range renewals {
+		renewal.Doubt = renewal.Doubt[:min(len(renewal.Doubt), maxDoubt)]
+		_ = send(folder, id, message{Renewal: renewal})
 	}
 }
 
@@ -92,7 +103,7 @@ func (h *Handle) listen(pipe *os.File) {
 			continue
 		}
 		if m.End == nil {
-			h.Renew(m.Judged)
+			h.Renew(m.Renewal)
 		} else if h.request.CompareAndSwap(nil, m.End) {
 			_ = unix.Kill(os.Getpid(), EndSignal)
 		}
@@ -100,15 +111,15 @@ func (h *Handle) listen(pipe *os.File) {
 }
 
 // Renew is the package's Renew for this monitor's own session.
-func (h *Handle) Renew(judged time.Time) {
+func (h *Handle) Renew(renewal Renewal) {
 	select {
-	case h.renewals <- judged:
+	case h.renewals <- renewal:
 	default: // An earlier one is still to be read, and the next will follow.
 	}
 }
 
-// Renewals brings the times that are given to Renew.
-func (h *Handle) Renewals() <-chan time.Time { return h.renewals }
+// Renewals brings what is given to Renew.
+func (h *Handle) Renewals() <-chan Renewal { return h.renewals }
 
 // EndRequest returns the reason that was given to End, or nil if there is none.
 func (h *Handle) EndRequest() *reason.Error { return h.request.Load() }

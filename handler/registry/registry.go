@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/safepath"
+	"telnetsd/handler/access"
 )
 
 // JailFolder is the empty folder in the state folder that becomes the gateway's root.
@@ -53,6 +54,8 @@ type Entry struct {
 	Password bool      `json:"password,omitempty"` // the rule asked for one
 	Chain    [][]byte  `json:"chain,omitempty"`
 	Expires  time.Time `json:"expires,omitzero"` // when the chain expires
+	// Binding pins the uids that were judged at the login.
+	Binding access.Binding `json:"binding,omitzero"`
 	// Group names the sessions that share a configuration and a program.
 	Group       string      `json:"group,omitempty"`
 	Authorities []Authority `json:"authorities,omitempty"`

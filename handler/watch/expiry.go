@@ -21,13 +21,13 @@ func (m *Member) AwaitExpiry(atLogin conf.Expiry, warn func(text string)) {
 	for !expires.IsZero() {
 		due := expires.Add(-warningLead)
 		if warned {
-			due = expires.Add(time.Millisecond) // a certificate is valid through its last moment
+			due = expires.Add(time.Millisecond) // A certificate is valid through its last moment.
 		}
-		<-m.Clock.After(max(due.Sub(m.Clock.Now()), breather))
+		<-m.Clock.After(max(due.Sub(m.Clock.Now()), gatherDelay))
 		setting, until := m.expiry(atLogin)
 		left := expires.Sub(m.Clock.Now())
 		switch {
-		case until.After(expires): // a CA above it has been renewed
+		case until.After(expires): // A CA above it has been renewed.
 			expires, warned = until, false
 		case left >= 0:
 			if !warned && setting == conf.ExpiryEnd {
@@ -37,8 +37,8 @@ func (m *Member) AwaitExpiry(atLogin conf.Expiry, warn func(text string)) {
 			warned = true
 		case setting == conf.ExpiryEnd:
 			m.end(&reason.Error{Code: reason.CertExpired, Detail: fmt.Sprintf(
-				`the certificate expired on %s, and the profile has on_expiry = `+
-					`"end"`, expires.UTC().Format(time.RFC3339))})
+				`the certificate expired on %s, and the profile has on_expiry = "end"`,
+				expires.UTC().Format(time.RFC3339))})
 			return
 		default:
 			return
@@ -54,7 +54,7 @@ func (m *Member) expiry(atLogin conf.Expiry) (conf.Expiry, time.Time) {
 	if err != nil {
 		return atLogin, time.Time{}
 	}
-	v := access.Verdict{Attempt: attemptOf(m.own.Entry(), m.Clock.Now(), false)}
-	_ = v.Advance(cfg, access.Certificate) // any other refusal is the watcher's business
+	v := access.Verdict{Attempt: AttemptOf(m.own.Entry(), m.Clock.Now(), false)}
+	_ = v.Advance(cfg, access.Certificate) // Any other refusal is left to the lease.
 	return cfg.Profiles[v.Profile].OnExpiry, v.Client.Expires
 }

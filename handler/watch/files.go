@@ -2,9 +2,10 @@ package watch
 
 import (
 	"crypto/sha256"
-	"encoding/binary"
 	"encoding/hex"
 	"errors"
+	"fmt"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -12,17 +13,20 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/safepath"
+	"telnetsd/handler/registry"
 )
 
 const (
 	// clockTick covers the coarse clock that stamps files.
 	clockTick = 20 * time.Millisecond
-	// Files count as written once they have been left alone for stillness. The
-	// wait for that ends after maxRestless, or after maxOpen if a program has one
-	// of them open for writing.
+	// An edit counts as finished once the files have been left alone for stillness.
+	// Until then a refusal ends a session only if every read has agreed on it for
+	// maxRestless, or for maxOpen while a program has one of the files open for writing.
 	stillness   = 750 * time.Millisecond
-	maxRestless = 3 * time.Second
-	maxOpen     = 30 * time.Second
+	maxRestless = 10 * time.Second
+	maxOpen     = 25 * time.Second
+	// maxExamine bounds the wait for a file's metadata, which only prompts a read.
+	maxExamine = time.Second
 )
 
 // Stamp sums up the states of the files. It is empty if one changed after, or
@@ -31,63 +35,91 @@ const (
 func Stamp(sources []conf.Source, taken time.Time) string {
 	from, to := taken.Add(-clockTick).UnixNano(), time.Now().Add(clockTick).UnixNano()
 	sum := sha256.New()
-	var state []byte
 	for _, s := range sources {
 		if from < s.Changed && s.Changed < to {
 			return ""
 		}
-		state = append(state[:0], s.Path...)
-		for _, n := range [...]uint64{0, s.Device, s.Inode, s.Size, uint64(s.Changed)} {
-			state = binary.BigEndian.AppendUint64(state, n)
-		}
-		sum.Write(state)
+		fmt.Fprintln(sum, s.Path, s.Device, s.Inode, s.Size, s.Changed)
 	}
 	return hex.EncodeToString(sum.Sum(nil)[:16])
 }
 
-// present returns the same files as they are now.
-func present(sources []conf.Source) []conf.Source {
-	now := make([]conf.Source, len(sources))
-	for i, s := range sources {
-		now[i] = conf.Examine(s.Path)
+// MayHaveChanged reports whether files that were read from the given time on should be
+// read again. It costs one stat call for each.
+func MayHaveChanged(sources []conf.Source, read time.Time) bool {
+	same, _ := safepath.Within(maxExamine, "the configuration's files", func() (bool, error) {
+		return !slices.ContainsFunc(sources, func(s conf.Source) bool { return s != conf.Examine(s.Path) }), nil
+	})
+	return !same || Stamp(sources, read) == ""
+}
+
+// pathsOf returns the paths of the files that a decision may read, sorted.
+func pathsOf(sources []conf.Source, authorities []registry.Authority) []string {
+	var paths []string
+	for _, s := range sources {
+		paths = append(paths, s.Path)
 	}
-	return now
-}
-
-func presentStamp(sources []conf.Source, clock Clock) string {
-	taken := clock.Now()
-	return Stamp(present(sources), taken)
-}
-
-func pathsOf(sources []conf.Source) []string {
-	paths := make([]string, len(sources))
-	for i, s := range sources {
-		paths[i] = s.Path
+	for _, a := range authorities {
+		paths = append(append(paths, a.Certificate), a.CRLs...)
 	}
-	return paths
+	slices.Sort(paths)
+	return slices.Compact(paths)
 }
 
-// settle waits for whoever is writing the files. Half of a file can be a valid
-// configuration that lacks someone's rule.
-func settle(sources []conf.Source, clock Clock) {
-	for start := clock.Now(); clock.Now().Sub(start) < maxOpen; {
-		before := present(sources)
-		<-clock.After(stillness)
-		still := slices.Equal(before, present(sources)) || clock.Now().Sub(start) >= maxRestless
-		if still && !slices.ContainsFunc(pathsOf(sources), openForWriting) {
-			return
+// examine bounds a look at a file's metadata. The rule files of a folder share one bound.
+// The name differs from the path, so that a look that gives up does not fail a slower read.
+func examine[T any](path string, look func() (T, error)) (T, error) {
+	if filepath.Ext(path) == ".hcl" {
+		path = filepath.Dir(path) + "/*.hcl"
+	}
+	return safepath.Within(maxExamine, "the metadata of "+path, look)
+}
+
+// fileState sums up what only an account that may write the files can change. That
+// leaves out the ctime, which anyone who can reach a file can move.
+type fileState struct {
+	sum      [sha256.Size]byte
+	modified int64 // the latest mtime, in nanoseconds since the epoch
+}
+
+func stateOf(paths []string) (state fileState) {
+	sum := sha256.New()
+	for _, path := range paths {
+		info, err := examine(path, func() (info unix.Stat_t, _ error) {
+			err := unix.Stat(path, &info)
+			return info, err
+		})
+		if err == nil {
+			fmt.Fprintln(sum, path, info.Dev, info.Ino, info.Size, info.Mtim.Nano())
+			state.modified = max(state.modified, info.Mtim.Nano())
 		}
 	}
+	sum.Sum(state.sum[:0])
+	return state
+}
+
+// patience returns how long a refusal must have lasted to end a session, given the state
+// of the files before they were read, and whether they had been still until then.
+func patience(paths []string, before fileState, still bool) time.Duration {
+	switch {
+	case slices.ContainsFunc(paths, openForWriting):
+		return maxOpen
+	case !still || stateOf(paths) != before:
+		return maxRestless
+	}
+	return 0
 }
 
 // openForWriting asks for a read lease, which the kernel denies to a file that
 // has a writer. Closing the file gives the lease up.
 func openForWriting(path string) bool {
-	file, err := safepath.Open(path, safepath.Policy, safepath.NoLimit)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	_, err = unix.FcntlInt(uintptr(file.Fd()), unix.F_SETLEASE, unix.F_RDLCK)
+	_, err := examine(path, func() (int, error) {
+		file, err := safepath.Open(path, safepath.Policy, safepath.NoLimit)
+		if err != nil {
+			return 0, err
+		}
+		defer file.Close()
+		return unix.FcntlInt(uintptr(file.Fd()), unix.F_SETLEASE, unix.F_RDLCK)
+	})
 	return errors.Is(err, unix.EAGAIN)
 }

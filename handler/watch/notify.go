@@ -23,7 +23,7 @@ const (
 type notifier struct {
 	// changed is closed at the first event.
 	changed chan struct{}
-	// complete is false if the kernel has run out of instances or watches.
+	// complete is false if the kernel has run out of instances or watches, or a path does not answer.
 	complete bool
 
 	fd     int
@@ -48,19 +48,35 @@ func notifyOn(files, markers []string) *notifier {
 	n.events, n.complete = os.NewFile(uintptr(n.fd), "inotify"), true
 	listed := map[string]bool{}
 	for _, path := range files {
-		// Every entry of a watched folder is covered, which spares a walk for each
-		// file in conf.d. Only a link can lead out of it.
-		if !listed[filepath.Dir(path)] || isLink(path) {
-			n.addTrail(path)
-		}
-		n.add(path, anyName, naming|unix.IN_MODIFY)
+		covered := listed[filepath.Dir(path)]
+		n.take(path, func(w *watches) {
+			// Every entry of a watched folder is covered, which spares a walk for each
+			// file in conf.d. Only a link can lead out of it.
+			if !covered || isLink(path) {
+				w.addTrail(path)
+			}
+			w.add(path, anyName, naming|unix.IN_MODIFY)
+		})
 		listed[path] = true
 	}
 	for _, path := range markers {
-		n.addTrail(path)
+		n.take(path, func(w *watches) { w.addTrail(path) })
 	}
 	go n.listen()
 	return n
+}
+
+// take adds the watches for one path, unless that does not answer.
+func (n *notifier) take(path string, add func(*watches)) {
+	w, err := examine(path, func() (w watches, _ error) {
+		w.fd = n.fd
+		add(&w)
+		return w, w.exhausted
+	})
+	n.complete = n.complete && err == nil
+	for _, interest := range w.added {
+		n.wanted[interest] = true
+	}
 }
 
 func isLink(path string) bool {
@@ -68,22 +84,29 @@ func isLink(path string) bool {
 	return err == nil && info.Mode()&os.ModeSymlink != 0
 }
 
-func (n *notifier) addTrail(path string) {
+// watches is what has been added to an inotify instance for one path.
+type watches struct {
+	fd        int
+	added     []interest
+	exhausted error // the kernel has run out of watches
+}
+
+func (w *watches) addTrail(path string) {
 	for _, step := range safepath.Trail(path) {
-		n.add(step.Folder, step.Name, naming)
+		w.add(step.Folder, step.Name, naming)
 	}
 }
 
-func (n *notifier) add(path, name string, events uint32) {
-	watch, err := unix.InotifyAddWatch(n.fd, path, events|unix.IN_MASK_ADD)
+func (w *watches) add(path, name string, events uint32) {
+	watch, err := unix.InotifyAddWatch(w.fd, path, events|unix.IN_MASK_ADD)
 	switch {
 	case err == nil:
-		n.wanted[interest{watch, name}] = true
+		w.added = append(w.added, interest{watch, name})
 	case errors.Is(err, unix.ENOSPC), errors.Is(err, unix.ENOMEM):
-		n.complete = false
+		w.exhausted = err
 	}
 	// A file that is missing shows in its folder, and a folder that we may not
-	// read is left to the regular look.
+	// read is left to the regular round.
 }
 
 func (n *notifier) listen() {

@@ -7,220 +7,208 @@ import (
 	"slices"
 	"time"
 
-	"telnetsd/conf"
-	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
+	"golang.org/x/sys/unix"
+
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/memory"
 	"telnetsd/handler/registry"
 )
 
 const (
-	// lookInterval finds what raises no event: a mount, a change on another NFS
-	// client, a rule that expires, a change of groups.
-	lookInterval = time.Minute
-	// pollInterval takes its place where inotify cannot be had.
+	// gatherDelay comes before every round. It gathers a burst of events, lets a login
+	// finish first, and spares a monitor that is about to exit anyway.
+	gatherDelay = 200 * time.Millisecond
+	// roundInterval is the longest time between two rounds. They renew the leases, and find
+	// what raises no event: a mount, a change on NFS, a rule that expires, a change of groups.
+	roundInterval = time.Minute
+	// pollInterval is how often the files are examined where inotify cannot cover them.
 	pollInterval = 2 * time.Second
+	// minRenewal keeps a stream of changes from waking every session at each round.
+	minRenewal = 5 * time.Second
 )
 
-// watcher is the state of the monitor whose turn it is.
-type watcher struct {
-	*Member
-	alone bool // it watches only its own session
-	ended bool // it has ended its own session
-
-	sources     []conf.Source        // of the last configuration that loaded
-	authorities []registry.Authority // likewise
-	// broken is why the last load failed, or "". lists are then the files to watch besides.
-	broken string
-	lists  []conf.Source
-	judged map[string]judgement // by connection
-}
-
-// judgement says what a session was found to be in order for, and until when.
-type judgement struct {
-	account, stamp string
-	review         time.Time
-}
-
-// keepWatch returns when the lock no longer stands, or after one turn without a lock.
-func (w *watcher) keepWatch(lock *os.File) {
-	w.alone = lock == nil
-	for w.turn(lock) && !w.alone && !w.ended {
-		continue
+// watch makes this monitor the watcher whenever it gets the lock. While its session
+// cannot be listed, no watcher can see it, so it watches for that session alone.
+func (m *Member) watch() {
+	for !m.hasEnded() {
+		lock := m.awaitLock()
+		w := &watcher{lock: lock, again: make(chan struct{}, 1)}
+		w.judge = m.newJudge(w.sessions)
+		w.run()
+		if lock != nil {
+			m.release(lock)
+		}
 	}
 }
 
-// turn judges the sessions and sleeps until there may be more to do. It is false
-// if the lock no longer stands.
-func (w *watcher) turn(lock *os.File) bool {
-	<-w.Clock.After(breather)
-	var markers []string
-	if lock != nil {
-		markers = []string{lock.Name(), w.own.Path()}
+// awaitLock returns the group's lock, or nil if this monitor must watch alone.
+func (m *Member) awaitLock() *os.File {
+	for m.own.Relist() {
+		lock, err := m.openLock()
+		if err != nil {
+			return nil
+		}
+		if !m.take(lock) {
+			continue
+		}
+		if m.stands(lock) {
+			return lock
+		}
+		m.release(lock)
 	}
-	watched := w.paths()
-	changes := notifyOn(watched, markers)
-	defer changes.close()
-	if lock != nil && !w.stands(lock) {
+	return nil
+}
+
+func (m *Member) openLock() (*os.File, error) {
+	path := filepath.Join(m.StateDir, "watch-"+m.own.Entry().Group)
+	return safepath.OpenFile(path, safepath.State, unix.O_RDWR|unix.O_CREAT, 0o600)
+}
+
+// take waits for the lock. If it gives up, it sees to the closing of the file.
+func (m *Member) take(lock *os.File) bool {
+	taken := make(chan struct{})
+	go func() {
+		defer close(taken)
+		for errors.Is(unix.Flock(int(lock.Fd()), unix.LOCK_EX), unix.EINTR) {
+			continue
+		}
+	}()
+	select {
+	case <-taken:
+		return true
+	case <-m.unlisted:
+		go func() { <-taken; _ = lock.Close() }()
 		return false
 	}
-	memory.Wake()
-	go w.Sweep() // it may wait for processes to end
-	done := w.round()
-	// A load can name other files, which must be watched before we sleep.
-	if !w.ended && slices.Equal(watched, w.paths()) {
-		memory.Rest()
-		w.sleep(changes, done)
-	}
-	return true
 }
 
-func (w *watcher) paths() []string { return pathsOf(slices.Concat(w.sources, w.lists)) }
+// stands reports whether the lock and this session's entry are still in the state folder.
+func (m *Member) stands(lock *os.File) bool { return registry.InPlace(lock) && m.own.Listed() }
 
-func (w *watcher) sleep(changes *notifier, done bool) {
-	interval := lookInterval
-	if !done || !changes.complete {
-		interval = pollInterval
+// release gives the lock up. Whoever has deleted this session's entry has
+// probably deleted the others too, so the lock then goes as well: each monitor
+// that waits for it wakes, and lists itself again.
+func (m *Member) release(lock *os.File) {
+	defer lock.Close()
+	if m.own.Listed() || !registry.InPlace(lock) {
+		return
 	}
-	select {
-	case <-changes.changed:
-	case <-w.unlisted:
-	case <-w.Clock.After(interval):
+	if folder, name, err := safepath.OpenParent(lock.Name(), safepath.State); err == nil {
+		_ = folder.Remove(name)
+		folder.Close()
 	}
+}
+
+// A watcher judges sessions in rounds.
+type watcher struct {
+	*judge
+	lock  *os.File      // nil if it watches alone
+	again chan struct{} // asks for another round
 }
 
 func (w *watcher) sessions() []registry.Entry {
-	own := w.own.Entry()
-	if w.alone {
-		return []registry.Entry{own}
+	if w.lock == nil {
+		return w.ownSession()
 	}
 	entries, err := registry.Entries(w.StateDir)
 	if err != nil {
-		w.Note("not every open session could be checked: " + err.Error())
+		w.Note("the sessions that cannot be listed judge themselves: " + err.Error())
 	}
-	return slices.DeleteFunc(entries, func(e registry.Entry) bool { return e.Group != own.Group })
+	group := w.own.Entry().Group
+	return slices.DeleteFunc(entries, func(e registry.Entry) bool { return e.Group != group })
 }
 
-// latest returns a session's last judgement, which may be that of its login.
-func (w *watcher) latest(e registry.Entry) judgement {
-	if known, found := w.judged[e.Connection]; found && known.account == e.Granted {
-		return known
+// run returns when the lock no longer stands or, without one, when there may be one to have.
+// It leaves the accounts to another goroutine, so that a slow directory holds up no revocation.
+func (w *watcher) run() {
+	readings := make(chan *reading, 1)
+	defer close(readings)
+	go w.finishRounds(readings)
+	for going := true; going && !w.hasEnded(); {
+		<-w.Clock.After(gatherDelay)
+		going = w.round(readings)
 	}
-	return judgement{e.Granted, e.Stamp, e.Review}
 }
 
-// stale reports whether a judgement no longer holds for files with this stamp.
-func (w *watcher) stale(j judgement, stamp string) bool {
-	return stamp == "" || j.stamp != stamp || !j.review.IsZero() && !w.Clock.Now().Before(j.review)
+// round judges the sessions by the files, and sleeps until there may be more to do.
+func (w *watcher) round(readings chan *reading) bool {
+	watched := w.paths
+	var markers []string
+	if w.lock != nil {
+		markers = []string{w.lock.Name(), w.own.Path()}
+	}
+	changes := notifyOn(watched, markers)
+	defer changes.close()
+	if w.lock != nil && !w.stands(w.lock) {
+		return false
+	}
+	go w.Sweep() // It may wait for processes to end.
+	r, unsettled := w.judgeFiles()
+	began := r.began
+	select {
+	case <-readings: // The directory is slow, and this reading replaces one that it has not got to.
+	default:
+	}
+	readings <- r
+	if unsettled {
+		go w.readAgain()
+	}
+	// A load can name further files, which must be watched before we sleep.
+	unwatched := func(path string) bool { _, found := slices.BinarySearch(watched, path); return !found }
+	return slices.ContainsFunc(w.paths, unwatched) || w.sleep(changes, began.Add(roundInterval-gatherDelay))
 }
 
-// round judges the sessions that are due, and reports whether it has dealt with all.
-func (w *watcher) round() bool {
-	stamp := presentStamp(w.sources, w.Clock)
-	due := func(e registry.Entry) bool { return w.stale(w.latest(e), stamp) }
-	if w.broken == "" && !slices.ContainsFunc(w.sessions(), due) {
+func (w *watcher) sleep(changes *notifier, due time.Time) bool {
+	for {
+		left := due.Sub(w.Clock.Now())
+		nap := left
+		if !changes.complete || w.lock == nil {
+			nap = min(left, pollInterval)
+		}
+		select {
+		case <-changes.changed:
+		case <-w.again:
+		case <-w.unlisted:
+		case <-w.ended:
+		case <-w.Clock.After(nap):
+			if w.lock == nil && w.mayJoinGroup() {
+				return false
+			}
+			if nap < left && stateOf(w.paths) == w.state {
+				continue
+			}
+		}
 		return true
 	}
-	settle(slices.Concat(w.sources, w.lists), w.Clock)
-	sessions, started := w.sessions(), w.Clock.Now()
-	cfg, err := w.load()
-	stamp = Stamp(cfg.Sources, started)
-	whole := stamp != "" && slices.Equal(cfg.Sources, present(cfg.Sources))
-	if err != nil || !whole {
-		// Half of a file can lack someone's rule, but a signed list is always whole.
-		if whole {
-			w.noteBroken(err)
-		}
-		return w.applyLists(cfg, sessions) && whole
-	}
-	w.sources, w.authorities, w.broken, w.lists = cfg.Sources, Authorities(cfg), "", nil
-	return w.judgeAll(cfg, sessions, stamp)
 }
 
-// load counts a configuration with no rule as broken, since a file that was cut
-// short looks the same, unless the last rule went with its whole file.
-func (w *watcher) load() (*conf.Config, error) {
-	cfg, err := w.Load()
-	read := pathsOf(cfg.Sources)
-	removed := func(s conf.Source) bool { return filepath.Ext(s.Path) == ".hcl" && !slices.Contains(read, s.Path) }
-	if errors.Is(err, conf.ErrNoRules) && slices.ContainsFunc(w.sources, removed) {
-		return cfg, nil
+func (w *watcher) mayJoinGroup() bool {
+	if !w.own.Relist() {
+		return false
 	}
-	return cfg, err
+	lock, err := w.openLock()
+	defer lock.Close()
+	return err == nil
 }
 
-func (w *watcher) noteBroken(err error) {
-	if w.broken != err.Error() {
-		w.broken = err.Error()
-		w.Note("open sessions stay open and unchecked, except against the CRLs that can be read, " +
-			"until the configuration is mended: " + w.broken)
-	}
+// readAgain asks for the round that confirms a refusal.
+func (w *watcher) readAgain() {
+	<-w.Clock.After(stillness - gatherDelay)
+	prompt(w.again)
 }
 
-func (w *watcher) applyLists(partial *conf.Config, sessions []registry.Entry) bool {
-	known := w.authorities
-	for _, session := range sessions {
-		known = slices.Concat(known, unknownTo(known, session.Authorities))
-	}
-	lists := readLists(partial, known, w.StateDir)
-	w.lists = lists.Sources
-	endings := map[string]*reason.Error{}
-	for _, session := range sessions {
-		endings[session.Connection] = access.Revoked(lists, session.Chain)
-	}
-	return w.endAll(endings)
-}
-
-// judgeAll ends what the files alone refuse before it looks up any account, so
-// that a slow directory holds up no revocation.
-func (w *watcher) judgeAll(cfg *conf.Config, sessions []registry.Entry, stamp string) bool {
-	judged, verdicts := map[string]judgement{}, map[string]*access.Verdict{}
-	endings := map[string]*reason.Error{}
-	for _, session := range sessions {
-		id, latest := session.Connection, w.latest(session)
-		judged[id] = latest
-		if !w.stale(latest, stamp) {
-			continue
+// finishRounds judges the accounts of each reading, and renews the leases.
+func (w *watcher) finishRounds(readings <-chan *reading) {
+	var renewed time.Time
+	for r := range readings {
+		if w.judgeAccounts(r) {
+			go w.readAgain()
 		}
-		v := &access.Verdict{Attempt: attemptOf(session, w.Clock.Now(), latest.stamp != stamp)}
-		_ = v.Advance(cfg, access.Choice) // Ending reads the outcome
-		endings[id] = v.Ending(cfg)
-		if endings[id] == nil {
-			verdicts[id] = v
+		w.renewOwn(r)
+		if w.lock != nil && r.began.Sub(renewed) >= minRenewal {
+			renewed = r.began
+			registry.Renew(w.StateDir, r.renewals)
 		}
+		memory.Rest()
 	}
-	w.judged = judged
-	done := w.endAll(endings)
-	if w.ended {
-		return done
-	}
-	clear(endings)
-	access.FinishAll(cfg, verdicts)
-	for id, v := range verdicts {
-		endings[id] = v.Ending(cfg)
-		if endings[id] == nil {
-			judged[id] = judgement{v.Asked, stamp, v.Review()}
-		}
-	}
-	return w.endAll(endings) && done
-}
-
-// endAll ends the sessions whose reason is not nil, and reports whether it could.
-// Our own goes last: this process will exit, and take the watcher with it.
-func (w *watcher) endAll(endings map[string]*reason.Error) bool {
-	done, own := true, w.own.Entry().Connection
-	for id, why := range endings {
-		if why == nil || id == own {
-			continue
-		}
-		if err := registry.End(w.StateDir, id, why); err != nil && !errors.Is(err, registry.ErrNoSession) {
-			w.Note("session " + id + " could not be ended: " + err.Error())
-			done = false
-		}
-	}
-	if why := endings[own]; why != nil {
-		w.ended = true
-		w.end(why)
-	}
-	return done
 }
