@@ -5,7 +5,6 @@
 package link
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -81,36 +80,6 @@ func (c *Conn) Receive() (Message, []int, error) {
 	r := rightsReader{conn: c}
 	m, err := decode(&r, maxFromMonitor)
 	return m, r.descriptors, err
-}
-
-func encode(m Message) []byte {
-	c := codec{data: []byte{byte(m.kind()), 0, 0, 0, 0}}
-	m.fields(&c)
-	binary.BigEndian.PutUint32(c.data[1:], uint32(len(c.data)-headerSize))
-	return c.data
-}
-
-func decode(r io.Reader, limit uint32) (Message, error) {
-	var header [headerSize]byte
-	if _, err := io.ReadFull(r, header[:]); err != nil {
-		return nil, err
-	}
-	m, length := newMessage(kind(header[0])), binary.BigEndian.Uint32(header[1:])
-	if m == nil {
-		return nil, fmt.Errorf("link message of unknown kind %d", header[0])
-	}
-	if length > limit {
-		return nil, fmt.Errorf("link message of %d bytes; the limit is %d", length, limit)
-	}
-	c := codec{data: make([]byte, length), reading: true}
-	if _, err := io.ReadFull(r, c.data); err != nil {
-		return nil, err
-	}
-	m.fields(&c)
-	if c.failed || len(c.data) > 0 {
-		return nil, fmt.Errorf("malformed link message %T", m)
-	}
-	return m, nil
 }
 
 // rightsReader reads the link, and keeps the descriptors that come with the bytes.

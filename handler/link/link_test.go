@@ -37,7 +37,7 @@ func samples() []Message {
 }
 
 func TestEveryMessageSurvivesAndNoPartOfOneIsTaken(t *testing.T) {
-	if len(samples()) != int(kindClosed) {
+	if len(samples()) != len(kinds) {
 		t.Fatal("a message has no sample")
 	}
 	for _, want := range samples() {
@@ -57,7 +57,7 @@ func TestEveryMessageSurvivesAndNoPartOfOneIsTaken(t *testing.T) {
 
 func TestBounds(t *testing.T) {
 	for says, frame := range map[string][]byte{
-		"the limit is": {byte(kindProof), 0, 4, 0, 1},
+		"the limit is": {encode(&Proof{})[0], 0, 4, 0, 1},
 		"unknown kind": {0, 0, 0, 0, 0},
 		"malformed":    encode(&Chain{Certificates: make([][]byte, maxItems+1)}),
 	} {

@@ -2,6 +2,7 @@ package link
 
 import (
 	"crypto"
+	"net/netip"
 	"time"
 
 	"telnetsd/conf/reason"
@@ -11,45 +12,12 @@ import (
 
 // A Message is one of the types below. The table in handler/monitor/phase.go says which
 // one the monitor accepts at which point of a connection.
-type Message interface {
-	kind() kind
-	fields(*codec)
-}
+type Message interface{ message() }
 
-type kind uint8
-
-const (
-	kindConfine kind = iota + 1
-	kindConfined
-	kindSocket
-	kindProxied
-	kindHeard
-	kindAccept
-	kindSign
-	kindSignature
-	kindChain
-	kindTrusted
-	kindProof
-	kindNegotiate
-	kindTerminal
-	kindRelay
-	kindAuthenticated
-	kindNotice
-	kindEnd
-	kindClosed
-)
-
-func newMessage(k kind) Message {
-	for _, m := range [...]Message{
-		&Confine{}, &Confined{}, &Socket{}, &Proxied{}, &Heard{},
-		&Accept{}, &Sign{}, &Signature{}, &Chain{}, &Trusted{},
-		&Proof{}, &Negotiate{}, &Terminal{}, &Relay{}, &Authenticated{}, &Notice{}, &End{}, &Closed{},
-	} {
-		if m.kind() == k {
-			return m
-		}
-	}
-	return nil
+// kinds lists the messages. On the link, a message's kind is its place here, from 1.
+var kinds = []Message{
+	&Confine{}, &Confined{}, &Socket{}, &Proxied{}, &Heard{}, &Accept{}, &Sign{}, &Signature{}, &Chain{},
+	&Trusted{}, &Proof{}, &Negotiate{}, &Terminal{}, &Relay{}, &Authenticated{}, &Notice{}, &End{}, &Closed{},
 }
 
 // Confine has the gateway enter its sandbox. Root is empty when the server runs
@@ -59,18 +27,31 @@ type Confine struct {
 	Root     string
 }
 
-func (*Confine) kind() kind { return kindConfine }
-func (m *Confine) fields(c *codec) {
-	number(c, &m.UID)
-	number(c, &m.GID)
-	text(c, &m.Root)
-}
+func (*Confine) message() {}
 
 // Confined says that the sandbox is in place.
 type Confined struct{}
 
-func (*Confined) kind() kind    { return kindConfined }
-func (*Confined) fields(*codec) {}
+func (*Confined) message() {}
+
+// Socket hands over the connection.
+type Socket struct {
+	Proxied bool // it begins with a PROXY header
+}
+
+func (*Socket) message() {}
+
+// Proxied is the address in a PROXY header. It is zero if the header has none.
+type Proxied struct{ Client netip.AddrPort }
+
+func (*Proxied) message() {}
+
+// Heard says that the client's first byte has arrived. The gateway reads that byte
+// only after sending Heard, so the client cannot have subverted it before. The monitor
+// may believe the gateway's messages up to this one, and none of the later ones.
+type Heard struct{}
+
+func (*Heard) message() {}
 
 // Accept starts the handshake. It holds nothing secret.
 type Accept struct {
@@ -81,14 +62,7 @@ type Accept struct {
 	Anonymous bool // a client may come without a certificate
 }
 
-func (*Accept) kind() kind { return kindAccept }
-func (m *Accept) fields(c *codec) {
-	text(c, &m.Random)
-	certificates(c, &m.Chain)
-	list(c, &m.CAs, certificates)
-	flag(c, &m.Interop)
-	flag(c, &m.Anonymous)
-}
+func (*Accept) message() {}
 
 // Sign asks for the signature of the server's CertificateVerify.
 type Sign struct {
@@ -96,35 +70,27 @@ type Sign struct {
 	Content []byte
 }
 
-func (*Sign) kind() kind { return kindSign }
-func (m *Sign) fields(c *codec) {
-	number(c, &m.Hash)
-	text(c, &m.Content)
-}
+func (*Sign) message() {}
 
 // Signature answers Sign.
 type Signature struct{ Bytes []byte }
 
-func (*Signature) kind() kind        { return kindSignature }
-func (m *Signature) fields(c *codec) { text(c, &m.Bytes) }
+func (*Signature) message() {}
 
 // Chain holds the certificates that the client presented. An anonymous client has none.
 type Chain struct{ Certificates [][]byte }
 
-func (*Chain) kind() kind        { return kindChain }
-func (m *Chain) fields(c *codec) { certificates(c, &m.Certificates) }
+func (*Chain) message() {}
 
 // Trusted lets the handshake go on.
 type Trusted struct{}
 
-func (*Trusted) kind() kind    { return kindTrusted }
-func (*Trusted) fields(*codec) {}
+func (*Trusted) message() {}
 
 // Proof holds the messages of the finished handshake, decrypted.
 type Proof struct{ Transcript []byte }
 
-func (*Proof) kind() kind        { return kindProof }
-func (m *Proof) fields(c *codec) { text(c, &m.Transcript) }
+func (*Proof) message() {}
 
 // Negotiate starts Telnet.
 type Negotiate struct {
@@ -134,14 +100,7 @@ type Negotiate struct {
 	Trace       bool // list the option negotiation in Terminal
 }
 
-func (*Negotiate) kind() kind { return kindNegotiate }
-func (m *Negotiate) fields(c *codec) {
-	text(c, &m.DefaultType)
-	flag(c, &m.SizeProbe)
-	number(c, &m.Max.Columns)
-	number(c, &m.Max.Rows)
-	flag(c, &m.Trace)
-}
+func (*Negotiate) message() {}
 
 // Options returns the settings as the terminal takes them.
 func (m *Negotiate) Options() terminal.Options {
@@ -155,16 +114,7 @@ type Terminal struct {
 	Trace string
 }
 
-func (*Terminal) kind() kind { return kindTerminal }
-func (m *Terminal) fields(c *codec) {
-	text(c, &m.Info.Type)
-	number(c, &m.Info.Size.Columns)
-	number(c, &m.Info.Size.Rows)
-	number(c, &m.Info.OutputSpeed)
-	text(c, &m.Info.User)
-	list(c, &m.Info.Env, text)
-	text(c, &m.Trace)
-}
+func (*Terminal) message() {}
 
 // Relay hands over the pty master and, if there is one, the recording.
 type Relay struct {
@@ -178,26 +128,17 @@ type Relay struct {
 	Account string
 }
 
-func (*Relay) kind() kind { return kindRelay }
-func (m *Relay) fields(c *codec) {
-	text(c, &m.Greeting)
-	number(c, &m.IdleTimeout)
-	flag(c, &m.AwaitPrompt)
-	flag(c, &m.Password)
-	text(c, &m.Account)
-}
+func (*Relay) message() {}
 
 // Authenticated says that the password stage is over.
 type Authenticated struct{}
 
-func (*Authenticated) kind() kind    { return kindAuthenticated }
-func (*Authenticated) fields(*codec) {}
+func (*Authenticated) message() {}
 
 // Notice is text to show in a running session.
 type Notice struct{ Text string }
 
-func (*Notice) kind() kind        { return kindNotice }
-func (m *Notice) fields(c *codec) { text(c, &m.Text) }
+func (*Notice) message() {}
 
 // End closes the connection.
 type End struct {
@@ -207,14 +148,7 @@ type End struct {
 	Patient bool
 }
 
-func (*End) kind() kind { return kindEnd }
-func (m *End) fields(c *codec) {
-	text(c, &m.Farewell)
-	text(c, &m.Ending.Reason)
-	number(c, &m.Ending.ExitStatus)
-	flag(c, &m.Ending.HasExitStatus)
-	flag(c, &m.Patient)
-}
+func (*End) message() {}
 
 // Closed says that the connection is over. It also says why, unless End came first.
 // The gateway keeps the pty master until the link closes.
@@ -227,14 +161,4 @@ type Closed struct {
 	Subject, Serial, SPKISHA256 string
 }
 
-func (*Closed) kind() kind { return kindClosed }
-func (m *Closed) fields(c *codec) {
-	text(c, &m.Why.Code)
-	text(c, &m.Why.Detail)
-	number(c, &m.BytesIn)
-	number(c, &m.BytesOut)
-	number(c, &m.Silence)
-	text(c, &m.Subject)
-	text(c, &m.Serial)
-	text(c, &m.SPKISHA256)
-}
+func (*Closed) message() {}

@@ -35,7 +35,7 @@ type gatewayProcess struct {
 	stalled  bool         // the monitor killed it for taking no message
 	// killedFromOutside means that something other than the monitor sent it SIGKILL.
 	killedFromOutside bool
-	stderr   int
+	stderr            int
 }
 
 // startGateway runs this program afresh, so the child shares no memory with us.

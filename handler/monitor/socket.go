@@ -124,4 +124,3 @@ func (s *Socket) tune(timeout time.Duration, o Options) error {
 		set(unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, maxUnsent),
 	)
 }
-

@@ -18,7 +18,7 @@ import (
 )
 
 // Signer returns the key of a configuration whose files have been read. A key
-// in a token waits at most handshake_timeout for its turn and half of that for
+// in a token waits at most handshake_timeout for the lock on its PIN and half of that for
 // the token, and its errors are key_failed.
 func Signer(cfg *conf.Config) crypto.Signer {
 	if cfg.TLS.Token == nil {
@@ -71,11 +71,11 @@ func inToken(cfg *conf.Config) *token.Signer {
 		if key.PIN == nil {
 			return helper.Ask(context.Background(), request)
 		}
-		own, err := awaitTurn(stateDir, key, limit)
+		own, err := lockPIN(stateDir, key, limit)
 		if err != nil {
 			return token.Reply{}, err
 		}
-		defer own.end()
+		defer own.Close()
 		return own.ask(helper, request)
 	}
 	return &token.Signer{URI: key.URI, PublicKey: cfg.TLS.Chain[0].PublicKey, Ask: ask}
