@@ -28,7 +28,7 @@ func TestListAndSweep(t *testing.T) {
 	}
 	_, err := handles["0a"].file.WriteString(`{"connection":"half a li`)
 	check(err)
-	check(handles["0c"].file.Close()) // as when its monitor is killed
+	check(errors.Join(handles["0c"].file.Close(), handles["0c"].pipe.Close())) // as when its monitor is killed
 
 	sessions, err := List(dir)
 	check(err)

@@ -5,7 +5,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"regexp"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -18,68 +18,37 @@ import (
 	"telnetsd/tests/kit/pki"
 )
 
+// The bounds that docs/security.md promises.
+const (
+	ordinaryBound = 1200 * time.Millisecond
+	restlessBound = 30 * time.Second
+	leaseBound    = 2 * time.Minute
+)
+
 func TestMain(m *testing.M) {
-	signal.Ignore(registry.EndSignal) // every session here claims this process as its monitor
+	signal.Ignore(registry.EndSignal) // This process is the monitor of every session here.
 	os.Exit(m.Run())
 }
 
-// testClock lets short waits pass at once, and hands the test every long one.
-type testClock struct {
-	mu    sync.Mutex
-	now   time.Time
-	naps  chan nap
-	short func() // if not nil, it is called in each short wait
-}
-
-type nap struct {
-	length time.Duration
-	wake   chan time.Time
-}
-
-func (c *testClock) Now() time.Time { return c.pass(0) }
-
-func (c *testClock) pass(d time.Duration) time.Time {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.now = c.now.Add(d)
-	return c.now
-}
-
-func (c *testClock) After(d time.Duration) <-chan time.Time {
-	wake := make(chan time.Time, 1)
-	if d > stillness {
-		c.naps <- nap{d, wake}
-		return wake
-	}
-	c.mu.Lock()
-	short := c.short
-	c.mu.Unlock()
-	if short != nil && d == stillness {
-		short()
-	}
-	wake <- c.pass(d)
-	return wake
-}
-
-// scene is a server's folder with open sessions, and their watcher.
+// scene is a server's folder with open sessions.
 type scene struct {
 	*testing.T
-	dir   string
-	ca    *pki.Cert
-	clock *testClock
-	nap   nap // the watcher's latest
+	*timeline
+	dir      string
+	ca       *pki.Cert
+	sessions []*session
 
-	mu     sync.Mutex
-	notes  []string
-	loads  int
-	nextID int
+	counters sync.Mutex
+	notes    []string
+	loads    int
 }
 
-// session is one that has logged in. Unless it has joined, it stands for
-// another monitor's.
+// session is one that has logged in. Until it joins, nothing but the watcher can end it.
 type session struct {
 	*registry.Handle
 	cert   *pki.Cert
+	clock  *testClock
+	member *Member
 	policy Policy
 	ended  chan *reason.Error
 }
@@ -87,13 +56,17 @@ type session struct {
 const crlFile = "srv/pki/live/ca.crl"
 
 func newScene(t *testing.T, policy string) *scene {
-	t.Parallel()
-	// The clock is ahead, so that no file seems to have changed a moment ago.
-	clock := &testClock{now: time.Now().Add(time.Minute), naps: make(chan nap, 1000)}
-	dir, err := os.MkdirTemp("", "telnetsd-watch-")
-	kit.Check(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(dir) }) // a watcher may put its state folder back
-	s := &scene{T: t, dir: dir, ca: pki.NewCA("Test CA"), clock: clock}
+	s := &scene{T: t, timeline: &timeline{now: time.Now()}, dir: t.TempDir(), ca: pki.NewCA("Test CA")}
+	t.Cleanup(func() {
+		for _, e := range s.sessions {
+			e.clock.stopped = false
+			e.Remove()
+			if e.member != nil {
+				e.member.end(&reason.Error{Code: reason.Shutdown})
+			}
+		}
+		s.pass(restlessBound)
+	})
 	s.write("ca.crt", s.ca.PEM())
 	s.write(crlFile, s.ca.CRL())
 	s.configure(policy)
@@ -114,6 +87,11 @@ func (s *scene) rename(from, to string) {
 	kit.Check(s, os.Rename(s.path(from), s.path(to)))
 }
 
+func (s *scene) remove(name string) {
+	s.Helper()
+	kit.Check(s, os.RemoveAll(s.path(name)))
+}
+
 func configuration(policy string) []byte {
 	return []byte(kit.Config{CA: fmt.Sprintf("crls = [%q]", crlFile), Policy: "state_dir = \"state\"\n" + policy}.HCL())
 }
@@ -121,22 +99,35 @@ func configuration(policy string) []byte {
 func (s *scene) configure(policy string) { s.write(kit.ConfigFile, configuration(policy)) }
 
 func (s *scene) load() (*conf.Config, error) {
-	s.mu.Lock()
+	s.counters.Lock()
 	s.loads++
-	s.mu.Unlock()
-	return conf.LoadPolicy(s.path(kit.ConfigFile))
+	s.counters.Unlock()
+	return conf.LoadRules(s.path(kit.ConfigFile))
 }
 
 func (s *scene) note(text string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.counters.Lock()
+	defer s.counters.Unlock()
 	s.notes = append(s.notes, text)
 }
 
-func (s *scene) counts() (loads, notes int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.loads, len(s.notes)
+// journal returns the notes so far, one on each line.
+func (s *scene) journal() string {
+	s.counters.Lock()
+	defer s.counters.Unlock()
+	return strings.Join(s.notes, "\n")
+}
+
+// loadsDuring counts the loads of the policy that an action and a time after it bring.
+func (s *scene) loadsDuring(d time.Duration, action func()) int {
+	s.counters.Lock()
+	s.loads = 0
+	s.counters.Unlock()
+	action()
+	s.pass(d)
+	s.counters.Lock()
+	defer s.counters.Unlock()
+	return s.loads
 }
 
 // login lists a session as a monitor does.
@@ -145,76 +136,55 @@ func (s *scene) login(name string, options ...pki.Option) *session {
 	cfg, err := s.load()
 	kit.Check(s, err)
 	cert := s.ca.Client(name, options...)
-	v := access.Decide(cfg, access.Attempt{Profile: conf.DefaultProfile, Chain: cert.Chain(), Now: s.clock.Now()})
+	v := access.Decide(cfg, access.Attempt{Profile: conf.DefaultProfile, Chain: cert.Chain(), Now: s.Now()})
 	kit.Check(s, v.Refusal)
-	s.nextID++
+	id := fmt.Sprintf("%04d", len(s.sessions))
 	handle, err := registry.Register(cfg.StateDir, registry.Entry{
-		Session: registry.Session{Connection: fmt.Sprint(s.nextID), PID: os.Getpid(), Peer: "127.0.0.1", Profile: v.Profile},
-		Granted: v.Name, Chain: v.Chain, Expires: v.Client.Expires, Review: v.Review(),
-		Group: "test", Stamp: Stamp(cfg.Sources, s.clock.Now()), Authorities: Authorities(cfg),
+		Session: registry.Session{Connection: id, PID: os.Getpid(), Peer: "127.0.0.1", Profile: v.Profile},
+		Granted: v.Name, Chain: v.Chain, Expires: v.Client.Expires, Binding: v.Binding(),
+		Group: "test", Authorities: Authorities(cfg),
 	})
 	kit.Check(s, err)
-	s.Cleanup(handle.Remove)
-	policy := Policy{StateDir: cfg.StateDir, Sources: cfg.Sources, Load: s.load, Clock: s.clock, Note: s.note, Sweep: func() {}}
-	return &session{Handle: handle, cert: cert, policy: policy, ended: make(chan *reason.Error, 1)}
+	e := &session{Handle: handle, cert: cert, clock: &testClock{timeline: s.timeline}, ended: make(chan *reason.Error, 1)}
+	e.policy = Policy{StateDir: cfg.StateDir, Sources: cfg.Sources, Load: s.load, Clock: e.clock, Note: s.note, Sweep: func() {}}
+	s.sessions = append(s.sessions, e)
+	return e
 }
 
 func (e *session) end(why *reason.Error) { e.ended <- why }
 
-func (e *session) join() { Join(e.policy, e.Handle, e.end) }
-
-// watchAs makes the session's monitor the watcher, and waits until that sleeps.
-func (s *scene) watchAs(e *session) {
-	s.Helper()
-	e.join()
-	s.awaitNap()
-}
-
-// awaitQueue waits until that many monitors sleep on the group's lock.
-func (s *scene) awaitQueue(length int) {
-	s.Helper()
-	waiter := regexp.MustCompile(fmt.Sprintf(`-> FLOCK .*:%d `, conf.Examine(s.path("state/watch-test")).Inode))
-	kit.Eventually(s, "monitors to wait for the lock", func() bool {
-		locks, _ := os.ReadFile("/proc/locks")
-		return len(waiter.FindAll(locks, -1)) >= length
-	})
-}
-
-func (s *scene) awaitNap() nap {
-	s.Helper()
-	select {
-	case s.nap = <-s.clock.naps:
-	case <-time.After(kit.Patience):
-		s.Fatal("gave up waiting for the watcher to sleep")
+// join starts the sessions' monitors in order, so that the first becomes the watcher if there is none.
+func (s *scene) join(sessions ...*session) {
+	for _, e := range sessions {
+		e.member = Join(e.policy, e.Handle, e.end)
+		s.pass(0)
 	}
-	return s.nap
+	s.pass(time.Second)
 }
 
-// pass moves the clock on, and returns once the watcher has taken a whole turn
-// that began afterwards.
+// pass lets that much time go by. The monitor of a session that is told to end exits at once.
 func (s *scene) pass(d time.Duration) {
 	s.Helper()
-	s.clock.pass(d)
-	// The first turn to end may have begun earlier, on an event.
-	for range 2 {
-		for len(s.clock.naps) > 0 {
-			s.awaitNap()
+	for then := s.Now().Add(d); ; {
+		kit.Eventually(s, "the monitors to rest", func() bool {
+			time.Sleep(20 * time.Microsecond) // This lets them run, where there is one processor.
+			return idle()
+		})
+		if !s.exitMonitors() && !s.fireNext(then) {
+			return
 		}
-		s.nap.wake <- s.clock.Now()
-		s.awaitNap()
 	}
 }
 
-// wakeUntil ends the sleep of every watcher, as often as it takes.
-func (s *scene) wakeUntil(what string, done func() bool) {
-	s.Helper()
-	s.nap.wake <- s.clock.Now()
-	kit.Eventually(s, what, func() bool {
-		for len(s.clock.naps) > 0 {
-			s.awaitNap().wake <- s.clock.Now()
+func (s *scene) exitMonitors() (some bool) {
+	for _, e := range s.sessions {
+		if why := e.ending(); why != nil && e.member != nil && !e.clock.stopped {
+			e.member.end(why)
+			e.member, some = nil, true
+			e.Remove()
 		}
-		return done()
-	})
+	}
+	return some
 }
 
 func (e *session) ending() *reason.Error {
@@ -227,10 +197,18 @@ func (e *session) ending() *reason.Error {
 	}
 }
 
-// expectEnd lets no time pass, so only an event can bring the end about.
+// expectEnd gives a session the time that an ordinary change may take.
 func (s *scene) expectEnd(e *session, code reason.Code, because string) {
 	s.Helper()
-	kit.Eventually(s, "the session to be ended", func() bool { return e.ending() != nil })
+	s.pass(ordinaryBound)
+	s.expectEnded(e, code, because)
+}
+
+func (s *scene) expectEnded(e *session, code reason.Code, because string) {
+	s.Helper()
+	if e.ending() == nil {
+		s.Fatalf("the session of %s is still open; the journal has %q", e.cert.Subject.CommonName, s.journal())
+	}
 	kit.Equal(s, e.ending().Code, code)
 	kit.Contains(s, e.ending().Detail, because)
 }
@@ -248,7 +226,7 @@ func (s *scene) expectOpen(sessions ...*session) {
 func pair(t *testing.T) (s *scene, alice, bob *session) {
 	s = newScene(t, bothRules())
 	alice, bob = s.login("alice"), s.login("bob")
-	s.watchAs(alice)
+	s.join(alice, bob)
 	return s, alice, bob
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,15 +17,24 @@ import (
 	"telnetsd/tests/kit/pki"
 )
 
-func TestAnIdleWatcherLooksOnceAMinuteAndLoadsNothing(t *testing.T) {
+func TestIdleSessionsShareOneLoadAMinute(t *testing.T) {
 	s, alice, bob := pair(t)
-	before, _ := s.counts()
-	s.write("srv/pki/neighbour", nil)
-	s.pass(time.Hour)
-	after, _ := s.counts()
-	kit.Equal(t, s.nap.length, time.Minute)
-	kit.Equal(t, after, before)
+	kit.Equal(t, s.loadsDuring(10*time.Minute, func() { s.write("srv/pki/neighbour", nil) }), 10)
 	s.expectOpen(alice, bob)
+	kit.Equal(t, s.journal(), "")
+}
+
+func TestARevocationTakesOneLoadHoweverManySessionsThereAre(t *testing.T) {
+	s, alice, _ := pair(t)
+	var revoked []*pki.Cert
+	for range 50 {
+		revoked = append(revoked, s.login("bob").cert)
+	}
+	kit.Equal(t, s.loadsDuring(ordinaryBound, func() { s.write(crlFile, s.ca.CRL(revoked...)) }), 1)
+	for _, e := range s.sessions[2:] {
+		s.expectEnded(e, reason.Revoked, "cert_revoked")
+	}
+	s.expectOpen(alice)
 }
 
 func TestOnlyNamesOnThePathMatter(t *testing.T) {
@@ -45,42 +55,42 @@ func TestOnlyNamesOnThePathMatter(t *testing.T) {
 }
 
 func TestAChangeAnywhereOnThePathIsSeenAtOnce(t *testing.T) {
-	for name, replace := range map[string]func(s *scene, list []byte){
-		"the file": func(s *scene, list []byte) { s.write(crlFile, list) },
-		"in place": func(s *scene, list []byte) { kit.Check(s, os.WriteFile(s.path(crlFile), list, 0)) },
-		"through a hard link": func(s *scene, list []byte) {
+	for name, replace := range map[string]func(s *scene, crl []byte){
+		"the file": func(s *scene, crl []byte) { s.write(crlFile, crl) },
+		"in place": func(s *scene, crl []byte) { kit.Check(s, os.WriteFile(s.path(crlFile), crl, 0)) },
+		"through a hard link": func(s *scene, crl []byte) {
 			kit.Check(s, os.Link(s.path(crlFile), s.path("alias")))
-			s.pass(0)
-			kit.Check(s, os.WriteFile(s.path("alias"), list, 0))
+			s.pass(ordinaryBound)
+			kit.Check(s, os.WriteFile(s.path("alias"), crl, 0))
 		},
-		"its folder": func(s *scene, list []byte) {
-			s.write("next/ca.crl", list)
+		"its folder": func(s *scene, crl []byte) {
+			s.write("next/ca.crl", crl)
 			s.rename("srv/pki/live", "old")
 			s.rename("next", "srv/pki/live")
 		},
-		"two levels above": func(s *scene, list []byte) {
-			s.write("srv/pki.new/live/ca.crl", list)
+		"two levels above": func(s *scene, crl []byte) {
+			s.write("srv/pki.new/live/ca.crl", crl)
 			s.rename("srv/pki", "srv/pki.old")
 			s.rename("srv/pki.new", "srv/pki")
 		},
-		"above the target of a link": func(s *scene, list []byte) {
+		"above the target of a link": func(s *scene, crl []byte) {
 			s.write("srv/store/a/b/ca.crl", s.ca.CRL())
 			kit.Check(s, os.RemoveAll(s.path("srv/pki/live")))
 			kit.Check(s, os.Symlink("../store/a/b", s.path("srv/pki/live")))
-			s.pass(0)
-			s.write("srv/store.new/a/b/ca.crl", list)
+			s.pass(ordinaryBound)
+			s.write("srv/store.new/a/b/ca.crl", crl)
 			s.rename("srv/store", "srv/store.old")
 			s.rename("srv/store.new", "srv/store")
 		},
-		"after the folder was gone": func(s *scene, list []byte) {
+		"after the folder was gone": func(s *scene, crl []byte) {
 			kit.Check(s, os.RemoveAll(s.path("srv/pki")))
-			s.pass(0)
-			s.write(crlFile, list)
+			s.pass(ordinaryBound)
+			s.write(crlFile, crl)
 		},
-		"after the folder was unsafe": func(s *scene, list []byte) {
+		"after the folder was unsafe": func(s *scene, crl []byte) {
 			kit.Check(s, os.Chmod(s.path("srv/pki"), 0o777))
-			s.write(crlFile, list)
-			s.pass(0)
+			s.write(crlFile, crl)
+			s.pass(ordinaryBound)
 			kit.Check(s, os.Chmod(s.path("srv/pki"), 0o700))
 		},
 	} {
@@ -93,29 +103,30 @@ func TestAChangeAnywhereOnThePathIsSeenAtOnce(t *testing.T) {
 	}
 }
 
-func TestTheRegularLookFindsAChangeThatRaisesNoEvent(t *testing.T) {
+func TestTheRegularRoundFindsAChangeThatRaisesNoEvent(t *testing.T) {
 	s := newScene(t, bothRules())
 	alice, bob := s.login("alice"), s.login("bob")
 	// The kernel reports no write that goes through a mapping.
-	list := s.ca.CRL(bob.cert)
-	padded := append(s.ca.CRL(), bytes.Repeat([]byte("\n"), len(list))...)[:len(list)]
+	crl := s.ca.CRL(bob.cert)
+	padded := append(s.ca.CRL(), bytes.Repeat([]byte("\n"), len(crl))...)[:len(crl)]
 	s.write(crlFile, padded)
 	file, err := os.OpenFile(s.path(crlFile), os.O_RDWR, 0)
 	kit.Check(t, err)
 	defer file.Close()
-	mapped, err := unix.Mmap(int(file.Fd()), 0, len(list), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	mapped, err := unix.Mmap(int(file.Fd()), 0, len(crl), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	kit.Check(t, err)
 	defer unix.Munmap(mapped) //nolint:errcheck // nothing depends on it
-	s.watchAs(alice)
+	s.join(alice, bob)
 	written := conf.Examine(s.path(crlFile))
 	kit.Eventually(t, "the clock of the file system to move on", func() bool { return time.Since(time.Unix(0, written.Changed)) > clockTick })
-	copy(mapped, list)
+	copy(mapped, crl)
+	s.pass(ordinaryBound)
 	s.expectOpen(bob)
 	s.pass(time.Minute)
-	s.expectEnd(bob, reason.Revoked, "cert_revoked")
+	s.expectEnded(bob, reason.Revoked, "cert_revoked")
 }
 
-func TestListsApplyWhileTheConfigurationIsBroken(t *testing.T) {
+func TestCRLsApplyWhileTheConfigurationIsBroken(t *testing.T) {
 	whole := configuration(bothRules())
 	for name, accident := range map[string]func(*scene){
 		"cut short":     func(s *scene) { s.write(kit.ConfigFile, whole[:len(whole)-9]) },
@@ -132,11 +143,11 @@ func TestListsApplyWhileTheConfigurationIsBroken(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, alice, bob := pair(t)
 			accident(s)
-			s.pass(time.Minute)
+			s.pass(ordinaryBound)
+			kit.Equal(t, s.loadsDuring(3*time.Minute, func() {}), 3) // The leases are renewed.
 			s.expectOpen(alice, bob)
-			_, notes := s.counts()
-			kit.Equal(t, notes, 1)
-			kit.Equal(t, s.nap.length, time.Minute)
+			kit.Equal(t, strings.Count(s.journal(), "\n"), 0)
+			kit.Contains(t, s.journal(), "sessions 0000 0001: they stay open and unchecked")
 
 			s.write(crlFile, s.ca.CRL(bob.cert))
 			s.expectEnd(bob, reason.Revoked, "cert_revoked")
@@ -150,9 +161,8 @@ func TestListsApplyWhileTheConfigurationIsBroken(t *testing.T) {
 	}
 }
 
-func TestASuccessorFindsTheListsOfABrokenConfiguration(t *testing.T) {
+func TestASuccessorFindsTheCRLsOfABrokenConfiguration(t *testing.T) {
 	s, alice, bob := pair(t)
-	bob.join()
 	s.write(kit.ConfigFile, nil)
 	s.write(crlFile, s.ca.CRL(alice.cert))
 	s.expectEnd(alice, reason.Revoked, "cert_revoked")
@@ -166,21 +176,27 @@ func TestAccidentsEndNobodysSession(t *testing.T) {
 		"no CRL":     func(s *scene) { kit.Check(s, os.Remove(s.path(crlFile))) },
 		"stale CRL":  func(s *scene) { s.write(crlFile, s.ca.StaleCRL()) },
 		"valid half, still open": func(s *scene) {
-			file, err := os.OpenFile(s.path("new"), os.O_WRONLY|os.O_CREATE, 0o600)
+			file, err := os.OpenFile(s.path(kit.ConfigFile), os.O_WRONLY|os.O_TRUNC, 0)
 			kit.Check(s, err)
+			defer file.Close()
 			_, err = file.Write(configuration(kit.Rule("bob")))
 			kit.Check(s, err)
-			looks := 0
-			s.clock.mu.Lock()
-			s.clock.short = func() {
-				looks++
-				if looks == 10 { // far longer than a file that is closed is waited for
-					_, _ = file.WriteString(kit.Rule("alice"))
-					_ = file.Close()
-				}
+			s.pass(20 * time.Second)
+			_, err = file.WriteString(kit.Rule("alice"))
+			kit.Check(s, err)
+		},
+		"valid half, for a moment": func(s *scene) {
+			s.configure(kit.Rule("bob"))
+			s.pass(700 * time.Millisecond)
+			s.configure(bothRules())
+		},
+		"valid half, again and again": func(s *scene) {
+			for range 50 {
+				s.configure(kit.Rule("bob"))
+				s.pass(500 * time.Millisecond)
+				s.configure(bothRules())
+				s.pass(300 * time.Millisecond)
 			}
-			s.clock.mu.Unlock()
-			s.rename("new", kit.ConfigFile)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -204,18 +220,11 @@ func TestSessionsListThemselvesAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, alice, bob := pair(t)
 			carol := s.login("bob")
-			bob.join()
-			carol.join()
-			s.awaitQueue(2)
-			// The watcher must wait for the removal to finish, as its breather does in real time.
-			s.clock.mu.Lock()
-			err := remove(s)
-			s.clock.mu.Unlock()
-			kit.Check(t, err)
-			kit.Eventually(t, "three entries", func() bool {
-				entries, _ := registry.Entries(s.path("state"))
-				return len(entries) == 3
-			})
+			s.join(carol)
+			kit.Check(t, remove(s))
+			s.pass(ordinaryBound)
+			entries, _ := registry.Entries(s.path("state"))
+			kit.Equal(t, len(entries), 3)
 			s.write(crlFile, s.ca.CRL(bob.cert))
 			s.expectEnd(bob, reason.Revoked, "cert_revoked")
 			s.expectOpen(alice, carol)
@@ -223,30 +232,30 @@ func TestSessionsListThemselvesAgain(t *testing.T) {
 	}
 }
 
-func TestListsApplyWhileTheStateFolderIsUnsafe(t *testing.T) {
+func TestCRLsApplyWhileTheStateFolderIsUnsafe(t *testing.T) {
 	s, alice, bob := pair(t)
 	carol := s.login("bob")
-	bob.join()
-	carol.join()
-	s.awaitQueue(2)
+	s.join(carol)
 	kit.Check(t, os.Chmod(s.path("state"), 0o777))
 	s.write(crlFile, s.ca.CRL(bob.cert))
 	s.expectEnd(bob, reason.Revoked, "cert_revoked")
 	s.expectOpen(alice, carol)
 
 	kit.Check(t, os.Chmod(s.path("state"), 0o700))
-	// A monitor that watches alone tries the folder again at its regular look.
-	s.wakeUntil("the others to list themselves again", func() bool { return alice.Listed() && carol.Listed() })
+	kit.Equal(t, registry.Incomplete(s.path("state")), true)
+	s.pass(pollInterval + ordinaryBound)
+	kit.Equal(t, alice.Listed() && carol.Listed(), true)
+	kit.Equal(t, registry.Incomplete(s.path("state")), false)
 }
 
 func TestASessionEndsWhenItsRuleExpires(t *testing.T) {
-	expires := time.Now().Add(time.Hour).Format(time.RFC3339)
+	expires := time.Now().Add(10 * time.Minute).Format(time.RFC3339)
 	s := newScene(t, kit.Rule("alice")+kit.Rule("bob", `expires = "`+expires+`"`))
 	alice, bob := s.login("alice"), s.login("bob")
-	s.watchAs(alice)
-	s.pass(30 * time.Minute)
+	s.join(alice, bob)
+	s.pass(9 * time.Minute)
 	s.expectOpen(bob)
-	s.pass(30 * time.Minute)
+	s.pass(2 * time.Minute)
 	s.expectEnd(bob, reason.Revoked, "unmapped")
 }
 
@@ -259,14 +268,16 @@ func onExpiry(setting conf.Expiry) string {
 
 func expiring(t *testing.T, setting conf.Expiry) (*scene, *session) {
 	s := newScene(t, onExpiry(setting))
-	alice, bob := s.login("alice"), s.login("bob", pki.Valid(-time.Hour, time.Hour))
-	s.watchAs(alice)
-	s.pass(2 * time.Hour)
+	alice, bob := s.login("alice"), s.login("bob", pki.Valid(-time.Hour, 10*time.Minute))
+	s.join(alice, bob)
+	s.pass(12 * time.Minute)
 	return s, bob
 }
 
 func TestExpiryUnsetEndsASessionAtTheNextChange(t *testing.T) {
 	s, bob := expiring(t, conf.ExpiryAtChange)
+	kit.Check(t, os.Chown(s.path(crlFile), -1, -1)) // Any account can do this, and it moves the ctime.
+	s.pass(leaseBound)
 	s.expectOpen(bob)
 	s.write(crlFile, s.ca.CRL())
 	s.expectEnd(bob, reason.Revoked, "cert_expired")
@@ -288,7 +299,7 @@ func TestExpiryKeepStillFollowsTheRules(t *testing.T) {
 }
 
 // A monitor's own timer runs late if the host was suspended or its clock was set.
-func TestExpiryEndIsAlsoFoundByTheRegularLook(t *testing.T) {
+func TestExpiryEndIsAlsoFoundByTheRegularRound(t *testing.T) {
 	s, bob := expiring(t, conf.ExpiryEnd)
 	s.expectEnd(bob, reason.CertExpired, "expired")
 }
@@ -309,19 +320,14 @@ func TestExpiryEndWarnsAndThenEnds(t *testing.T) {
 			s := newScene(t, onExpiry(c.atLogin))
 			bob := s.login("bob", pki.Valid(-time.Hour, time.Hour))
 			s.configure(c.later)
-			warnings, done := make(chan string, 2), make(chan struct{})
-			go func() {
-				defer close(done)
-				(&Member{Policy: bob.policy, own: bob.Handle, end: bob.end}).AwaitExpiry(c.atLogin, func(text string) { warnings <- text })
-			}()
-			first := s.awaitNap()
-			first.wake <- s.clock.pass(first.length)
-			second := s.awaitNap()
-			kit.Equal(t, second.length.Round(time.Second), 5*time.Minute)
+			warnings := make(chan string, 2)
+			go newMember(bob.policy, bob.Handle, bob.end).AwaitExpiry(c.atLogin, func(text string) { warnings <- text })
+			s.pass(54 * time.Minute)
+			kit.Equal(t, len(warnings), 0)
+			s.pass(5 * time.Minute)
 			kit.Equal(t, len(warnings) == 1, c.ends)
 			s.expectOpen(bob)
-			second.wake <- s.clock.pass(second.length)
-			<-done
+			s.pass(2 * time.Minute)
 			if !c.ends {
 				s.expectOpen(bob)
 				return

@@ -139,7 +139,7 @@ func TestLinkSwappedWhileTheConfigurationLoads(t *testing.T) {
 	}
 	kit.Check(t, os.Symlink("old", site.Path("live")))
 	kit.Check(t, os.Symlink("new", site.Path("next")))
-	// A certificate that lacks its key holds the load up once the CRL has been read.
+	// A certificate that lacks its key holds the load up once the CAs have been read.
 	renewed, server := site.CA.Server(), site.Telnetsd()
 	// A source that is fresh would bring a second look by itself.
 	fresh := time.Now()
@@ -158,9 +158,8 @@ func TestLinkSwappedWhileTheConfigurationLoads(t *testing.T) {
 	kit.Check(t, os.Rename(site.Path("next"), site.Path("live")))
 	site.Write("server.key", renewed.KeyPEM())
 
-	session := site.Client(bob).Open(t, conn)
-	kit.Contains(t, session.ExpectClose(), "access has been revoked")
-	kit.Equal(t, site.Story(conn).Event("handshake").Reason, "ok")
+	_, _ = site.Client(bob).Open(t, conn).Drain() // It ends with an alert.
+	site.Story(conn).Expect(t, "connect ok", "handshake cert_revoked", "close cert_revoked")
 }
 
 func TestRemovingTheLastRuleFile(t *testing.T) {

@@ -25,6 +25,8 @@ type liar struct {
 	dir, lie        string
 	monitor, honest *link.Conn
 	signature       []byte
+	order           []string
+	honestIsDone    bool // it has nothing more to say before the end
 }
 
 func lie() {
@@ -32,6 +34,9 @@ func lie() {
 	check(err)
 	l := &liar{dir: filepath.Dir(strings.Split(string(cmdline), "\x00")[2]), monitor: link.ToMonitor(link.FD)}
 	l.lie = string(l.read("lie"))
+	if order, found := strings.CutPrefix(l.lie, "order "); found {
+		l.order = strings.Fields(order)
+	}
 	unix.CloseOnExec(link.FD)
 
 	var theirs int
@@ -107,7 +112,36 @@ func (l *liar) toGateway(m link.Message) link.Message {
 	return m
 }
 
+// inOrder sends the messages that the lie "order A B C" names. Each is the honest gateway's
+// own if that has just sent one of the kind, and otherwise an empty one.
+func (l *liar) inOrder(honest link.Message) (sent []link.Message) {
+	empty := []link.Message{
+		&link.Confined{}, &link.Proxied{}, &link.Heard{}, &link.Sign{}, &link.Chain{}, &link.Proof{}, &link.Terminal{},
+		&link.Confine{}, &link.Socket{}, &link.Accept{}, &link.Signature{}, &link.Trusted{}, &link.Negotiate{},
+		&link.Relay{}, &link.Authenticated{}, &link.Notice{}, &link.End{},
+	}
+	for len(l.order) > 0 {
+		is := func(m link.Message) bool { return fmt.Sprintf("%T", m) == "*link."+l.order[0] }
+		if is(honest) {
+			sent, honest = append(sent, honest), nil
+		} else if honest != nil || l.honestIsDone {
+			sent = append(sent, empty[slices.IndexFunc(empty, is)])
+		} else {
+			break
+		}
+		l.honestIsDone = l.honestIsDone || is(&link.Terminal{})
+		l.order = l.order[1:]
+	}
+	if honest != nil {
+		sent = append(sent, honest)
+	}
+	return sent
+}
+
 func (l *liar) toMonitor(m link.Message) []link.Message {
+	if len(l.order) > 0 {
+		return l.inOrder(m)
+	}
 	switch m := m.(type) {
 	case *link.Proxied:
 		if l.lie == "second address" {
