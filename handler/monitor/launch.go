@@ -2,7 +2,6 @@ package monitor
 
 import (
 	"cmp"
-	"path/filepath"
 	"strings"
 
 	"telnetsd/conf"
@@ -26,7 +25,7 @@ func (a *attempt) launch() error {
 	s := a.session
 	s.profile, s.account, s.recheck = a.profile(), a.verdict.Account, a.accountRecheck()
 	s.reportsStatus = len(s.profile.Command) > 0 && a.verdict.Grant.Password != conf.PasswordLogin
-	s.wrapsLogin = privileged() && a.usesLogin() && !a.followsLogin() && filepath.Base(a.cfg.LoginProgram) == "login"
+	s.wrapsLogin = privileged() && a.usesLogin() && conf.KindOfLogin(a.cfg.LoginProgram) == conf.LoginWrapper
 	if err := a.startProgram(); err != nil {
 		return reason.Of(err, reason.LaunchFailed)
 	}

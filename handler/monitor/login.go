@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/preflight"
 	"telnetsd/pam"
@@ -26,7 +25,7 @@ const (
 // usesLogin is false for a command, and for the system's login without root,
 // which it would refuse.
 func (a *attempt) usesLogin() bool {
-	return len(a.profile().Command) == 0 && (privileged() || a.cfg.LoginProgram != conf.DefaultLoginProgram)
+	return len(a.profile().Command) == 0 && (privileged() || !preflight.IsSystemLogin(a.cfg.LoginProgram))
 }
 
 // startLogin vouches for the account, or with "" has login ask.
