@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
-	"path/filepath"
 	"slices"
 	"time"
 )
@@ -127,7 +126,7 @@ func (r *Rule) whyNoSubject(c *client) string {
 	why := fmt.Sprintf("subject wants %q; the certificate has %q", r.Subjects, c.subject)
 	switch {
 	case slices.ContainsFunc(r.Subjects, c.subject.EqualFold):
-		return why + ", which differs only in case"
+		return why + ", which differs only in case or spacing"
 	case slices.ContainsFunc(r.Subjects, c.subject.Reversed().Equal):
 		return why + ", which is the opposite order"
 	}
@@ -139,44 +138,44 @@ func (r *Rule) whyNoSubject(c *client) string {
 func (c *Config) DeadRules(now time.Time) []Diagnostic {
 	var dead []Diagnostic
 	for i := range c.Rules {
-		r := &c.Rules[i]
-		if why, cure := c.whyDead(r, c.Rules[:i], now); why != "" {
-			dead = append(dead, Diagnostic{Position: r.Position,
-				Message: fmt.Sprintf("rule %q can never match: %s", r.Name, why), Suggestion: cure})
-		}
+		dead = append(dead, c.DeadRule(&c.Rules[i], c.Rules[:i], now)...)
 	}
 	return dead
+}
+
+// DeadRule is DeadRules for one rule that stands behind the earlier ones. It reports at most one fault.
+func (c *Config) DeadRule(r *Rule, earlier []Rule, now time.Time) []Diagnostic {
+	why, cure := c.whyDead(r, earlier, now)
+	if why == "" {
+		return nil
+	}
+	message := fmt.Sprintf("rule %q can never match: %s", r.Name, why)
+	return []Diagnostic{{Position: r.Position, Message: message, Suggestion: cure}}
 }
 
 // RiskyRules reports the rules that allow more than their author is likely to mean.
 func (c *Config) RiskyRules() []Diagnostic {
 	var risky []Diagnostic
+	warn := func(r *Rule, cure, format string, args ...any) {
+		risky = append(risky, Diagnostic{Position: r.Position, Message: fmt.Sprintf(format, args...), Suggestion: cure})
+	}
 	for i := range c.Rules {
 		r := &c.Rules[i]
 		switch {
 		case r.Deny:
 		case r.AccountFrom == FromEmailUser && len(r.Emails) == 0:
-			risky = append(risky, Diagnostic{
-				Position: r.Position,
-				Message: fmt.Sprintf(`rule %q has account_from = "email_user" but no email condition, `+
-					"so an address in any domain gives the account of that name", r.Name),
-				Suggestion: `add email = ["*@example.com"] with your domain`,
-			})
+			warn(r, `add email = ["*@example.com"] with your domain`,
+				`rule %q has account_from = "email_user" but no email condition, so an address in any domain counts`,
+				r.Name)
 		case r.Password == PasswordLogin && len(c.DenyAccounts) > 0:
-			risky = append(risky, Diagnostic{
-				Position: r.Position,
-				Message: fmt.Sprintf(`rule %q has password = "login", under which deny_accounts can end a session `+
-					"only just after login has started it", r.Name),
-				Suggestion: `use password = "pam" and accounts = ["*"]`,
-			})
+			warn(r, `use password = "pam" and accounts = ["*"]`,
+				`rule %q has password = "login", under which deny_accounts can end a session only just after it starts`,
+				r.Name)
 		}
 		if c.recordsStrangers(r) {
-			risky = append(risky, Diagnostic{
-				Position: r.Position,
-				Message: fmt.Sprintf(`rule %q has password = "login", and the server cannot see whether %s `+
-					"lets a client in, so a failed login leaves a recording too", r.Name, c.LoginProgram),
-				Suggestion: `use password = "pam" and accounts = ["*"], or the system's login`,
-			})
+			warn(r, `use password = "pam" and accounts = ["*"], or the system's login`,
+				`rule %q has password = "login", and %s hides who gets in, so a failed login leaves a recording too`,
+				r.Name, c.LoginProgram)
 		}
 	}
 	return risky
@@ -190,8 +189,7 @@ func (c *Config) recordsStrangers(r *Rule) bool {
 // ShowsLogins reports whether the server can see the outcome of a login_program's own
 // prompt. Any other program is taken as the session, prompt and all.
 func ShowsLogins(loginProgram string) bool {
-	name := filepath.Base(loginProgram)
-	return name == "login" || name == "telnetlogin"
+	return KindOfLogin(loginProgram) != OtherProgram
 }
 
 func (c *Config) whyDead(r *Rule, earlier []Rule, now time.Time) (why, cure string) {

@@ -23,12 +23,14 @@ profile "switch1" {
   command      = ["/usr/bin/telnets", "--plain", "--escape", "none", "switch1.mgmt.example"]
   record       = "/var/log/telnetsd/switch1"
   idle_timeout = "15m"
+  on_expiry    = "end"
 }
 
 profile "router1" {
   command      = ["/usr/bin/picocom", "--quiet", "--no-escape", "--baud", "9600", "/dev/ttyUSB0"]
   record       = "/var/log/telnetsd/router1"
   idle_timeout = "15m"
+  on_expiry    = "end"
 }
 
 test "the team reaches the switch" {

@@ -1,5 +1,6 @@
-# A member of the Active Directory domain corp.example, joined with sssd. Everyone
-# in two groups logs in as themselves, with the certificate that the domain issued.
+# A member of the Active Directory domain corp.example, joined with sssd. Everyone in
+# the groups below logs in as themselves, with the certificate that the domain issued.
+# The SRE team may also be the shared account deploy: telnets -l deploy HOST
 
 tls {
   certificate = "server.crt"
@@ -14,37 +15,52 @@ client_ca "corp" {
   missing_crl = "refuse"
 }
 
-# These stay out under every rule, however a certificate spells them.
+# These stay out under every rule, and out of shared accounts, however a certificate spells them.
 deny_accounts = ["administrator", "bob.ray"]
 
+rule "sre" {
+  upn             = ["*@corp.example"]
+  account_from    = "upn"
+  member_of       = ["sre team"]
+  accounts        = ["deploy"]
+  recheck_account = "5m" # a session ends once the domain disables its holder
+}
+
 rule "contractors" {
-  subject_under = ["OU=Contractors,DC=corp,DC=example"]
-  upn           = ["*@corp.example"]
-  from          = ["192.0.2.0/24"]
-  account_from  = "upn_user"
-  groups        = ["linux contractors"]
+  upn             = ["*@corp.example"]
+  from            = ["192.0.2.0/24"]
+  account_from    = "upn"
+  member_of       = ["linux contractors"]
+  recheck_account = "5m"
 }
 
 rule "staff" {
-  subject_under = ["CN=Users,DC=corp,DC=example"]
-  upn           = ["*@corp.example"]
-  account_from  = "upn_user"
-  groups        = ["linux admins", "linux users"]
+  upn             = ["*@corp.example"]
+  account_from    = "upn"
+  member_of       = ["linux admins", "linux users"]
+  recheck_account = "5m"
 }
 
 profile "shell" {
   on_expiry = "end"
 }
 
-# telnetsctl check runs these against the real directory, so name a real user.
+# telnetsctl check runs these. A test with member_of imagines the person, who need not exist.
 test "staff log in as themselves" {
-  subject = "CN=Ann Lee,CN=Users,DC=corp,DC=example"
-  upn     = "Ann.Lee@corp.example"
-  expect  = "allow:ann.lee"
+  upn       = "Jo.Example@corp.example"
+  member_of = ["linux users"]
+  expect    = "allow:jo.example@corp.example"
 }
 
-test "another domain's user of that name does not" {
-  subject = "CN=Ann Lee,CN=Users,DC=corp,DC=example"
-  upn     = "ann.lee@partner.example"
-  expect  = "deny:unmapped"
+test "contractors stay in the office" {
+  upn       = "jo.example@corp.example"
+  member_of = ["linux contractors"]
+  from      = "198.51.100.7"
+  expect    = "deny:unmapped"
+}
+
+test "another domain's user of that name stays out" {
+  upn       = "jo.example@partner.example"
+  member_of = ["linux users"]
+  expect    = "deny:unmapped"
 }

@@ -14,6 +14,10 @@ rule "alice" {
   accounts    = ["alice"]
 }
 
+profile "shell" {
+  on_expiry = "end" # a session does not outlive its certificate
+}
+
 test "alice gets in" {
   common_name = "alice"
   expect      = "allow:alice"

@@ -25,6 +25,10 @@ rule "alice" {
   accounts    = ["alice"]
 }
 
+profile "shell" {
+  on_expiry = "end" # a session does not outlive its certificate
+}
+
 test "alice from the office" {
   common_name = "alice"
   from        = "198.51.100.7"

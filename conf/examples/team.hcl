@@ -45,6 +45,7 @@ rule "build machines" {
 
 profile "shell" {
   idle_timeout = "1h"
+  on_expiry    = "end"
   record       = "/var/log/telnetsd/sessions"
 }
 

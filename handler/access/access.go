@@ -31,6 +31,8 @@ type Attempt struct {
 	Open *Open // nil for a new login
 
 	Directory Directory // nil for this machine's
+	// Imagined answers the rules in place of Directory, in a policy test that describes a holder.
+	Imagined *conf.ImaginedHolder
 }
 
 // Step is one question that a decision asks.
@@ -103,7 +105,9 @@ func (v *Verdict) Request() conf.Request {
 	if v.Reached >= Choice {
 		request.Chosen = v.Asked
 	}
-	if request.Directory == nil && !v.filesOnly {
+	if v.Imagined != nil {
+		request.Directory = v.Imagined
+	} else if request.Directory == nil && !v.filesOnly {
 		request.Directory = holderDirectory{v}
 	}
 	return request

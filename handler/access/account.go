@@ -16,9 +16,10 @@ const defaultGatewayUser = "_telnetsd"
 
 // Lookup resolves a name that may come from a client. A name that is unfit to pass
 // to login, as given or as NSS spells it, counts as an unknown account.
-func Lookup(name string) (pam.Account, error) { return lookupIn(System{}, name) }
+func Lookup(name string) (pam.Account, error) { return LookupIn(System{}, name) }
 
-func lookupIn(directory Directory, name string) (pam.Account, error) {
+// LookupIn is Lookup in another directory.
+func LookupIn(directory Directory, name string) (pam.Account, error) {
 	if conf.CheckAccountName(name) != nil {
 		return pam.Account{}, pam.ErrUnknownAccount
 	}
@@ -37,7 +38,7 @@ func lookupIn(directory Directory, name string) (pam.Account, error) {
 
 // find is Lookup in the verdict's directory. It returns pam.ErrUnknownAccount only where that is to be believed.
 func (v *Verdict) find(name string) (pam.Account, error) {
-	account, err := lookupIn(v.directory(), name)
+	account, err := LookupIn(v.directory(), name)
 	if errors.Is(err, pam.ErrUnknownAccount) {
 		err = cmp.Or(v.directory().Doubt(name), err)
 	}

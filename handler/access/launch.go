@@ -93,8 +93,11 @@ func (v *Verdict) Confirm(cfg *conf.Config) error {
 	if v.Account.Name == "" || v.Grant.Password == conf.PasswordLogin {
 		return nil
 	}
-	if err := v.CheckHolder(cfg); err != nil {
-		return err
+	// A server without root uses no PAM.
+	if v.Holder.Name != "" && v.Holder.UID != v.Account.UID && os.Geteuid() == 0 {
+		if err := v.HolderRefusal(preflight.Account(cfg, v.Grant.Profile, v.Holder, v.From)); err != nil {
+			return err
+		}
 	}
 	if pam.IsLocal(v.Account.Name) || time.Since(v.directory().oldest) > fresh {
 		v.cache = nil
@@ -103,13 +106,10 @@ func (v *Verdict) Confirm(cfg *conf.Config) error {
 	return cmp.Or(err, sameAccount(v.Account, account))
 }
 
-// CheckHolder refuses a shared account to a holder whom PAM refuses, or cannot judge. A server
-// without root uses no PAM, and a password that has only aged is not this account's concern.
-func (v *Verdict) CheckHolder(cfg *conf.Config) error {
-	if v.Holder.Name == "" || v.Holder.UID == v.Account.UID || os.Geteuid() != 0 {
-		return nil
-	}
-	switch err := preflight.Account(cfg, v.Grant.Profile, v.Holder, v.From); {
+// HolderRefusal turns PAM's verdict on the holder of a shared account into a refusal, or nil.
+// The lack of a verdict refuses, and a password that has only aged does not.
+func (v *Verdict) HolderRefusal(err error) error {
+	switch {
 	case errors.Is(err, pam.ErrAccountRefused):
 		return reason.AccountDenied.Errorf("the holder %q may not log in, and so may not be %q: %v",
 			v.Holder.Name, v.Account.Name, err)
