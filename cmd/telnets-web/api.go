@@ -70,7 +70,7 @@ func (b *bridge) login(w http.ResponseWriter, r request) error {
 	target.User = r.parameters.Get("username")
 	conn, rtt, err := remote.Dial(ctx, target, remote.Unattended(r.options()))
 	if err != nil {
-		return err
+		return remote.Diagnose(err, r.options())
 	}
 	defer conn.Close()
 

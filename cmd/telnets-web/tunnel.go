@@ -25,7 +25,7 @@ func (b *bridge) tunnel(w http.ResponseWriter, r request) error {
 	watched, answer := watchAcceptance(opts)
 	stream, err := client.DialStream(r.Context(), r.target.Address(), watched)
 	if err != nil {
-		return err
+		return remote.Diagnose(err, opts)
 	}
 	defer stream.Close()
 	answer.dialed()
