@@ -13,12 +13,12 @@ type Text struct {
 	Err  error
 }
 
-// LoadTexts is LoadPolicy for files that the caller has read, the main file first. With
+// LoadTexts is LoadRules for files that the caller has read, the main file first. With
 // it telnetsctl checks a configuration that is not in place; the server never calls it.
 // It calls adjust before it reads the CAs' files, so that others can be named instead.
 func LoadTexts(texts []Text, adjust func(*Config)) (*Config, error) {
 	l, size := newLoader(), 0
-	l.config.Path = texts[0].Path
+	l.config.Path, l.deferCRLs = texts[0].Path, true
 	for _, t := range texts {
 		if size += len(t.Data); size > MaxSize {
 			l.take(content{Source: Source{Path: t.Path}, err: errTooLarge})
@@ -28,7 +28,5 @@ func LoadTexts(texts []Text, adjust func(*Config)) (*Config, error) {
 		l.take(content{Source: Source{Path: t.Path}, text: string(data), err: cmp.Or(t.Err, err)})
 	}
 	adjust(l.config)
-	l.readCAs()
-	l.checkWhole()
-	return l.config, l.err()
+	return l.config, l.finish().err()
 }

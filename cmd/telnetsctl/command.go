@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"flag"
-	"io"
 	"os"
 	"strings"
 
@@ -31,12 +30,11 @@ type command struct {
 
 type action func(inv *invocation, args []string) error
 
-// invocation holds what every command is given.
+// invocation holds what every command is given: the files to work on, and where to print.
 type invocation struct {
 	site.Site
 	*report.Printer
-	json           bool
-	stdout, stderr io.Writer
+	json bool
 }
 
 func (inv *invocation) declareFlags(flags *flag.FlagSet, json bool) {
@@ -57,8 +55,7 @@ func (c command) flags(inv *invocation) (*flag.FlagSet, action) {
 }
 
 func (c command) execute(args []string) error {
-	out := report.NewPrinter(os.Stdout, os.Stderr)
-	inv := &invocation{Printer: out, stdout: out, stderr: os.Stderr}
+	inv := &invocation{Printer: report.NewPrinter(os.Stdout, os.Stderr)}
 	flags, run := c.flags(inv)
 	args, err := cli.Parse(flags, args)
 	if err != nil {
@@ -70,7 +67,7 @@ func (c command) execute(args []string) error {
 	if err := c.countArguments(args); err != nil {
 		return err
 	}
-	return cmp.Or(run(inv, args), out.Err())
+	return cmp.Or(run(inv, args), inv.Err())
 }
 
 func (c command) countArguments(args []string) error {

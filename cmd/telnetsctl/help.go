@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"strings"
+
+	"telnetsd/cmd/telnetsctl/internal/report"
 )
 
 // overviewEnd follows the list of commands. telnetsctl(8) takes its two tables.
@@ -29,7 +31,7 @@ const passwordFileUsage = "the first line of `FILE` is the password of a PKCS#12
 
 func printOverview(w io.Writer) {
 	fmt.Fprint(w, "Usage: telnetsctl COMMAND [FLAGS] [ARGUMENTS]\n\nCommands:\n")
-	table := newTable(w)
+	table := report.NewTable(w)
 	for _, c := range commands() {
 		fmt.Fprintf(table, "  %s %s\t%s\n", c.name, c.args, c.summary)
 	}

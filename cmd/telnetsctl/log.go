@@ -4,23 +4,18 @@ import (
 	"flag"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/telnetsctl/internal/failure"
+	"telnetsd/cmd/telnetsctl/internal/ident"
+	"telnetsd/cmd/telnetsctl/internal/report"
+	"telnetsd/cmd/telnetsctl/internal/site"
+	"telnetsd/cmd/telnetsctl/internal/trail"
 	"telnetsd/conf"
-	"telnetsd/conf/reason"
-	"telnetsd/conf/text"
-	"telnetsd/handler/audit"
 )
 
-const (
-	defaultLast = 10
-	maxLast     = 1000
-	// maxStory bounds the records kept of one connection, which has six and one
-	// for each further password attempt.
-	maxStory = 32
-)
+const defaultLast = 10
 
 func logCommand() command {
 	return command{
@@ -29,14 +24,19 @@ func logCommand() command {
 		summary: "tell the story of a connection, or of the latest ones",
 		help: `Shows the audit records of the connection with this id, which a refused user is
 told, or else of the latest connections other than a balancer's health checks. It
-reads the audit file if the configuration names one, and the journal otherwise.`,
+reads the audit file if the configuration names one, and the journal otherwise.
+
+The filters select whole connections. All that are given must hold, and one that
+is repeated holds for any of its values.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(logOptions)
-			flags.Func("file", "read this audit `FILE`, a rotated one for example", cli.NonEmpty(&o.file))
+			flags.Func("file", "read this audit `FILE`, a rotated one for example; it may end in .gz, and - is\n"+
+				"standard input", cli.NonEmpty(&o.file))
 			flags.BoolVar(&o.journal, "journal", false, "read the journal even if there is an audit file")
-			flags.IntVar(&o.last, "last", defaultLast,
-				fmt.Sprint("without ID, show the latest `N` connections, at most ", maxLast))
+			flags.IntVar(&o.query.Last, "last", defaultLast,
+				fmt.Sprint("without ID, show the latest `N` connections that match, at most ", trail.MaxLast))
+			o.query.DeclareFlags(flags, time.Now())
 			return o.run
 		},
 	}
@@ -45,160 +45,86 @@ reads the audit file if the configuration names one, and the journal otherwise.`
 type logOptions struct {
 	file    string
 	journal bool
-	last    int
+	query   trail.Query
 }
 
-// story is the records of one connection, in order.
-type story []audit.Record
-
 func (o *logOptions) run(inv *invocation, args []string) error {
-	if o.last < 1 || o.last > maxLast {
-		return usagef("--last must be from 1 to %d", maxLast)
+	if err := o.checkUsage(args); err != nil {
+		return err
 	}
 	source, err := o.source(inv)
 	if err != nil {
 		return err
 	}
-	ids, err := o.choose(source, args)
+	found, err := trail.Select(source, o.query)
 	if err != nil {
 		return err
 	}
-	stories, err := collect(source, ids)
-	if err != nil {
-		return err
+	o.warn(inv, source, found)
+	if len(found.Stories) == 0 && len(args) > 0 && !o.query.IsSet() {
+		err := fmt.Errorf("%s has no record of connection %s", source, o.query.Connection)
+		return failure.WithHint(err, "%s", source.Elsewhere())
 	}
-	if len(stories) == 0 && len(args) > 0 {
-		return withHint(fmt.Errorf("%s has no record of connection %s", source, ids[0]), "%s", source.elsewhere())
+	switch {
+	case inv.json:
+		return inv.JSON(append(trail.Story{}, slices.Concat(found.Stories...)...))
+	case len(found.Stories) == 0 && o.query.IsSet():
+		inv.Printf("No connections in %s match.\nhint: %s\n", source, source.Elsewhere())
+	case len(found.Stories) == 0:
+		inv.Printf("No connections in %s.\nhint: %s\n", source, source.Elsewhere())
 	}
-	if inv.json {
-		return inv.printJSON(append(story{}, slices.Concat(stories...)...))
-	}
-	if len(stories) == 0 {
-		inv.printf("No connections in %s.\nhint: %s\n", source, source.elsewhere())
-	}
-	for i, s := range stories {
+	for i, story := range found.Stories {
 		if i > 0 {
-			inv.printf("\n")
+			inv.Printf("\n")
 		}
-		s.print(inv)
+		story.Print(inv)
 	}
 	return nil
 }
 
-func (o *logOptions) source(inv *invocation) (recordSource, error) {
-	switch {
+func (o *logOptions) checkUsage(args []string) (err error) {
+	switch q := &o.query; {
+	case q.Last < 1 || q.Last > trail.MaxLast:
+		return failure.Usagef("--last must be from 1 to %d", trail.MaxLast)
 	case o.journal && o.file != "":
-		return nil, usagef("give either --file or --journal")
-	case o.journal:
-		return journalSource{}, nil
-	case o.file != "":
-		return &fileSource{path: o.file, inv: inv}, nil
+		return failure.Usagef("give either --file or --journal")
+	case !q.Until.IsZero() && q.Until.Before(q.Since):
+		return failure.Usagef("--until is before --since")
+	case len(args) > 0:
+		if q.Connection, err = ident.ParseConnection(args[0]); err != nil {
+			return failure.Usage(err)
+		}
+	}
+	return nil
+}
+
+func (o *logOptions) source(inv *invocation) (trail.Source, error) {
+	if o.file != "" {
+		return trail.File{Path: o.file}, nil
 	}
 	// A broken configuration is when the log is needed most, so only a --config that names nothing fails.
-	cfg, err := conf.LoadPolicy(inv.config())
-	if cfg.Path != conf.DefaultPath && !exists(cfg.Path) {
+	cfg, err := conf.LoadSettings(inv.Config())
+	if !o.query.Since.IsZero() {
+		o.query.Open = trail.OpenConnections(cfg.StateDir)
+	}
+	switch {
+	case o.journal:
+		return trail.Journal{}, nil
+	case cfg.Path != conf.DefaultPath && !site.Exists(cfg.Path):
 		return nil, err
 	}
-	if cfg.Audit.File == "" {
-		return journalSource{}, nil
-	}
-	return &fileSource{path: cfg.Audit.File, configured: true, inv: inv}, nil
+	return trail.Configured(cfg), nil
 }
 
-// choose returns the id that was given, or those of the latest connections to leave a record.
-func (o *logOptions) choose(source recordSource, args []string) ([]string, error) {
-	if len(args) > 0 {
-		id, err := connectionID(args[0])
-		return []string{id}, err
+func (o *logOptions) warn(inv *invocation, source trail.Source, found trail.Selection) {
+	if found.Damaged > 0 {
+		inv.Warnf("skipped %s of %s", report.Count(found.Damaged, "damaged line"), source)
 	}
-	// A balancer's health checks can far outnumber the connections.
-	const maxTail, growth = 1 << 18, 16
-	for records := o.last * maxStory; ; records *= growth {
-		ids, checks, err := latestConnections(source, min(records, maxTail), o.last)
-		if err != nil || len(ids) == o.last || checks < min(records, maxTail)/2 || records >= maxTail {
-			return ids, err
-		}
+	if found.Crowded {
+		inv.Warnf("too many connections overlap to follow them all, so some may be missing or shown in part")
 	}
-}
-
-// latestConnections returns at most n ids from the last records, and the number of health checks among those.
-func latestConnections(source recordSource, records, n int) (ids []string, checks int, err error) {
-	err = source.tail(records, func(r audit.Record) {
-		if r.Event == reason.Close && r.Reason == reason.ClientClosed && r.Proxy != "" && r.Proxy == r.Peer {
-			checks++
-		} else if id, err := connectionID(r.Connection); err == nil {
-			ids = append(slices.DeleteFunc(ids, func(known string) bool { return known == id }), id)
-			ids = ids[max(0, len(ids)-n):]
-		}
-	})
-	return ids, checks, err
-}
-
-// collect makes a pass of its own, because a long session begins far from where it ends.
-func collect(source recordSource, ids []string) ([]story, error) {
-	if len(ids) == 0 {
-		return nil, nil
+	if found.Cut {
+		inv.Notef("more connections match than the latest %d shown; raise --last, or look further back with --until",
+			o.query.Last)
 	}
-	stories := make([]story, len(ids))
-	err := source.find(ids, func(r audit.Record) {
-		if i := slices.Index(ids, r.Connection); i >= 0 {
-			// The last place goes to the newest record, so the ending is never lost.
-			stories[i] = append(stories[i][:min(len(stories[i]), maxStory-1)], r)
-		}
-	})
-	return slices.DeleteFunc(stories, func(s story) bool { return len(s) == 0 }), err
-}
-
-func (s story) print(inv *invocation) {
-	first := s[0]
-	inv.printf("Connection %s from %s\n", first.Connection, text.Printable(endpoint(first.Peer, first.PeerPort)))
-	table := newTable(inv.stdout)
-	told := map[string]bool{}
-	for _, r := range s {
-		// Later records repeat what earlier ones have established.
-		news := slices.DeleteFunc(facts(r), func(fact string) bool { return told[fact] })
-		for _, fact := range news {
-			told[fact] = true
-		}
-		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\n", timestamp(r.Time), text.Printable(string(r.Event)),
-			text.Printable(string(r.Reason)), text.Printable(strings.Join(news, ", ")))
-	}
-	_ = table.Flush()
-	if s[len(s)-1].Event != reason.Close {
-		inv.printf("  No close record yet.\n")
-	}
-}
-
-func facts(r audit.Record) []string {
-	if r.Event == reason.Connect || r.Event == reason.Handshake {
-		r.Profile = "" // It plays no part until a rule is chosen.
-	}
-	var facts []string
-	for _, field := range [][2]string{
-		{"through ", r.Proxy},
-		{"certificate ", r.Subject},
-		{"serial ", r.Serial},
-		{"", r.Cipher},
-		{"rule ", r.Rule},
-		{"account ", r.Account},
-		{"profile ", r.Profile},
-		{"on ", r.TTY},
-	} {
-		if field[1] != "" {
-			facts = append(facts, field[0]+field[1])
-		}
-	}
-	if r.ExitStatus != nil {
-		facts = append(facts, fmt.Sprint("exit status ", *r.ExitStatus))
-	}
-	if r.DurationMS != nil {
-		facts = append(facts, fmt.Sprint("after ", time.Duration(*r.DurationMS)*time.Millisecond))
-	}
-	if r.Event == reason.Close && r.BytesIn != nil && r.BytesOut != nil {
-		facts = append(facts, fmt.Sprintf("%d bytes in, %d out", *r.BytesIn, *r.BytesOut))
-	}
-	if r.Detail != "" {
-		facts = append(facts, r.Detail)
-	}
-	return facts
 }

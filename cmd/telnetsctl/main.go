@@ -1,5 +1,8 @@
 // Telnetsctl is the operator's tool for telnetsd: it runs the built-in CA,
 // checks and explains the configuration, and shows sessions and their records.
+//
+// Each command has a file here that declares its flags, calls a package under
+// internal and prints the result. A new check goes in internal/check.
 package main
 
 import (
@@ -30,8 +33,8 @@ const (
 func commands() []command {
 	return []command{
 		initCommand(), issueCommand(), listCommand(), revokeCommand(), renewCommand(), restoreCommand(),
-		fetchCommand(),
-		checkCommand(), explainCommand(), sessionsCommand(), killCommand(), logCommand(), importCommand(),
+		fetchCommand(), checkCommand(), explainCommand(), accessCommand(), sessionsCommand(), killCommand(),
+		logCommand(), metricsCommand(), importCommand(),
 	}
 }
 

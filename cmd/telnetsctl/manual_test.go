@@ -19,7 +19,8 @@ func TestManualPageAndCompletionAreUpToDate(t *testing.T) {
 			"FILE": manual.Files, "CERT": manual.Files, "DIR|FILE": manual.Files, "ACCOUNT|HOST|SERIAL|FILE": manual.Files,
 			"DIR": manual.Folders, "ACCOUNT": manual.Accounts, "HOST": manual.Hosts, "ID": manual.Sessions,
 			"ADDRESS": manual.Nothing, "DURATION": manual.Nothing, "N": manual.Nothing, "NAME": manual.Nothing,
-			"URL": manual.Nothing,
+			"URL": manual.Nothing, "PATH": manual.Nothing, "SERIAL": manual.Nothing, "CODE": manual.Nothing,
+			"TIME": manual.Nothing,
 		},
 	}
 	for _, c := range commands() {

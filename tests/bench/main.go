@@ -42,11 +42,12 @@ var measures = map[string]func(*bench) error{
 	"policy": (*bench).policy,
 	"flood":  (*bench).flood,
 	"scale":  (*bench).scale,
+	"tool":   (*bench).tool,
 }
 
 func main() {
 	var s settings
-	flag.StringVar(&s.measures, "measure", "prompt,trips,echo,bulk,memory,idle,policy,flood,scale",
+	flag.StringVar(&s.measures, "measure", "prompt,trips,echo,bulk,memory,idle,policy,flood,scale,tool",
 		"what to measure, in order")
 	flag.StringVar(&s.release, "release", string(host.Debian13), "the test host: bookworm or trixie")
 	flag.IntVar(&s.rounds, "rounds", 40, "rounds of prompt, echo, policy, flood and scale")

@@ -1,11 +1,14 @@
-// Package certfile reads the certificate files that a configuration names, and sums a certificate up for a report.
+// Package certfile reads the certificate files that a configuration names, and sums
+// up certificates and CRLs for a report.
 package certfile
 
 import (
 	"crypto/x509"
 	"fmt"
+	"slices"
 	"time"
 
+	"telnetsd/conf"
 	"telnetsd/conf/pemfile"
 	"telnetsd/conf/safepath"
 	"telnetsd/handler/trust"
@@ -36,4 +39,12 @@ type Summary struct {
 func Summarize(certificate *x509.Certificate) Summary {
 	identity := trust.Describe(certificate)
 	return Summary{identity.Subject, identity.Serial, identity.SPKISHA256, certificate.NotAfter}
+}
+
+// IsOvertaken reports whether a CRL is a delta whose complete CRL has caught
+// up with it, so that its dates refuse nobody.
+func IsOvertaken(delta conf.CRL, all []conf.CRL) bool {
+	return slices.ContainsFunc(all, func(base conf.CRL) bool {
+		return delta.IsDeltaOf(base.List) && delta.IsOvertakenBy(base.List)
+	})
 }

@@ -12,6 +12,7 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/failure"
 	"telnetsd/cmd/telnetsctl/internal/report"
 	"telnetsd/conf"
+	"telnetsd/conf/safepath"
 )
 
 // Site is one server's configuration and built-in CA. The zero Site is the system's.
@@ -67,15 +68,21 @@ func KeyOutOfReach(err error) bool {
 	return errors.Is(err, conf.ErrNoCredentials) || errors.Is(err, fs.ErrPermission) && os.Geteuid() != 0
 }
 
-// Exists reports whether there is a file at path. It is also true of a path that we may not look at.
+// Exists reports whether there is a file at path. It is also true of a path that
+// we may not look at, or that does not answer.
 func Exists(path string) bool {
-	_, err := os.Stat(path)
+	_, err := stat(path)
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
 // SameFile reports whether both paths lead to one file.
 func SameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
+	infoA, errA := stat(a)
+	infoB, errB := stat(b)
 	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}
+
+// stat is os.Stat with a bound on the wait for a mount that hangs.
+func stat(path string) (fs.FileInfo, error) {
+	return safepath.Within(safepath.MaxWait, path, func() (fs.FileInfo, error) { return os.Stat(path) })
 }

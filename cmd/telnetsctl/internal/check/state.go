@@ -1,4 +1,4 @@
-package main
+package check
 
 import (
 	"errors"
@@ -7,6 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"telnetsd/cmd/telnetsctl/internal/finding"
+	"telnetsd/cmd/telnetsctl/internal/report"
 	"telnetsd/conf/safepath"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/registry"
@@ -16,9 +18,13 @@ import (
 // checkStateDir opens each entry of the state folder without which no connection is served,
 // and makes none. The trial signature has done the same for the marks of a key in a token.
 func (c *checker) checkStateDir() {
-	at, path := inFile(c.cfg.Path), c.cfg.StateDir
+	c.within(c.cfg.StateDir, finding.Error, finding.InFile(c.cfg.Path), (*checker).checkStateEntries)
+}
+
+func (c *checker) checkStateEntries() {
+	at, path := finding.InFile(c.cfg.Path), c.cfg.StateDir
 	if fault := unwritable(path); fault != nil {
-		c.add(severityError, at, fault.Cure, "state_dir is %s, but %s", path, fault.Cause)
+		c.Addf(finding.Error, at, fault.Cure, "state_dir is %s, but %s", path, fault.Cause)
 		return
 	}
 	state, err := safepath.OpenFolder(path, safepath.State)
@@ -27,11 +33,11 @@ func (c *checker) checkStateDir() {
 	}
 	defer state.Close()
 	if os.Geteuid() != 0 && state.Owner() != os.Geteuid() {
-		c.add(severityNote, at, "", "state_dir %s is another account's, so its content was not checked", path)
+		c.Addf(finding.Note, at, "", "state_dir %s is another account's, so its content was not checked", path)
 		return
 	}
 	if err := closedFolder(state); err != nil {
-		c.addProblem(severityError, at, "state_dir: ", err)
+		c.AddError(finding.Error, at, "state_dir: ", err)
 		return
 	}
 	faults := []error{checkStateFolder(state, registry.Folder, closedFolder)}
@@ -44,7 +50,7 @@ func (c *checker) checkStateDir() {
 	}
 	for _, err := range faults {
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			c.addProblem(severityError, at, "state_dir: ", err)
+			c.AddError(finding.Error, at, "state_dir: ", err)
 		}
 	}
 }
@@ -73,7 +79,7 @@ func checkStateFile(state *safepath.Folder, name string) error {
 	}
 	file, err := state.OpenFile(name, os.O_RDWR, 0)
 	if errors.Is(err, fs.ErrPermission) {
-		return &pam.ObstacleError{Cause: path + " cannot be written", Cure: "run rm -f " + shellWord(path)}
+		return &pam.ObstacleError{Cause: path + " cannot be written", Cure: "run rm -f " + report.ShellWord(path)}
 	}
 	if err != nil {
 		return err
@@ -82,14 +88,14 @@ func checkStateFile(state *safepath.Folder, name string) error {
 }
 
 func misplaced(path, kind string) error {
-	return &pam.ObstacleError{Cause: path + " is not " + kind, Cure: "run rm -r " + shellWord(path)}
+	return &pam.ObstacleError{Cause: path + " is not " + kind, Cure: "run rm -r " + report.ShellWord(path)}
 }
 
 // closedFolder fails for a folder in which the caller can make no file.
 func closedFolder(folder *safepath.Folder) error {
 	path := folder.Path()
 	if errors.Is(unix.Access(path, unix.W_OK|unix.X_OK), unix.EACCES) {
-		return &pam.ObstacleError{Cause: path + " cannot be written", Cure: "run chmod u+rwx " + shellWord(path)}
+		return &pam.ObstacleError{Cause: path + " cannot be written", Cure: "run chmod u+rwx " + report.ShellWord(path)}
 	}
 	if fault := unwritable(path); fault != nil {
 		return fault

@@ -1,4 +1,4 @@
-package main
+package check
 
 import (
 	"errors"
@@ -15,10 +15,10 @@ import (
 // refuse, unless an earlier finding says the same. It also works on what is
 // known of a configuration that did not load, so that one run shows them all.
 func (c *checker) checkPaths() {
-	cfg, whole := c.cfg, inFile(c.cfg.Path)
+	cfg, whole := c.cfg, finding.InFile(c.cfg.Path)
 	c.checkPath(whole, "state_dir", cfg.StateDir, asFolder(safepath.State))
 	c.checkPath(whole, "login_program", cfg.LoginProgram, safepath.CheckProgram)
-	c.checkPath(whole, "the audit file", cfg.Audit.File, checkAuditFile)
+	c.checkPath(whole, "the audit file", cfg.Audit.File, asAuditFile)
 	c.checkPath(cfg.TLS.Position, "certificate", cfg.TLS.CertificateFile, asFile(safepath.Public))
 	if strings.HasPrefix(cfg.TLS.KeyFile, "/") {
 		c.checkPath(cfg.TLS.Position, "key", cfg.TLS.KeyFile, asFile(safepath.Secret))
@@ -42,16 +42,16 @@ func (c *checker) checkPaths() {
 	}
 }
 
-// checkPath leaves a file that is missing or damaged to the check that knows its purpose.
+// checkPath leaves a file that is missing, damaged or silent to the check that knows its purpose.
 func (c *checker) checkPath(at conf.Position, key, path string, check func(path string) error) {
 	if path == "" {
 		return
 	}
-	err := check(path)
+	_, err := safepath.Within(safepath.MaxWait, path, func() (struct{}, error) { return struct{}{}, check(path) })
 	refusal, unsafe := errors.AsType[*safepath.Error](err)
 	saysSame := func(f finding.Finding) bool { return strings.Contains(f.Message, refusal.Cause) }
-	if unsafe && !slices.ContainsFunc(c.Findings, saysSame) {
-		c.add(severityError, at, "", "%s: %v", key, err)
+	if unsafe && !slices.ContainsFunc(c.List, saysSame) {
+		c.Addf(finding.Error, at, "", "%s: %v", key, err)
 	}
 }
 
@@ -67,7 +67,7 @@ func asFolder(class safepath.Class) func(string) error {
 	}
 }
 
-func checkAuditFile(path string) error {
+func asAuditFile(path string) error {
 	folder, name, err := safepath.OpenParent(path, safepath.Log)
 	if err != nil {
 		return err

@@ -1,4 +1,4 @@
-package main
+package check
 
 import (
 	"context"
@@ -33,6 +33,7 @@ func (c *checker) ruleWith(suits func(conf.Rule, conf.Profile) bool) (conf.Rule,
 	return conf.Rule{}, false
 }
 
+// checkLogin checks login_program and, for the system's login, its PAM service.
 func (c *checker) checkLogin() {
 	_, needed := c.ruleWith(func(_ conf.Rule, profile conf.Profile) bool { return len(profile.Command) == 0 })
 	err := preflight.Login(c.cfg.LoginProgram)
@@ -40,13 +41,13 @@ func (c *checker) checkLogin() {
 		err = preflight.Script(c.cfg.LoginProgram)
 	}
 	if err != nil && !errors.Is(err, safepath.ErrUnsafe) { // checkPaths reports an unsafe one.
-		c.addProblem(forRoot(), inFile(c.cfg.LoginProgram), "", err)
+		c.AddError(finding.ForRoot(), finding.InFile(c.cfg.LoginProgram), "", err)
 	}
 	if os.Geteuid() != 0 { // Only root's server runs the system's login.
 		return
 	}
 	if !preflight.ReadService("remote").Exists {
-		c.add(severityWarning, inFile("/etc/pam.d/remote"), reinstall,
+		c.Addf(finding.Warning, finding.InFile("/etc/pam.d/remote"), reinstall,
 			"the PAM file is missing; util-linux's login then sets no resource limits and no loginuid")
 	}
 	if !needed || !preflight.IsSystemLogin(c.cfg.LoginProgram) {
@@ -55,11 +56,12 @@ func (c *checker) checkLogin() {
 	service := preflight.ReadService(preflight.LoginService())
 	c.addServiceFaults(service)
 	if service.Unsafe != nil {
-		c.add(severityWarning, inFile(c.cfg.LoginProgram), "", "login's PAM service: %v", service.Unsafe)
+		c.Addf(finding.Warning, finding.InFile(c.cfg.LoginProgram), "", "login's PAM service: %v", service.Unsafe)
 	}
 	c.checkSELinux()
 }
 
+// checkHelper runs the PAM helper and reads its PAM service, if a rule needs them.
 func (c *checker) checkHelper() {
 	rule, needed := c.ruleWith(func(rule conf.Rule, profile conf.Profile) bool {
 		return rule.Password == conf.PasswordPAM || len(profile.Command) > 0
@@ -72,12 +74,12 @@ func (c *checker) checkHelper() {
 		err = tryHelper(path)
 	}
 	if err != nil {
-		c.add(forRoot(), rule.Position, "", "rule %q needs the PAM helper: %v", rule.Name, err)
+		c.Addf(finding.ForRoot(), rule.Position, "", "rule %q needs the PAM helper: %v", rule.Name, err)
 	}
 	service := preflight.ReadService(pam.HelperService)
 	if !service.Exists {
-		c.add(forRoot(), inFile("/etc/pam.d/telnets"), reinstall, "the PAM file is missing, and rule %q needs it",
-			rule.Name)
+		c.Addf(finding.ForRoot(), finding.InFile("/etc/pam.d/telnets"), reinstall,
+			"the PAM file is missing, and rule %q needs it", rule.Name)
 	}
 	c.addServiceFaults(service)
 }
@@ -99,14 +101,14 @@ func (c *checker) addServiceFaults(service preflight.Service) {
 	for _, fault := range service.Faults {
 		// Two services may include the same file.
 		samePlace := func(f finding.Finding) bool { return f.File == fault.File && f.Line == fault.Line }
-		if slices.ContainsFunc(c.Findings, samePlace) {
+		if slices.ContainsFunc(c.List, samePlace) {
 			continue
 		}
-		level := severityWarning
+		level := finding.Warning
 		if fault.Fatal {
-			level = forRoot()
+			level = finding.ForRoot()
 		}
-		c.addProblem(level, conf.Position{File: fault.File, Line: fault.Line}, "", &fault.Obstacle)
+		c.AddError(level, conf.Position{File: fault.File, Line: fault.Line}, "", &fault.Obstacle)
 	}
 }
 
@@ -122,11 +124,11 @@ func (c *checker) checkSELinux() {
 	const cure = "run setenforce 0, or give telnetsd a policy that may start login; see docs/install.md"
 	label := serverLabel()
 	if label == "" || slices.Contains([]string{"bin_t", "usr_t", "default_t", "unlabeled_t"}, label) {
-		c.add(severityError, inFile(enforce), cure,
+		c.Addf(finding.Error, finding.InFile(enforce), cure,
 			"SELinux is enforcing, and login cannot reach a shell when an ordinary unit starts it")
 		return
 	}
-	c.add(severityNote, inFile(enforce), "",
+	c.Addf(finding.Note, finding.InFile(enforce), "",
 		"SELinux is enforcing; whether login reaches a shell depends on the policy for telnetsd's type, %s", label)
 }
 

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// toolRounds is how often each command of the tool measure runs.
+const toolRounds = 3
+
+// tool measures the CPU time of telnetsctl's commands on an input, and on one twice as large.
+func (b *bench) tool() error {
+	const rules, records = 10_000, 100_000
+	for _, scale := range []int{1, 2} {
+		if err := writeToolSite(toolDir(scale), scale*rules, scale*records); err != nil {
+			return err
+		}
+	}
+	printHeader(fmt.Sprintf("CPU time of telnetsctl on %d rules and certificates and %d records, ms", rules, records),
+		"command", "median", "twice the input", "ratio", "peak memory, MB")
+	for _, command := range []string{
+		"log", "log --last 1000", "log --account nobody", "log --reason shell_exit --last 1000", "metrics",
+		"check", "check --policy-only", "check --with /dev/null --as conf.d/people.hcl", "access", "access " + account,
+	} {
+		var peak int64
+		results, err := interleave(toolRounds, 2, func(i int) (samples, error) {
+			cmd := exec.Command("telnetsctl", append(strings.Fields(command), "--dir", toolDir(i+1))...)
+			cmd.Stderr = os.Stderr
+			if strings.HasPrefix(command, "log --reason") {
+				cmd.Stderr = nil // It says that --last has cut its matches.
+			}
+			if err := cmd.Run(); err != nil {
+				return nil, fmt.Errorf("telnetsctl %s: %w", command, err)
+			}
+			if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok && i == 0 {
+				peak = max(peak, int64(usage.Maxrss)) //nolint:unconvert // It has 32 bits on some machines.
+			}
+			return samples{float64((cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Milliseconds())}, nil
+		})
+		if err != nil {
+			return err
+		}
+		printRow("`"+command+"`", decimal(results[0].median()), decimal(results[1].median()),
+			ratio(results[1].median(), results[0].median()), fmt.Sprint(peak>>10))
+	}
+	return nil
+}
+
+func toolDir(scale int) string { return fmt.Sprint(benchDir, "/tool", scale) }
+
+// writeToolSite makes a built-in CA that has issued a certificate for each rule, and an audit file.
+func writeToolSite(dir string, rules, records int) error {
+	if _, err := shell(`telnetsctl init --dir "$1" && telnetsctl issue --dir "$1" --out "$1/own.pem" "$2"`,
+		dir, account); err != nil {
+		return err
+	}
+	data, err := os.ReadFile(dir + "/ca/index.json")
+	if err != nil {
+		return err
+	}
+	var index map[string]any
+	if err := json.Unmarshal(data, &index); err != nil {
+		return err
+	}
+	certificates, _ := index["certificates"].([]any)
+	var people []byte
+	for i := range rules {
+		name := fmt.Sprint("user", i)
+		people = fmt.Appendf(people, "rule %[1]q {\n  common_name = [%[1]q]\n  accounts = [%[2]q]\n}\n", name, account)
+		certificates = append(certificates, map[string]any{
+			"serial": fmt.Sprintf("%x", i+1), "kind": "client", "name": name,
+			"not_before": time.Now().Add(-time.Hour), "not_after": time.Now().AddDate(1, 0, 0),
+		})
+	}
+	index["certificates"] = certificates
+	if data, err = json.Marshal(index); err != nil {
+		return err
+	}
+	err = writeFiles(dir, files{
+		"ca/index.json": data, "conf.d/people.hcl": people,
+		"conf.d/audit.hcl": fmt.Appendf(nil, "audit {\n  file = %q\n}\n", dir+"/audit.jsonl"),
+	})
+	return cmp.Or(err, writeAuditFile(dir+"/audit.jsonl", records))
+}
+
+// writeAuditFile writes whole logins, a record each second up to now. It writes as it goes,
+// because a child's peak memory is never reported as less than that of this process.
+func writeAuditFile(path string, records int) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	out, events := bufio.NewWriter(file), []string{"connect", "handshake", "authorize", "launch", "close"}
+	for i := range records {
+		n, event, reason := i/len(events), events[i%len(events)], "ok"
+		if event == "close" {
+			reason = "shell_exit"
+		}
+		fmt.Fprintf(out, `{"time":%q,"connection":"%016x","event":%q,"peer":"192.0.2.1","peer_port":50000,"reason":%q,`+
+			`"subject":"CN=user%[2]d","serial":"1%039[2]x","spki_sha256":"%064[2]x","cipher":"TLS_AES_128_GCM_SHA256",`+
+			`"rule":"user%[2]d","account":"user%[2]d","profile":"shell","tty":"pts/1"}`+"\n",
+			time.Now().Add(time.Duration(i-records)*time.Second).UTC().Format(time.RFC3339Nano), n, event, reason)
+	}
+	return cmp.Or(out.Flush(), file.Close())
+}
