@@ -10,11 +10,6 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/fetch"
 )
 
-// main calls runDownloader when crl fetch has started this program again under downloaderName.
-const downloaderName = fetch.DownloaderName
-
-func runDownloader() int { return fetch.RunDownloader() }
-
 func fetchCommand() command {
 	return command{
 		name:    "crl fetch",

@@ -45,11 +45,10 @@ var ErrAbsent = errors.New("no built-in CA")
 type Authority struct {
 	Certificate *x509.Certificate
 
-	dir   string
-	key   crypto.Signer
-	index index
-	// restored is what the last holder of the lock found: see Restored.
-	restored bool
+	dir    string
+	key    crypto.Signer
+	index  index
+	origin Origin // as it was found under the lock
 }
 
 // Create makes a CA in the configuration folder dir, without a CRL. If the CA's
@@ -180,7 +179,7 @@ func (a *Authority) update(change func() error) error {
 	if !signer.Equal(a.Certificate) {
 		return fmt.Errorf("the CA in %s was replaced while this command ran; run it again", a.path(Folder))
 	}
-	a.restored = a.looksRestored()
+	a.origin = a.readOrigin()
 	return change()
 }
 

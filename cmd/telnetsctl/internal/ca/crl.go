@@ -59,7 +59,7 @@ func (a *Authority) publish(now time.Time, revoke []Entry) (CRL, error) {
 		return CRL{}, err
 	}
 	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(next.RevokedCertificateEntries), next.NextUpdate, nil}
-	if a.restored {
+	if a.origin != Original {
 		published.Warnings = append(published.Warnings, RestoredCause+"; "+RestoredCure)
 	}
 	if err := a.save(maxIndexSize); err != nil {
@@ -76,7 +76,7 @@ func (a *Authority) publish(now time.Time, revoke []Entry) (CRL, error) {
 func (a *Authority) RefreshCRL(now time.Time) (*CRL, error) {
 	inPlace, err := a.published()
 	if err == nil && inPlace.NextUpdate.Sub(now) > crlLifetime/2 && numberOf(inPlace) >= a.index.CRLNumber &&
-		!a.Restored() {
+		a.Origin() == Original {
 		return nil, nil
 	}
 	published, err := a.Publish(now)

@@ -45,7 +45,7 @@ func (e Entry) State(now time.Time) string {
 // ExpiringClients warns of each account whose last certificate is about to run out. Renewing one takes a new
 // file on the client, so no timer can. A certificate for less than a day is meant to run out, and is left out.
 func ExpiringClients(entries []Entry, now time.Time) (warnings []string) {
-	for name, last := range lastByName(entries, Client) {
+	for name, last := range LastByName(entries, Client) {
 		if now.Before(last.NotAfter) && last.lifetime() >= Day && NearEnd(last.NotBefore, last.NotAfter, now) {
 			warnings = append(warnings,
 				fmt.Sprintf("the last certificate of %s expires on %s; issue another", name, last.End()))
@@ -55,18 +55,23 @@ func ExpiringClients(entries []Entry, now time.Time) (warnings []string) {
 	return warnings
 }
 
-// ExpiringServers warns of each other server whose last certificate has run out or is about to, until it
-// is renewed or revoked. The index knows a server by its first name alone. This machine's are that of own,
-// which may be nil, and that of the certificate from init, which one from another CA may have replaced.
-func ExpiringServers(entries []Entry, own *x509.Certificate, now time.Time) (warnings []string) {
-	others := lastByName(entries, Server)
+// OtherServers returns the last certificate of each server but this machine. The index knows a server by
+// its first name alone. This machine's are that of own, which may be nil, and that of the certificate
+// from init, which one from another CA may have replaced.
+func OtherServers(entries []Entry, own *x509.Certificate) map[string]Entry {
+	others := LastByName(entries, Server)
 	if first := slices.IndexFunc(entries, func(e Entry) bool { return e.Kind == Server }); first >= 0 {
 		delete(others, entries[first].Name)
 	}
 	if own != nil {
 		delete(others, own.Subject.CommonName)
 	}
-	for name, last := range others {
+	return others
+}
+
+// ExpiringServers warns of each of OtherServers that has run out or is about to, until it is renewed or revoked.
+func ExpiringServers(entries []Entry, own *x509.Certificate, now time.Time) (warnings []string) {
+	for name, last := range OtherServers(entries, own) {
 		verb := "expires"
 		if now.After(last.NotAfter) {
 			verb = "expired"
@@ -81,8 +86,8 @@ func ExpiringServers(entries []Entry, own *x509.Certificate, now time.Time) (war
 	return warnings
 }
 
-// lastByName returns, for each name, the certificate that lasts longest of those that are not revoked.
-func lastByName(entries []Entry, kind Kind) map[string]Entry {
+// LastByName returns, for each name, the certificate that lasts longest of those that are not revoked.
+func LastByName(entries []Entry, kind Kind) map[string]Entry {
 	last := map[string]Entry{}
 	for _, entry := range entries {
 		if entry.Kind == kind && entry.Revoked.IsZero() && entry.NotAfter.After(last[entry.Name].NotAfter) {

@@ -20,11 +20,12 @@ const (
 	// a new field, needs the next number, and this release then refuses the
 	// folder instead of dropping what it does not know.
 	format = 1
-	// fullIndexSize is where the CA stops issuing to clients, after about 250,000 certificates.
-	fullIndexSize = 64 << 20
 	// maxIndexSize leaves a full index the room to have every certificate revoked, and its servers renewed.
-	maxIndexSize = 4 * fullIndexSize
+	maxIndexSize = 256 << 20
 )
+
+// fullIndexSize is where the CA stops issuing to clients, after about 250,000 certificates. A test lowers it.
+var fullIndexSize = 64 << 20
 
 // Kind says what a certificate is for.
 type Kind string

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -12,44 +13,61 @@ import (
 	"telnetsd/conf/safepath"
 )
 
-// What the operator is told for as long as Restored is true.
+// What the operator is told for as long as the index's Origin is not Original.
 const (
 	RestoredCause = "this CA was restored or copied, so its CRL may lack the revocations made after the backup"
 	RestoredCure  = "run telnetsctl restore --crl FILE with the newest CRL that any server has, or with --no-crl"
 )
 
+// Origin says whether the index is the file that the CA last wrote. Once it is not, it stays so until Recover.
+type Origin string
+
+// The origins. The stamp file of an index that is not Original holds its Origin.
 const (
-	// restoredStamp is the stamp of an index that Recover has not yet confirmed.
-	restoredStamp = "restored\n"
-	maxStampSize  = 128
+	Original Origin = ""
+	Copied   Origin = "copied"
+	// LikelyCopied is judged by dates alone, for a folder from a release that wrote no stamp.
+	LikelyCopied Origin = "likely copied"
+)
+
+const (
+	maxStampSize = 128
 	// writeDelay is the most that passes between a signature and the writing of the index that records it.
 	writeDelay = 5 * time.Minute
 )
 
-// Restored reports whether the index is a copy, such as a backup, that Recover has not confirmed since.
-// Nothing in a backup's content shows what has happened after it, so the stamp file names the
-// very inode that this package last wrote. A snapshot of the whole file system goes unnoticed.
-func (a *Authority) Restored() bool {
-	if !a.looksRestored() {
-		return false
+// Origin tells a restored CA from the original. Nothing in a backup's content shows what has happened after it,
+// so the stamp file names the very inode that the CA last wrote. A snapshot of a whole disk goes unnoticed.
+func (a *Authority) Origin() Origin {
+	if a.readOrigin() == Original {
+		return Original
 	}
 	// Another command may be between the index and its stamp.
 	if lock, err := a.lock(); err == nil {
 		defer lock.Close()
 	}
-	return a.looksRestored()
+	return a.readOrigin()
 }
 
-func (a *Authority) looksRestored() bool {
+func (a *Authority) readOrigin() Origin {
 	present, born := a.indexStamp()
-	stamp, err := safepath.Read(a.path(stampFile), safepath.Policy, maxStampSize)
-	if !errors.Is(err, fs.ErrNotExist) {
-		return err != nil || string(stamp) != present
+	data, err := safepath.Read(a.path(stampFile), safepath.Policy, maxStampSize)
+	switch stamp := strings.TrimSpace(string(data)); {
+	case errors.Is(err, fs.ErrNotExist):
+		return a.originByDates(born)
+	case stamp == present:
+		return Original
+	case stamp == string(LikelyCopied):
+		return LikelyCopied
 	}
-	// Earlier releases wrote no stamp. Their index is a copy if it is younger than the last thing that the CA signed.
+	return Copied
+}
+
+// originByDates takes an index for a copy if its file is younger than the last thing that the CA signed.
+func (a *Authority) originByDates(born time.Time) Origin {
 	inPlace, err := a.published()
 	if err != nil {
-		return true
+		return LikelyCopied
 	}
 	last := inPlace.ThisUpdate
 	for _, entry := range a.index.Certificates {
@@ -57,7 +75,10 @@ func (a *Authority) looksRestored() bool {
 			last = entry.NotBefore
 		}
 	}
-	return born.Sub(last) > backdate+writeDelay
+	if born.Sub(last) > backdate+writeDelay {
+		return LikelyCopied
+	}
+	return Original
 }
 
 // indexStamp tells the index's file from every copy of it. An inode's number alone would be used again.
@@ -65,33 +86,33 @@ func (a *Authority) indexStamp() (stamp string, born time.Time) {
 	var state unix.Statx_t
 	const wanted = unix.STATX_INO | unix.STATX_BTIME | unix.STATX_CTIME
 	if err := unix.Statx(unix.AT_FDCWD, a.path(indexFile), 0, wanted, &state); err != nil {
-		return "unknown\n", time.Time{}
+		return "unknown", time.Time{}
 	}
 	if state.Mask&unix.STATX_BTIME == 0 {
 		state.Btime = state.Ctime
 	}
 	born = time.Unix(state.Btime.Sec, int64(state.Btime.Nsec))
-	return fmt.Sprintf("%d %d\n", state.Ino, born.UnixNano()), born
+	return fmt.Sprintf("%d %d", state.Ino, born.UnixNano()), born
 }
 
 // writeStamp ignores a failure, which at worst brings a needless warning, and must not hold a CRL back.
 func (a *Authority) writeStamp() {
-	stamp := restoredStamp
-	if !a.restored {
+	stamp := string(a.origin)
+	if a.origin == Original {
 		stamp, _ = a.indexStamp()
 	}
-	_ = safepath.Replace(a.path(stampFile), []byte(stamp), 0o600)
+	_ = safepath.Replace(a.path(stampFile), []byte(stamp+"\n"), 0o600)
 }
 
 // Recover takes the revocations and numbers of CRLs from ParseCRLs into the index, and publishes a CRL that
-// follows them all. It returns the entries that the index did not have as revoked. Restored is false afterwards.
+// follows them all. It returns the entries that the index did not have as revoked, and makes the index Original.
 func (a *Authority) Recover(now time.Time, crls []*x509.RevocationList) (published CRL, found []Entry, err error) {
 	err = a.update(func() error {
 		before := a.Entries()
 		for _, signed := range crls {
 			a.absorb(signed)
 		}
-		a.restored = false
+		a.origin = Original
 		published, err = a.publish(now, nil)
 		for i, entry := range a.index.Certificates {
 			if !entry.Revoked.IsZero() && (i >= len(before) || before[i].Revoked.IsZero()) {

@@ -39,8 +39,12 @@ func Check(at site.Site, cfg *conf.Config, now time.Time, found *finding.List) {
 				"mode %04o is too open for the key that signs every login", info.Mode().Perm())
 		}
 	}
-	if authority.Restored() {
+	switch authority.Origin() {
+	case ca.Original:
+	case ca.Copied:
 		found.Addf(finding.Warning, inFolder, ca.RestoredCure, ca.RestoredCause)
+	case ca.LikelyCopied:
+		found.Addf(finding.Note, inFolder, ca.RestoredCure, ca.RestoredCause)
 	}
 	for _, warning := range Expiring(authority, cfg.TLS.CertificateFile, now) {
 		found.Addf(finding.Warning, inFolder, "", "%s", warning)

@@ -10,6 +10,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"golang.org/x/crypto/ssh"
@@ -79,7 +80,7 @@ func only(keys []crypto.PublicKey) (crypto.PublicKey, error) {
 	}
 	for _, key := range keys[1:] {
 		if !first.Equal(key) {
-			return nil, failure.WithHint(fmt.Errorf("it holds %d keys, and a certificate is for one", len(keys)),
+			return nil, failure.WithHint(errors.New("it holds more than one key, and a certificate is for one"),
 				"put the key in a file of its own")
 		}
 	}
@@ -123,11 +124,12 @@ func fromDER(der []byte) (crypto.PublicKey, error) {
 
 // fromSSHText reads every key in either of ssh's formats, and passes over other text.
 func fromSSHText(source string) (keys []crypto.PublicKey, _ error) {
-	for number, line := range strings.Split(source, "\n") {
+	lines := strings.Split(source, "\n")
+	for number, line := range lines {
 		line = strings.TrimSpace(line)
 		parsed, _, options, _, err := ssh.ParseAuthorizedKey([]byte(line))
 		if line == beginSSH2 {
-			parsed, err = parseSSH2(strings.SplitN(source, "\n", number+2)[number+1:])
+			parsed, err = parseSSH2(lines[number+1:])
 		}
 		var key crypto.PublicKey
 		switch {
@@ -146,24 +148,23 @@ func fromSSHText(source string) (keys []crypto.PublicKey, _ error) {
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", number+1, err)
 		}
-		if keys = append(keys, key); len(keys) > maxKeys {
-			break
-		}
+		keys = append(keys, key)
 	}
 	return keys, nil
 }
-
-// maxKeys bounds the work on a file of many keys, which is refused in any case.
-const maxKeys = 1000
 
 func startsLikeKey(line string) bool {
 	kind, _, _ := strings.Cut(line, " AAAA")
 	return kind != line && !strings.ContainsAny(kind, " #")
 }
 
-// parseSSH2 reads the text that follows beginSSH2, if there is any.
+// parseSSH2 reads the lines that follow beginSSH2.
 func parseSSH2(rest []string) (ssh.PublicKey, error) {
-	body, _, ended := strings.Cut(strings.Join(rest, ""), endSSH2)
+	end := slices.IndexFunc(rest, func(line string) bool { return strings.TrimSpace(line) == endSSH2 })
+	if end < 0 {
+		return nil, errNoKey
+	}
+	body := strings.Join(rest[:end], "\n")
 	var encoded strings.Builder
 	// A header has a colon, and goes on in the next line after a backslash.
 	for line := range strings.Lines(strings.ReplaceAll(body, "\\\n", "")) {
@@ -172,8 +173,8 @@ func parseSSH2(rest []string) (ssh.PublicKey, error) {
 		}
 	}
 	wire, err := base64.StdEncoding.DecodeString(encoded.String())
-	if err != nil || !ended {
-		return nil, errNoKey
+	if err != nil {
+		return nil, err
 	}
 	return ssh.ParsePublicKey(wire)
 }

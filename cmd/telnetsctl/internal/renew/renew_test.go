@@ -4,6 +4,10 @@ import (
 	"crypto/x509"
 	"testing"
 	"time"
+
+	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/cmd/telnetsctl/internal/sitetest"
+	"telnetsd/tests/kit"
 )
 
 func onDay(n int) time.Time {
@@ -17,4 +21,21 @@ func TestServerCertificateIsDuePastHalfItsLife(t *testing.T) {
 			t.Errorf("day %d: due is %v", day, got)
 		}
 	}
+}
+
+func TestRenewalKeepsTheKeyAndWaitsUntilItIsDue(t *testing.T) {
+	s := sitetest.New(t)
+	before := s.Certificate("server.crt")
+	for _, step := range []struct {
+		days time.Duration
+		want Status
+	}{{0, NotDue}, {200, Renewed}} {
+		result, err := Run(s.Site, s.Out, Options{}, time.Now().Add(step.days*ca.Day))
+		kit.Check(t, err)
+		kit.Equal(t, result.Server.Status, step.want)
+	}
+	after := s.Certificate("server.crt")
+	kit.Equal(t, string(after.RawSubjectPublicKeyInfo), string(before.RawSubjectPublicKeyInfo))
+	kit.Equal(t, after.NotAfter.After(before.NotAfter), true)
+	kit.Equal(t, s.Warnings.String(), "")
 }

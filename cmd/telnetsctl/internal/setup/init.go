@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -82,13 +83,17 @@ func refuseToOverwrite(at site.Site) error {
 	if len(present) == 0 {
 		return nil
 	}
+	err := fmt.Errorf("%s already has %s, and init overwrites nothing", at.Dir(), strings.Join(present, ", "))
+	if slices.Contains(present, ca.Folder) && !site.Exists(at.Config()) {
+		return failure.WithHint(err, "if that CA is from a backup, run %s; to start again, move those files away",
+			at.Suggest("restore"))
+	}
 	addUser := "run " + at.Suggest("issue", "ACCOUNT")
 	if !site.Exists(filepath.Join(at.Dir(), ca.Folder)) {
 		addUser = "issue a certificate where the CA is"
 	}
-	return failure.WithHint(fmt.Errorf("%s already has %s, and init overwrites nothing", at.Dir(),
-		strings.Join(present, ", ")),
-		"to add a user %s; to start again, move those files away or use another --dir", addUser)
+	return failure.WithHint(err, "to add a user %s; to start again, move those files away or use another --dir",
+		addUser)
 }
 
 // makeFolders opens the site's folder, and makes it and conf.d if they are missing.

@@ -85,7 +85,7 @@ func (o RestoreOptions) open(at site.Site) (*ca.Authority, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if len(o.CRLs) == 0 && !o.NoCRL && authority.Restored() {
+	if len(o.CRLs) == 0 && !o.NoCRL && authority.Origin() != ca.Original {
 		return nil, failure.WithHint(errors.New("the backup lacks any revocation that was made after it"),
 			"name the newest %s of any server with --crl; if none is newer than the backup, give --no-crl", ca.CRLFile)
 	}
