@@ -50,10 +50,10 @@ func printSessions(inv *invocation, open []registry.Session) {
 		return
 	}
 	table := report.NewTable(inv)
-	fmt.Fprintln(table, "ID\tACCOUNT\tFROM\tSINCE\tTTY\tPROFILE\tCERTIFICATE\tSERIAL")
+	fmt.Fprintln(table, "ID\tACCOUNT\tFROM\tSINCE\tTTY\tPROFILE\tCERTIFICATE\tSERIAL\tHOLDER")
 	for _, s := range open {
 		cells := []string{s.Connection, s.Account, report.Endpoint(s.Peer, s.PeerPort), report.Timestamp(s.Started),
-			s.TTY, s.Profile, cmp.Or(s.Subject, s.UPN), s.Serial}
+			s.TTY, s.Profile, cmp.Or(s.Subject, s.UPN), s.Serial, s.Holder}
 		for i, cell := range cells {
 			cells[i] = text.Printable(cmp.Or(cell, "-"))
 		}

@@ -111,7 +111,8 @@ func (o Options) plan(cfg *conf.Config) ([]Job, error) {
 		}
 	}
 	if o.URL != nil && len(jobs) != 1 {
-		return nil, failure.WithHint(fmt.Errorf("the URL could be for %s of the configuration", report.Count(len(jobs), "CRL file")),
+		return nil, failure.WithHint(
+			fmt.Errorf("the URL could be for %s of the configuration", report.Count(len(jobs), "CRL file")),
 			"list the file in the crls of its client_ca; --ca and --out choose among several")
 	}
 	return jobs, nil

@@ -91,7 +91,7 @@ func (j *Job) checkReplacement(held []byte, fresh []*crl.List) (warnings []strin
 			continue
 		}
 		key := fmt.Sprintf("the old key of %q (serial %x)", certfile.Summarize(orphan).Subject, orphan.SerialNumber)
-		cure := "keep a current CRL from the old key in another file of crls, or " +
+		cure := "keep a current CRL from the old key in another file of crls; " +
 			"if that key has no clients left, take its certificate out of " + j.authority.CertificateFile
 		if j.authority.RefuseMissing {
 			return nil, fmt.Errorf(

@@ -98,7 +98,8 @@ func gather(at site.Site, cfg *conf.Config, authority *ca.Authority, crlURL stri
 	}
 	content, err := serverdir.Gather(cfg, at.Dir(), crlURL, authority)
 	if err == nil && crlURL != "" && !content.FetchesCRL {
-		return nil, failure.WithHint(fmt.Errorf("no client_ca reads %s, so --fetch-crl has nothing to fetch", ca.CRLFile),
+		return nil, failure.WithHint(
+			fmt.Errorf("no client_ca reads %s, so --fetch-crl has nothing to fetch", ca.CRLFile),
 			`add crls = [%q] to the built-in CA's client_ca block`, ca.CRLFile)
 	}
 	return content, err
@@ -110,7 +111,7 @@ func warnOfGaps(out *report.Printer, cfg *conf.Config, content *serverdir.Conten
 	}
 	if !content.FetchesCRL {
 		out.Warnf("%s; %s",
-			"revocations will not reach that server, and it will refuse the built-in CA's clients once its CRL is stale",
+			"revocations will not reach that server, and it will refuse this CA's clients once its CRL is stale",
 			"put this "+ca.CRLFile+" on a web server, and add crl_urls to the client_ca block there")
 	}
 	for _, name := range content.Mixed {

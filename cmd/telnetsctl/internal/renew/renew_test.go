@@ -27,10 +27,10 @@ func TestRenewalKeepsTheKeyAndWaitsUntilItIsDue(t *testing.T) {
 	s := sitetest.New(t)
 	before := s.Certificate("server.crt")
 	for _, step := range []struct {
-		days time.Duration
-		want Status
-	}{{0, NotDue}, {200, Renewed}} {
-		result, err := Run(s.Site, s.Out, Options{}, time.Now().Add(step.days*ca.Day))
+		after time.Duration
+		want  Status
+	}{{0, NotDue}, {200 * ca.Day, Renewed}} {
+		result, err := Run(s.Site, s.Out, Options{}, time.Now().Add(step.after))
 		kit.Check(t, err)
 		kit.Equal(t, result.Server.Status, step.want)
 	}

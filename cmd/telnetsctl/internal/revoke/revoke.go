@@ -77,12 +77,14 @@ func Publish(at site.Site, out *report.Printer, what string, o Options) (*Revoca
 	// The server's own watcher will end these sessions too, so they are counted before anything is printed.
 	cfg, _ := at.LoadSettings()
 	r.holders = sessions.Select(cfg.StateDir, r.holds)
+	sessions.WarnIfIncomplete(cfg.StateDir, out)
 	journal.Write(out, append(events, journal.Published(journal.Revoke, r.CRL))...)
 	for _, warning := range r.CRL.Warnings {
 		out.Warnf("%s", warning)
 	}
 	if r.Chosen[0].Kind == ca.Server {
-		out.Warnf("a revoked server certificate is not renewed, but clients that read no CRL trust it until it expires; %s",
+		out.Warnf(
+			"a revoked server certificate is not renewed, but clients that read no CRL trust it until it expires; %s",
 			leakedKey)
 	}
 	return r, nil
@@ -145,7 +147,8 @@ func (r *Revocation) narrow(chosen []ca.Entry) ([]ca.Entry, error) {
 		return clients, nil
 	}
 	if own, err := certfile.Read(r.at.ServerCertificate()); err == nil {
-		chosen = slices.DeleteFunc(chosen, func(e ca.Entry) bool { return e.Serial == ident.SerialOf(own[0].SerialNumber) })
+		inUse := ident.SerialOf(own[0].SerialNumber)
+		chosen = slices.DeleteFunc(chosen, func(e ca.Entry) bool { return e.Serial == inUse })
 	}
 	if len(chosen) == 0 {
 		err := errors.New("that is this machine's server certificate, and clients do not read the CRL")
@@ -196,7 +199,8 @@ func (r *Revocation) CheckEnforced() error {
 			block.Position), ca.AddCRL)
 	}
 	if err != nil && len(r.authority.TrustedBy(cfg)) == 0 {
-		return r.at.ConfigError(fmt.Errorf("the CRL is written, but whether the server reads it cannot be told: %w", err))
+		return r.at.ConfigError(
+			fmt.Errorf("the CRL is written, but whether the server reads it cannot be told: %w", err))
 	}
 	if err != nil {
 		r.out.Warnf("nobody can log in until the configuration is mended: %v", err)

@@ -101,7 +101,8 @@ func Gather(cfg *conf.Config, dir, crlURL string, authority *ca.Authority) (*Con
 		return nil, err
 	}
 	for _, source := range cfg.Sources {
-		if filepath.Dir(source.Path) == filepath.Join(f.source, layout.Rules) && strings.HasSuffix(source.Path, ".hcl") {
+		inRules := filepath.Dir(source.Path) == filepath.Join(f.source, layout.Rules)
+		if inRules && strings.HasSuffix(source.Path, ".hcl") {
 			name := filepath.Join(layout.Rules, filepath.Base(source.Path))
 			if err := f.addConfiguration(source.Path, name); err != nil {
 				return nil, err

@@ -44,8 +44,17 @@ func StateDir(at site.Site, out *report.Printer) (string, error) {
 	return cfg.StateDir, nil
 }
 
+// WarnIfIncomplete warns if some connection has found no room to list itself in the state folder.
+func WarnIfIncomplete(stateDir string, out *report.Printer) {
+	if registry.Incomplete(stateDir) {
+		out.Warnf("the list of sessions may be incomplete, since a connection could not list itself in %s; %s",
+			stateDir, "kill cannot reach that one, but it ends by itself if its access is withdrawn")
+	}
+}
+
 // List returns the sessions that have been launched, oldest first. It is never nil without an error.
 func List(stateDir string, out *report.Printer) ([]registry.Session, error) {
+	WarnIfIncomplete(stateDir, out)
 	open, err := registry.List(stateDir)
 	if err != nil {
 		return nil, err
@@ -59,6 +68,7 @@ func Kill(at site.Site, out *report.Printer, id ident.Connection) error {
 	if err != nil {
 		return err
 	}
+	WarnIfIncomplete(dir, out)
 	why := &reason.Error{Code: reason.Killed, Detail: "ended with telnetsctl kill by " + journal.Caller()}
 	if err := registry.End(dir, string(id), why); errors.Is(err, registry.ErrNoSession) {
 		return failure.WithHint(fmt.Errorf("no session %s is open", id), "%s shows those that are",

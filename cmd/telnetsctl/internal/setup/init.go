@@ -37,7 +37,8 @@ type Installation struct {
 // Init writes every file of a new installation, or none. Without names, the server's certificate gets this machine's.
 func Init(at site.Site, out *report.Printer, names hosts.List, keyType ca.KeyType) (_ Installation, err error) {
 	if !layout.SamePath(at.Dir(), filepath.Dir(at.Config())) {
-		return Installation{}, failure.Usagef("init writes the configuration into --dir, so --config must be a file there")
+		return Installation{}, failure.Usagef(
+			"init writes the configuration into --dir, so --config must be a file there")
 	}
 	if len(names) == 0 {
 		names = hosts.Own()
@@ -69,7 +70,8 @@ func Init(at site.Site, out *report.Printer, names hosts.List, keyType ca.KeyTyp
 
 func refuseToOverwrite(at site.Site) error {
 	paths := []string{at.Config()}
-	for _, name := range []string{ca.Folder, ca.CRLFile, ca.CertificateFile, layout.ServerCertificate, layout.ServerKey} {
+	names := []string{ca.Folder, ca.CRLFile, ca.CertificateFile, layout.ServerCertificate, layout.ServerKey}
+	for _, name := range names {
 		paths = append(paths, filepath.Join(at.Dir(), name))
 	}
 	var present []string

@@ -249,6 +249,6 @@ func (o RestoreOptions) restoreRules(
 		}
 		written = append(written, file.Path)
 	}
-	out.Warnf("these rules have none of the old ones' limits, and do not admit root; read them before the server starts")
+	out.Warnf("these rules have none of the old ones' limits, and do not admit root; read them before you go on")
 	return written, nil
 }

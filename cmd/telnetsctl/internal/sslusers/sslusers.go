@@ -78,10 +78,12 @@ func readUsers(out *report.Printer, path string) ([]netkit.User, error) {
 		out.Notef("%v", fault)
 	}
 	if len(faults) > 0 {
-		return nil, failure.WithHint(errors.New("nothing was imported"), "correct each of those lines, or put a # before it")
+		return nil, failure.WithHint(errors.New("nothing was imported"),
+			"correct each of those lines, or put a # before it")
 	}
 	if len(users) == 0 {
-		return nil, failure.WithHint(fmt.Errorf("%s lists nobody", path), "its lines read like ann,deploy:/C=US/O=Acme/CN=ann")
+		return nil, failure.WithHint(fmt.Errorf("%s lists nobody", path),
+			"its lines read like ann,deploy:/C=US/O=Acme/CN=ann")
 	}
 	return users, nil
 }
