@@ -8,6 +8,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -95,6 +96,10 @@ func Run(at site.Site, out *report.Printer, o Options, now time.Time) (Result, e
 
 // renewOwn needs only the public key, so the private one may be a sealed credential.
 func (r renewal) renewOwn(path string) (Server, error) {
+	// Renewals wait for each other on a lock of their own, which no revocation needs.
+	if lock, err := safepath.LockBeside(filepath.Join(r.at.Dir(), ca.Folder, "renew")); err == nil {
+		defer lock.Close()
+	}
 	chain, err := certfile.Read(path)
 	if err != nil {
 		return Server{}, err

@@ -33,8 +33,17 @@ client_ca "builtin" {
 #   common_name = ["alice", "bob"]
 #   from        = ["192.0.2.0/24"]
 #   accounts    = ["deploy"]
+# }
 #
-#   # Ends the session soon after its account is disabled or has expired.
+# Here each member of a group gets their own account, and a shared one on request.
+# recheck_account ends a session soon after its account is disabled or expires.
+#
+# rule "sre" {
+#   ca              = "builtin"
+#   any_certificate = true
+#   account_from    = "common_name"
+#   member_of       = ["sre"]
+#   accounts        = ["deploy"]
 #   recheck_account = "5m"
 # }
 

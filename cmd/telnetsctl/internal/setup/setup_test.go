@@ -28,7 +28,7 @@ func TestInitsCommentedSettingsLoad(t *testing.T) {
 	s.Write("telnetsd.hcl", settings.ReplaceAllString(s.Read("telnetsd.hcl"), "$1"))
 	cfg, err := conf.LoadRules(s.Config())
 	kit.Check(t, err)
-	kit.Equal(t, cfg.Rules[0].RecheckAccount, 5*time.Minute)
+	kit.Equal(t, cfg.Rules[1].RecheckAccount, 5*time.Minute)
 }
 
 func TestRestoreKeepsWhatIsLeftOfTheServersIdentity(t *testing.T) {
