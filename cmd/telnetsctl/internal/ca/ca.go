@@ -183,9 +183,6 @@ func (a *Authority) update(change func() error) error {
 	return change()
 }
 
-// Close does nothing.
-func (a *Authority) Close() {}
-
 // Issued reports whether this CA signed the certificate.
 func (a *Authority) Issued(certificate *x509.Certificate) bool {
 	return certificate.CheckSignatureFrom(a.Certificate) == nil
