@@ -31,13 +31,19 @@ func TestAFullStateFolderStillGivesAShellThatCanBeRevoked(t *testing.T) {
 					sessions = append(sessions, h.Dial(cert))
 					kit.Equal(t, sessions[len(sessions)-1].Run("id -un"), "alice")
 				}
-				kit.Equal(t, strings.Count(h.Run("telnetsctl sessions"), "CN=alice"), 2)
+				kit.Contains(t, h.Run("telnetsctl sessions 2>&1"), "may be incomplete")
+				launch := h.WaitEvent(sessions[1], "launch")
+				kit.Contains(t, launch.Detail, "cannot list this session")
+				kit.Contains(t, h.Run("! telnetsctl kill "+launch.Connection+" 2>&1"), "may be incomplete")
 
 				h.WriteFile(hosttest.ConfigDir+"ca.crl", h.CA.CRL(revoked), 0o644)
 				kit.Contains(t, sessions[0].ExpectClose(), "access has been revoked")
 				kit.Contains(t, h.Story(sessions[0]).Event("close").Detail, "cert_revoked")
 
-				h.Run("telnetsctl kill " + h.WaitEvent(sessions[1], "launch").Connection)
+				h.Run("rm -f /mnt/fill /mnt/[0-9]*")
+				listing := h.Until("telnetsctl sessions | grep -q CN=alice && telnetsctl sessions 2>&1")
+				kit.Equal(t, strings.Contains(listing, "incomplete"), false)
+				h.Run("telnetsctl kill " + launch.Connection)
 				kit.Equal(t, h.Story(sessions[1]).Event("close").Reason, "killed")
 			})
 		}
