@@ -4,8 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"sync"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // MaxWait is the usual limit on a wait for a file. It is half the default
@@ -47,6 +50,7 @@ func Within[T any](limit time.Duration, path string, do func() (T, error)) (T, e
 	var settled sync.Once // by the answer or by the limit, whichever is first
 	answered := make(chan struct{})
 	go func() {
+		defer divertSignals()()
 		value, err = do()
 		late := true
 		settled.Do(func() { late = false })
@@ -70,6 +74,21 @@ func Within[T any](limit time.Duration, path string, do func() (T, error)) (T, e
 	}
 	<-answered
 	return value, err
+}
+
+// divertSignals keeps the process's signals off the calling thread until restore is called.
+// The kernel would otherwise leave one with a thread that is stuck, and no other would get it.
+func divertSignals() (restore func()) {
+	var blocked, before unix.Sigset_t
+	for _, signal := range []unix.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGUSR1, unix.SIGTERM, unix.SIGCHLD} {
+		blocked.Val[0] |= 1 << (signal - 1)
+	}
+	runtime.LockOSThread()
+	_ = unix.PthreadSigmask(unix.SIG_BLOCK, &blocked, &before) // It cannot fail with valid arguments.
+	return func() {
+		_ = unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
+		runtime.UnlockOSThread()
+	}
 }
 
 // within is Within for a check, which has no result, under the usual limit.
