@@ -4,6 +4,7 @@ package formats_test
 import (
 	"bytes"
 	"encoding/json"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -29,7 +30,9 @@ func ctl(t *testing.T, dir *kit.Dir, arguments ...string) []byte {
 func TestConfiguration1(t *testing.T) {
 	t.Parallel()
 	paths, _ := filepath.Glob("testdata/configuration1/*.hcl")
-	kit.Equal(t, len(paths), 5)
+	later, _ := filepath.Glob("testdata/3f53358/configuration1/*.hcl")
+	paths = append(paths, later...)
+	kit.Equal(t, len(paths), 11)
 	for _, path := range paths {
 		site := kit.NewSite(t, kit.Config{})
 		site.Write("ca.crl", site.CA.CRL())
@@ -70,13 +73,45 @@ func lines(t *testing.T, data []byte) (all []fields) {
 
 func TestAuditFile1IsReadWhole(t *testing.T) {
 	t.Parallel()
-	dir := kit.NewDir(t)
-	dir.Write("audit.jsonl", stored(t, "audit1.jsonl"))
-	var read []fields
-	kit.Check(t, json.Unmarshal(ctl(t, dir, "log", "--file", "audit.jsonl", "--json"), &read))
-	if want := lines(t, stored(t, "audit1.jsonl")); !reflect.DeepEqual(read, want) {
-		t.Errorf("log gives %s, want %s", read, want)
+	for _, name := range []string{"audit1.jsonl", "3f53358/audit1.jsonl"} {
+		dir := kit.NewDir(t)
+		dir.Write("audit.jsonl", stored(t, name))
+		var read []fields
+		kit.Check(t, json.Unmarshal(ctl(t, dir, "log", "--file", "audit.jsonl", "--json"), &read))
+		if want := lines(t, stored(t, name)); !reflect.DeepEqual(read, want) {
+			t.Errorf("log gives %s, want %s", read, want)
+		}
 	}
+}
+
+func TestAnInstallationOf3f53358StillIssuesAndRevokes(t *testing.T) {
+	t.Parallel()
+	dir := kit.NewDir(t)
+	dir.Mkdir("ca")
+	dir.Mkdir("conf.d")
+	for _, pattern := range []string{"*.*[^d]", "*/*"} {
+		names, _ := fs.Glob(os.DirFS("testdata/3f53358/installation"), pattern)
+		for _, name := range names {
+			dir.Write(name, stored(t, "3f53358/installation/"+name))
+		}
+	}
+	kit.Contains(t, string(ctl(t, dir, "list")), " alice ", " bob ", "revoked", "two.example")
+	ctl(t, dir, "renew") // The CRL and the server's certificate may have run out by now.
+	kit.Contains(t, string(ctl(t, dir, "explain", "bob.pem")), "cert_revoked")
+	kit.Contains(t, string(ctl(t, dir, "revoke", "alice")), "2 revoked")
+	kit.Contains(t, string(ctl(t, dir, "explain", "alice.pem")), "cert_revoked")
+}
+
+func TestTheClientsSettings1(t *testing.T) {
+	t.Parallel()
+	server := kit.Start(t, kit.RuleFor("ann", kit.Account().Name))
+	ann := server.CA.Client("ann")
+	server.Write("work.pem", append(ann.PEM(), ann.KeyPEM()...))
+	server.Write("config.hcl", stored(t, "3f53358/config.hcl"))
+	_, port, _ := strings.Cut(server.Address, ":")
+	// Only the file knows the host's address, its CA, the identity and the account, which the rule does not give.
+	output, _ := server.Command(kit.Build(t, "telnets"), "--config", "config.hcl", "web1:"+port).CombinedOutput()
+	kit.Contains(t, string(output), "asked for an account that this certificate does not give")
 }
 
 // What reads the stored files must be able to read the ones that are added to them.
