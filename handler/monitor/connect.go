@@ -24,12 +24,7 @@ func (a *attempt) readSettings() (err error) {
 	// Even a broken configuration may say where its refusals are to be recorded.
 	a.trail.log.File, a.trail.required, a.limits = a.cfg.Audit.File, a.cfg.Audit.Required, a.cfg.Limits
 	if err == nil {
-		err = a.socket.tune(a.limits.ClientTimeout, a.Options)
-	}
-	if stateDir := a.cfg.StateDir; err == nil {
-		_, err = safepath.Within(safepath.MaxWait, stateDir, func() (bool, error) {
-			return true, registry.Prepare(stateDir)
-		})
+		err = errors.Join(registry.Prepare(a.cfg.StateDir), a.socket.tune(a.limits.ClientTimeout, a.Options))
 	}
 	return failure(err, reason.ConfigError)
 }

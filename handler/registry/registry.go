@@ -89,12 +89,14 @@ func Prepare(stateDir string) error {
 // openFolder opens the folder of the entries. Unless mode is 0, it first makes the
 // folders that are missing.
 func openFolder(stateDir string, mode fs.FileMode) (*safepath.Folder, error) {
-	state, err := safepath.MakeFolder(stateDir, safepath.State, mode)
-	if err != nil {
-		return nil, stateFault(err)
-	}
-	defer state.Close()
-	folder, err := state.MakeSub(Folder, mode)
+	folder, err := safepath.Within(safepath.MaxWait, stateDir, func() (*safepath.Folder, error) {
+		state, err := safepath.MakeFolder(stateDir, safepath.State, mode)
+		if err != nil {
+			return nil, err
+		}
+		defer state.Close()
+		return state.MakeSub(Folder, mode)
+	})
 	return folder, stateFault(err)
 }
 

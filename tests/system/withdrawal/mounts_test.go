@@ -78,5 +78,8 @@ func TestABannerOrAnAuditFileThatHangsHoldsUpNoLogin(t *testing.T) {
 		kit.Equal(t, closed.Reason, key)
 		kit.Contains(t, closed.Detail, "does not answer")
 	}
+	h.Configure(kit.Config{Policy: hosttest.Rule("alice") + `state_dir = "/mnt/state"`})
+	kit.Contains(t, h.Run("! telnetsctl sessions 2>&1"), "/mnt/state does not answer")
+	h.Configure(config)
 	h.ExpectNothingLeft()
 }
