@@ -25,7 +25,8 @@ const (
 const maxNameLength = 256
 
 func (l *loader) decodeFile(nodes []syntax.Node) {
-	l.reserve(len(nodes))
+	const mostReserved = 50_000 // Not every node need be a rule.
+	l.config.Rules = slices.Grow(l.config.Rules, min(len(nodes), mostReserved))
 	for i := range nodes {
 		n := &nodes[i]
 		switch n.Name {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -190,25 +189,8 @@ func (l *loader) readFolder(path string) {
 		return !strings.HasSuffix(name, ".hcl") || strings.HasPrefix(name, ".")
 	})
 	slices.Sort(names)
-	const spareSources = 8 // for the CAs and their CRLs
-	l.reserve(len(names))
-	l.config.Sources = slices.Grow(l.config.Sources, len(names)+spareSources)
-	l.texts = slices.Grow(l.texts, len(names))
 	for _, name := range names {
 		l.take(l.reader.read(folder.Join(name), name, folder.Open))
-	}
-}
-
-// reserve makes room for about n more rules in one step. Fresh memory is what a
-// new process pays most for, and growing by steps takes several times as much.
-func (l *loader) reserve(n int) {
-	const most = 50_000
-	n = min(n, most)
-	l.config.Rules = slices.Grow(l.config.Rules, n)
-	if n > len(l.defined) {
-		larger := make(map[definition]Position, len(l.defined)+n)
-		maps.Copy(larger, l.defined)
-		l.defined = larger
 	}
 }
 

@@ -7,14 +7,12 @@ package crl
 import (
 	"bytes"
 	"crypto/x509"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"math/big"
 	"time"
 
 	"telnetsd/conf/pemfile"
-	"telnetsd/conf/text"
 )
 
 // MaxSize bounds a CRL file. It holds over a million entries as PEM.
@@ -77,32 +75,10 @@ func split(data []byte) (lists [][]byte, _ error) {
 	if len(lists) > 0 {
 		return lists, nil
 	}
-	if der := fromBase64(data); len(blocks) == 0 && pemfile.IsDER(der) {
+	if der := pemfile.Unarmored(data); len(blocks) == 0 && pemfile.IsDER(der) { // as cfssl writes it
 		return [][]byte{der}, nil
 	}
 	return nil, pemfile.Missing("CRL", data, blocks)
-}
-
-// fromBase64 decodes a file as cfssl writes it. It returns nil for any other.
-func fromBase64(data []byte) []byte {
-	data, err := text.Normalize(data)
-	if err != nil {
-		return nil
-	}
-	der, err := decodeBase64(data)
-	if err != nil {
-		return nil
-	}
-	return der
-}
-
-// decodeBase64 skips white space. With an error, it returns what it had decoded by then.
-func decodeBase64(data []byte) ([]byte, error) {
-	var letters []byte
-	for word := range bytes.FieldsSeq(data) {
-		letters = append(letters, word...)
-	}
-	return base64.StdEncoding.AppendDecode(nil, letters)
 }
 
 func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
 
+	"telnetsd/conf/pemfile"
 	"telnetsd/conf/text"
 )
 
@@ -28,7 +29,7 @@ func Salvage(data []byte, issuers []*x509.Certificate) (lists []*List) {
 	}
 	// The body of a PEM block lies between dashes, even if its labels are damaged.
 	for body := range bytes.SplitSeq(data, []byte("-----")) {
-		der, _ := decodeBase64(body) // What comes before a fault may be a whole CRL.
+		der, _ := pemfile.DecodeBase64(body) // What comes before a fault may be a whole CRL.
 		take(der)
 	}
 	return lists

@@ -52,7 +52,7 @@ func Certificates(data []byte) ([]*x509.Certificate, error) {
 // all PEM blocks. A label does not tell a certificate from PKCS#7, because
 // Windows writes both under the same one.
 func certificateValues(data []byte) (values [][]byte, blocks []*pem.Block, err error) {
-	if value := unarmored(data); value != nil {
+	if value := Unarmored(data); value != nil {
 		return [][]byte{value}, nil, nil
 	}
 	blocks, err = Blocks(data)
@@ -76,9 +76,9 @@ func parseCertificates(value []byte) ([]*x509.Certificate, error) {
 	return nil, err
 }
 
-// unarmored returns the ASN.1 sequence that data is, in binary or in base64
+// Unarmored returns the ASN.1 sequence that data is, in binary or in base64
 // without PEM's lines around it, or else nil.
-func unarmored(data []byte) []byte {
+func Unarmored(data []byte) []byte {
 	if isSequence(data) {
 		return data
 	}
@@ -86,11 +86,20 @@ func unarmored(data []byte) []byte {
 	if err != nil || bytes.Contains(letters, []byte(dashes)) {
 		return nil
 	}
-	value, err := base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(letters), nil))
+	value, err := DecodeBase64(letters)
 	if err != nil || !isSequence(value) {
 		return nil
 	}
 	return value
+}
+
+// DecodeBase64 skips white space. With an error, it returns what it had decoded by then.
+func DecodeBase64(data []byte) ([]byte, error) {
+	var letters []byte
+	for word := range bytes.FieldsSeq(data) {
+		letters = append(letters, word...)
+	}
+	return base64.StdEncoding.AppendDecode(nil, letters)
 }
 
 func isSequence(data []byte) bool {
@@ -107,7 +116,7 @@ func isSequence(data []byte) bool {
 // PKCS12 returns the PFX (RFC 7292) in data with definite lengths, or nil if
 // data holds none. It may be binary, base64, or PEM as certtool writes it.
 func PKCS12(data []byte) []byte {
-	value := unarmored(data)
+	value := Unarmored(data)
 	if value == nil {
 		blocks, _ := Blocks(data)
 		if i := slices.IndexFunc(blocks, func(b *pem.Block) bool { return b.Type == "PKCS12" }); i >= 0 {

@@ -32,51 +32,30 @@ const readFlags = unix.O_RDONLY | unix.O_NONBLOCK
 
 // Open opens a regular file of at most limit bytes. Its errors name the file.
 func Open(path string, class Class, limit int64) (*File, error) {
-	w := newWalk(path, class)
-	defer w.close()
-	if err := w.fromTop(); err != nil {
-		return nil, cannot("open", path, err)
-	}
-	return w.open(limit)
+	return walkTo(path, class, "open", func(w *walk) (*File, error) { return w.open(limit) })
 }
 
 // Read returns the content of a file that Open accepts or, for an Argument, of a pipe or terminal.
 // It waits for MaxWait at most, except for an Argument, which a person may be typing.
 func Read(path string, class Class, limit int64) ([]byte, error) {
-	if class == Argument {
-		return read(path, class, limit)
+	if class != Argument {
+		return Within(MaxWait, path, func() ([]byte, error) { return readAndClose(Open(path, class, limit)) })
 	}
-	return Within(MaxWait, path, func() ([]byte, error) { return read(path, class, limit) })
-}
-
-func read(path string, class Class, limit int64) ([]byte, error) {
-	w := newWalk(path, class)
-	defer w.close()
-	if err := w.fromTop(); err != nil {
-		return nil, cannot("open", path, err)
-	}
-	if class == Argument && !w.diverted && !w.missing() && !w.entry.is(unix.S_IFREG) && !w.entry.is(unix.S_IFDIR) {
-		return w.readStream(limit)
-	}
-	return readAndClose(w.open(limit))
+	return walkTo(path, class, "open", func(w *walk) ([]byte, error) {
+		if !w.diverted && !w.entry.is(unix.S_IFREG) && !w.entry.is(unix.S_IFDIR) {
+			return w.readStream(limit)
+		}
+		return readAndClose(w.open(limit))
+	})
 }
 
 // Check returns the error that Open would give for a file's path, owner or mode.
 // It reads nothing, takes a file of any kind, and waits for MaxWait at most.
 func Check(path string, class Class) error {
-	return within(path, func() error { return check(path, class) })
-}
-
-func check(path string, class Class) error {
-	w := newWalk(path, class)
-	defer w.close()
-	if err := w.fromTop(); err != nil {
-		return cannot("open", path, err)
-	}
-	if w.missing() {
-		return cannot("open", path, unix.ENOENT)
-	}
-	return w.checkFile(&w.entry)
+	return within(path, func() error {
+		_, err := walkTo(path, class, "open", func(w *walk) (bool, error) { return true, w.checkFile(&w.entry) })
+		return err
+	})
 }
 
 // CheckAbsent returns an error if a stranger could make the file, which does not exist.

@@ -25,7 +25,7 @@ func CheckProgram(path string) error {
 func checkInterpreters(path string) error {
 	program := path
 	for range MaxInterpreters + 1 {
-		interpreter, err := checkProgram(program)
+		interpreter, err := walkTo(program, Policy, "run", (*walk).checkProgram)
 		if err != nil && program != path {
 			return fmt.Errorf("the interpreter of %s: %w", path, err)
 		}
@@ -37,16 +37,9 @@ func checkInterpreters(path string) error {
 	return cannot("run", path, unix.ELOOP)
 }
 
-func checkProgram(path string) (interpreter string, err error) {
-	w := newWalk(path, Policy)
-	defer w.close()
-	err = w.fromTop()
-	if err == nil && w.missing() {
-		err = unix.ENOENT
-	}
-	if err != nil {
-		return "", cannot("run", path, err)
-	}
+// checkProgram checks the file at which the walk ended.
+func (w *walk) checkProgram() (interpreter string, err error) {
+	path := w.path
 	if err := checkKind(path, &w.entry, NoLimit); err != nil {
 		return "", err
 	}

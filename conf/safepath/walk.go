@@ -60,6 +60,21 @@ func newWalk(path string, class Class) *walk {
 	return &walk{path: path, class: class, folder: node{fd: -1}, entry: node{fd: -1}}
 }
 
+// walkTo walks a path, and calls use at its end, which must exist. Errors say that the
+// verb could not be done.
+func walkTo[T any](path string, class Class, verb string, use func(*walk) (T, error)) (none T, _ error) {
+	w := newWalk(path, class)
+	defer w.close()
+	err := w.fromTop()
+	if err == nil && w.missing() {
+		err = unix.ENOENT
+	}
+	if err != nil {
+		return none, cannot(verb, path, err)
+	}
+	return use(w)
+}
+
 func (w *walk) close() {
 	w.folder.close()
 	w.entry.close()

@@ -8,6 +8,7 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/crl"
+	"telnetsd/handler/internal/trust"
 )
 
 // Gap is a way in which a configuration can miss a revocation.
@@ -22,11 +23,10 @@ type Gap struct {
 // its base. It cannot know the CAs that only clients send, or the partitions
 // that their certificates name; the audit record of a handshake reports on those.
 func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
-	q := newInquiry(cfg, now)
 	for i := range cfg.CAs {
 		ca := &cfg.CAs[i]
 		for _, issuer := range ca.Certificates {
-			gap, found := q.issuerGap(ca, issuer)
+			gap, found := issuerGap(cfg, ca, issuer, now)
 			if found && !slices.Contains(gaps, gap) {
 				gaps = append(gaps, gap)
 			}
@@ -36,26 +36,12 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	for i := range cfg.CAs {
 		owners = append(owners, &cfg.CAs[i])
 	}
-	for _, one := range seriesFrom(owners, nil) {
-		if gap, found := one.gap(now); found {
+	for _, one := range trust.SeriesFrom(owners, nil) {
+		if gap, found := seriesGap(one, now); found {
 			gaps = append(gaps, gap)
 		}
 	}
 	return gaps
-}
-
-// crlsFor returns a configured certificate's path, and the complete CRLs that can vouch
-// for what it has issued. The path is nil if it can issue nothing at present.
-func (q *inquiry) crlsFor(ca *conf.CA, issuer *x509.Certificate) (path, []series) {
-	paths := newSearch(ca.Certificates, path{issuer}).signedPaths(q.now)
-	signsCertificates := issuer.IsCA || issuer.Version < 3
-	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
-		return nil, nil
-	}
-	return paths[0], slices.DeleteFunc(seriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(one series) bool {
-		signer := q.authorize(ca, one.Issuer, paths[0])
-		return one.IsDelta() || !signer.entitled || signer.standing.level == uncovered
-	})
 }
 
 // Covered returns the keys of a client_ca whose certificates within a scope these CRLs would
@@ -66,10 +52,9 @@ func Covered(ca conf.CA, crls []*crl.List, scope crl.Scope, now time.Time) (keys
 		ca.CRLs = append(ca.CRLs, conf.CRL{List: one})
 	}
 	cfg := &conf.Config{CAs: []conf.CA{ca}, TLS: conf.TLS{Algorithms: conf.Interop}}
-	q := newInquiry(cfg, now)
-	spans := func(one series) bool { return one.Scope.Equal(scope) || one.Scope.Equal(crl.Scope{}) }
+	spans := func(one trust.Series) bool { return one.Scope.Equal(scope) || one.Scope.Equal(crl.Scope{}) }
 	for _, issuer := range ca.Certificates {
-		if _, found := q.crlsFor(&cfg.CAs[0], issuer); slices.ContainsFunc(found, spans) {
+		if _, found := trust.CRLsFor(cfg, &cfg.CAs[0], issuer, now); slices.ContainsFunc(found, spans) {
 			keys = append(keys, issuer)
 		}
 	}
@@ -78,30 +63,30 @@ func Covered(ca conf.CA, crls []*crl.List, scope crl.Scope, now time.Time) (keys
 
 // issuerGap returns the gap, if there is one, in the CRLs of one CA. A CA that has
 // issued no other CA of the configuration is assumed to issue to clients.
-func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
-	p, crls := q.crlsFor(ca, issuer)
+func issuerGap(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time.Time) (Gap, bool) {
+	p, crls := trust.CRLsFor(cfg, ca, issuer, now)
 	if p == nil {
 		return Gap{}, false
 	}
-	below := slices.DeleteFunc(slices.Clone(q.certificates), func(c *x509.Certificate) bool {
-		return !c.IsCA || crl.SameSigner(c, issuer) || !namesIssuer(c, issuer) || selfSigned(c)
+	below := slices.DeleteFunc(trust.Configured(cfg.CAs), func(c *x509.Certificate) bool {
+		return !c.IsCA || crl.SameSigner(c, issuer) || !trust.NamesIssuer(c, issuer) || trust.SelfSigned(c)
 	})
-	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !selfIssued(c) })
-	isRoot := crl.SameName(issuer.RawSubject, p.anchor().RawSubject)
+	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !trust.SelfIssued(c) })
+	isRoot := crl.SameName(issuer.RawSubject, p[len(p)-1].RawSubject)
 	unlisted := slices.IndexFunc(below, func(c *x509.Certificate) bool {
-		return !slices.ContainsFunc(crls, func(one series) bool { return one.covers(c) })
+		return !slices.ContainsFunc(crls, func(one trust.Series) bool { return one.Includes(c) })
 	})
 
 	var what string
 	cure := "add its CRL to crls"
 	switch {
-	case !issuesCAs && !slices.ContainsFunc(crls, func(one series) bool { return !one.Scope.OnlyCAs }):
+	case !issuesCAs && !slices.ContainsFunc(crls, func(one trust.Series) bool { return !one.Scope.OnlyCAs }):
 		what = "the clients that it issued"
 		cure += "; if a CA below it issues to the clients, add that CA to certificate, with its CRL"
 	case unlisted < 0, isRoot && ca.OfflineRoot:
 		return Gap{}, false
 	default:
-		what = nameOf(below[unlisted].RawSubject)
+		what = trust.NameOf(below[unlisted].RawSubject)
 		if isRoot {
 			cure += ", or set offline_root = true if it publishes none on purpose"
 		}
@@ -118,7 +103,7 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 	return Gap{
 		Diagnostic: conf.Diagnostic{Position: ca.Position, Message: message, Suggestion: cure},
 		Refuses:    ca.RefuseMissing,
-		Chosen:     doesWithoutCRLs(ca),
+		Chosen:     trust.DoesWithoutCRLs(ca),
 	}, true
 }
 
@@ -126,24 +111,24 @@ func (q *inquiry) issuerGap(ca *conf.CA, issuer *x509.Certificate) (Gap, bool) {
 func describeIssuer(issuer *x509.Certificate, ca *conf.CA) string {
 	for _, c := range ca.Certificates {
 		if crl.SameName(c.RawSubject, issuer.RawSubject) && !crl.SameSigner(c, issuer) {
-			return fmt.Sprintf("%s (serial %x)", nameOf(issuer.RawSubject), issuer.SerialNumber)
+			return fmt.Sprintf("%s (serial %x)", trust.NameOf(issuer.RawSubject), issuer.SerialNumber)
 		}
 	}
-	return nameOf(issuer.RawSubject)
+	return trust.NameOf(issuer.RawSubject)
 }
 
-func (s series) gap(now time.Time) (gap Gap, found bool) {
+func seriesGap(s trust.Series, now time.Time) (gap Gap, found bool) {
 	gap.Position = conf.Position{File: s.File}
-	ahead := slices.IndexFunc(s.updates, func(delta conf.CRL) bool { return delta.Outruns(s.List) })
+	ahead := slices.IndexFunc(s.Updates, func(delta conf.CRL) bool { return delta.Outruns(s.List) })
 	switch {
 	case s.IsDelta():
 		gap.Message = "this delta CRL has no complete CRL with its signer and scope, so it covers nobody"
 		gap.Suggestion = "add the complete CRL to crls"
 	case ahead >= 0:
 		gap.Message = fmt.Sprintf("the CRL is stale: the delta %s starts from number %v, which is later",
-			s.updates[ahead].File, s.updates[ahead].BaseNumber)
-		gap.Suggestion, gap.Refuses = refreshCure, !s.owner.WarnStale
-	case s.NamesDelta && s.lacksDelta(now):
+			s.Updates[ahead].File, s.Updates[ahead].BaseNumber)
+		gap.Suggestion, gap.Refuses = trust.RefreshCure, !s.Owner.WarnStale
+	case s.NamesDelta && s.LacksDelta(now):
 		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"
 		gap.Suggestion = "add a file for the delta to crls, and its URL to crl_urls"
 	}

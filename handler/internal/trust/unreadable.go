@@ -28,19 +28,19 @@ func (e unreadableError) Unwrap() []error { return []error{e.error, ErrCRLUnread
 // A file that cannot be read does not say whose CRL it is. It is taken for this
 // certificate's, unless that has all the CRLs that it needs and the file is accounted for:
 // by another partition, or by another CA of the block that is left without a CRL.
-func judgeUnreadable(owner *conf.CA, p path, covering []series, exempt bool, now time.Time) standing {
+func judgeUnreadable(owner *conf.CA, p path, covering []Series, exempt bool, now time.Time) standing {
 	crls, faults := owner.ReadCRLs()
 	if len(faults) == 0 {
 		return standing{}
 	}
-	lacksDelta := func(s series) bool { return s.missesDelta(p[0], now) }
-	partitioned := func(s series) bool { return !s.Scope.Equal(crl.Scope{}) }
+	lacksDelta := func(s Series) bool { return s.missesDelta(p[0], now) }
+	partitioned := func(s Series) bool { return !s.Scope.Equal(crl.Scope{}) }
 	settled := (exempt || len(covering) > 0) && !slices.ContainsFunc(covering, lacksDelta)
 	if settled && (slices.ContainsFunc(covering, partitioned) || othersWithoutCRL(owner, crls, p) >= len(faults)) {
 		return standing{warned, fmt.Sprintf("client_ca %q cannot read a CRL, which seems to be for other clients: %v",
 			owner.Name, faults[0])}
 	}
-	return standing{unreadable, fmt.Sprintf("client_ca %q cannot read a CRL: %v; %s", owner.Name, faults[0], refreshCure)}
+	return standing{unreadable, fmt.Sprintf("client_ca %q cannot read a CRL: %v; %s", owner.Name, faults[0], RefreshCure)}
 }
 
 // othersWithoutCRL counts the CAs of a block that are not on a path and signed none of the CRLs.

@@ -10,31 +10,32 @@ import (
 	"telnetsd/conf/crl"
 )
 
-const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
+// RefreshCure is the advice for a CRL that is stale or cannot be read.
+const RefreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 
-// series is a complete CRL with its deltas, or a delta that has no complete
+// Series is a complete CRL with its deltas, or a delta that has no complete
 // CRL. Such a delta revokes, but covers nothing.
-type series struct {
+type Series struct {
 	conf.CRL
-	owner *conf.CA
+	Owner *conf.CA
 	// These are the deltas with the CRL's signer and scope. A delta is overtaken if
 	// the CRL has caught up with it, and is otherwise an update.
-	updates, overtaken []conf.CRL
+	Updates, overtaken []conf.CRL
 }
 
-// seriesFrom returns the CRLs that these blocks hold from the issuer of that name, or from
+// SeriesFrom returns the CRLs that these blocks hold from the issuer of that name, or from
 // every issuer if the name is nil.
-func seriesFrom(owners []*conf.CA, name []byte) []series {
-	var all, deltas []series
+func SeriesFrom(owners []*conf.CA, name []byte) []Series {
+	var all, deltas []Series
 	for _, owner := range owners {
 		crls, _ := owner.ReadCRLs() // judgeUnreadable deals with the faults.
 		for _, one := range crls {
 			switch {
 			case name != nil && !crl.SameName(one.Issuer.RawSubject, name):
 			case one.IsDelta():
-				deltas = append(deltas, series{CRL: one, owner: owner})
+				deltas = append(deltas, Series{CRL: one, Owner: owner})
 			default:
-				all = append(all, series{CRL: one, owner: owner})
+				all = append(all, Series{CRL: one, Owner: owner})
 			}
 		}
 	}
@@ -47,7 +48,7 @@ func seriesFrom(owners []*conf.CA, name []byte) []series {
 				s.overtaken = append(s.overtaken, delta.CRL)
 				paired = true
 			default:
-				s.updates = append(s.updates, delta.CRL)
+				s.Updates = append(s.Updates, delta.CRL)
 				paired = true
 			}
 		}
@@ -58,21 +59,22 @@ func seriesFrom(owners []*conf.CA, name []byte) []series {
 	return all
 }
 
-func (s series) covers(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
+// Includes reports whether the series covers a certificate of its issuer.
+func (s Series) Includes(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
 
 // revokes returns a revoked standing if the series names c, and otherwise a clean one.
 // An entry counts whatever the CRL's dates and scope: a CA uses a serial once, so
 // the entry can mean no other certificate. An entry of the complete CRL is taken
 // back only if every update says so. In an overtaken delta a revocation still
 // counts, but a hold has lapsed.
-func (s series) revokes(c *x509.Certificate) standing {
+func (s Series) revokes(c *x509.Certificate) standing {
 	listed := func(one conf.CRL, least crl.Status) standing {
 		status, since := one.Find(c.SerialNumber)
 		if status < least {
 			return standing{}
 		}
 		return standing{revoked, fmt.Sprintf("%s (serial %x) was revoked on %s, says %s; issue a new certificate",
-			nameOf(c.RawSubject), c.SerialNumber, dateOf(since), one.File)}
+			NameOf(c.RawSubject), c.SerialNumber, dateOf(since), one.File)}
 	}
 	if s.IsDelta() {
 		return listed(s.CRL, crl.Held)
@@ -81,8 +83,8 @@ func (s series) revokes(c *x509.Certificate) standing {
 	for _, delta := range s.overtaken {
 		found = worse(found, listed(delta, crl.Final))
 	}
-	removed := len(s.updates) > 0
-	for _, delta := range s.updates {
+	removed := len(s.Updates) > 0
+	for _, delta := range s.Updates {
 		found = worse(found, listed(delta, crl.Held))
 		status, _ := delta.Find(c.SerialNumber)
 		removed = removed && status == crl.Removed && !delta.Outruns(s.List)
@@ -94,7 +96,7 @@ func (s series) revokes(c *x509.Certificate) standing {
 }
 
 // judgeFreshness says how far the series can be relied on for a certificate that it covers.
-func (s series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
+func (s Series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
 	state := s.judgeDates(ca, now)
 	if s.missesDelta(c, now) {
 		return worse(state, standing{warned, fmt.Sprintf(
@@ -105,37 +107,37 @@ func (s series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) 
 }
 
 // missesDelta reports whether the CRL or c announces a delta that the series lacks.
-func (s series) missesDelta(c *x509.Certificate, now time.Time) bool {
-	return (s.NamesDelta || crl.NamesDelta(c)) && s.lacksDelta(now)
+func (s Series) missesDelta(c *x509.Certificate, now time.Time) bool {
+	return (s.NamesDelta || crl.NamesDelta(c)) && s.LacksDelta(now)
 }
 
-// lacksDelta reports whether the series has no delta, or only deltas that the
+// LacksDelta reports whether the series has no delta, or only deltas that the
 // complete CRL has overtaken and that have expired since.
-func (s series) lacksDelta(now time.Time) bool {
-	return len(s.updates) == 0 &&
+func (s Series) LacksDelta(now time.Time) bool {
+	return len(s.Updates) == 0 &&
 		!slices.ContainsFunc(s.overtaken, func(delta conf.CRL) bool { return !delta.Expired(now) })
 }
 
 // judgeDates returns a clean standing for a current series. A stale one refuses unless
 // the client_ca that holds it has stale_crl = "warn". If ca, which relies on the
 // series, has missing_crl = "refuse", it must have stale_crl = "warn" as well.
-func (s series) judgeDates(ca *conf.CA, now time.Time) standing {
+func (s Series) judgeDates(ca *conf.CA, now time.Time) standing {
 	fault := s.staleness(now)
 	switch {
 	case fault == "":
 		return standing{}
-	case s.owner.WarnStale && (ca.WarnStale || !ca.RefuseMissing):
-		return standing{warned, fault + "; " + refreshCure}
+	case s.Owner.WarnStale && (ca.WarnStale || !ca.RefuseMissing):
+		return standing{warned, fault + "; " + RefreshCure}
 	}
-	return standing{stale, fault + "; " + refreshCure + `, or set stale_crl = "warn"`}
+	return standing{stale, fault + "; " + RefreshCure + `, or set stale_crl = "warn"`}
 }
 
 // staleness says why the series is not current, and is empty if it is.
-func (s series) staleness(now time.Time) string {
+func (s Series) staleness(now time.Time) string {
 	if err := s.CheckDates(now); err != nil {
 		return fmt.Sprintf("the CRL %s %v", s.File, err)
 	}
-	for _, delta := range s.updates {
+	for _, delta := range s.Updates {
 		if delta.Outruns(s.List) {
 			return fmt.Sprintf("the CRL %s is older than number %v, from which the delta %s starts",
 				s.File, delta.BaseNumber, delta.File)

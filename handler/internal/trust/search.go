@@ -65,20 +65,20 @@ func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
 // names itself as its issuer, and so does a certificate in which a CA's old key signs
 // its new one, so only the signature tells the two apart.
 func isAnchor(c *x509.Certificate, authority []*x509.Certificate) bool {
-	if !c.IsCA && !selfIssued(c) {
+	if !c.IsCA && !SelfIssued(c) {
 		return false
 	}
-	return !hasIssuerAmong(c, authority) || selfSigned(c)
+	return !hasIssuerAmong(c, authority) || SelfSigned(c)
 }
 
 func hasIssuerAmong(c *x509.Certificate, others []*x509.Certificate) bool {
 	return slices.ContainsFunc(others, func(other *x509.Certificate) bool {
-		return !crl.SameSigner(c, other) && namesIssuer(c, other)
+		return !crl.SameSigner(c, other) && NamesIssuer(c, other)
 	})
 }
 
-// namesIssuer reports whether c claims to be from issuer. It checks no signature.
-func namesIssuer(c, issuer *x509.Certificate) bool {
+// NamesIssuer reports whether c claims to be from issuer. It checks no signature.
+func NamesIssuer(c, issuer *x509.Certificate) bool {
 	identified := len(c.AuthorityKeyId) > 0 && len(issuer.SubjectKeyId) > 0
 	if identified && !bytes.Equal(c.AuthorityKeyId, issuer.SubjectKeyId) {
 		return false
@@ -86,12 +86,13 @@ func namesIssuer(c, issuer *x509.Certificate) bool {
 	return crl.SameName(c.RawIssuer, issuer.RawSubject)
 }
 
-func selfIssued(c *x509.Certificate) bool { return crl.SameName(c.RawSubject, c.RawIssuer) }
+// SelfIssued reports whether c names itself as its issuer.
+func SelfIssued(c *x509.Certificate) bool { return crl.SameName(c.RawSubject, c.RawIssuer) }
 
-// selfSigned reports whether c is signed with its own key. A signature that cannot
+// SelfSigned reports whether c is signed with its own key. A signature that cannot
 // be checked, such as an old root's with MD5, is assumed to be.
-func selfSigned(c *x509.Certificate) bool {
-	if !namesIssuer(c, c) {
+func SelfSigned(c *x509.Certificate) bool {
+	if !NamesIssuer(c, c) {
 		return false
 	}
 	err := c.CheckSignature(c.SignatureAlgorithm, c.RawTBSCertificate, c.Signature)
@@ -190,7 +191,7 @@ func withoutOwnChecks(c *x509.Certificate, isLeaf bool) x509.Certificate {
 	shown := *c
 	shown.MaxPathLen, shown.MaxPathLenZero = -1, false
 	shown.EmailAddresses, shown.URIs = nil, nil
-	if !isLeaf && len(c.DNSNames)+len(c.IPAddresses) > 0 && selfIssued(c) {
+	if !isLeaf && len(c.DNSNames)+len(c.IPAddresses) > 0 && SelfIssued(c) {
 		shown.DNSNames, shown.IPAddresses = nil, nil
 	}
 	shown.UnhandledCriticalExtensions = unknownExtensions(c)

@@ -73,7 +73,7 @@ type inquiry struct {
 }
 
 func newInquiry(cfg *conf.Config, now time.Time) *inquiry {
-	return &inquiry{cfg: cfg, now: now, certificates: configured(cfg.CAs), signers: map[signerKey]authorization{}}
+	return &inquiry{cfg: cfg, now: now, certificates: Configured(cfg.CAs), signers: map[signerKey]authorization{}}
 }
 
 // admit judges each client_ca by its best path; paths[i] holds those under cfg.CAs[i].
@@ -137,13 +137,13 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 	owners := q.ownersFor(ca, p[1:])
 	// covering holds the CRLs that cover c, and states the standing that each would give
 	// it. revokeOnly holds those that can revoke c but cannot vouch for it.
-	var covering, revokeOnly []series
+	var covering, revokeOnly []Series
 	var states []standing
 	var s standing
-	for _, one := range seriesFrom(owners, c.RawIssuer) {
+	for _, one := range SeriesFrom(owners, c.RawIssuer) {
 		signer := q.authorize(ca, one.Issuer, p[1:])
 		switch {
-		case signer.entitled && one.covers(c):
+		case signer.entitled && one.Includes(c):
 			state := worse(signer.standing, one.judgeFreshness(ca, c, q.now))
 			covering, states = append(covering, one), append(states, state)
 			// A CRL from the key that signed c must be current. A CRL from another
@@ -154,7 +154,7 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 			s = worse(s, one.revokes(c))
 		case signer.entitled:
 			s = worse(s, one.revokes(c))
-		case signer.related || one.owner == ca:
+		case signer.related || one.Owner == ca:
 			revokeOnly = append(revokeOnly, one)
 		}
 	}
@@ -170,7 +170,7 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 	// Where no CRL covers c, the dates of these count too. Their entries count
 	// unless the CRL has expired and a usable one covers c.
 	for _, one := range revokeOnly {
-		if len(covering) == 0 && one.covers(c) {
+		if len(covering) == 0 && one.Includes(c) {
 			s = worse(s, one.judgeDates(ca, q.now))
 		}
 		if len(covering) == 0 || coverage.level > warned || !one.Expired(q.now) {
@@ -185,11 +185,11 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 // A root whose own CRL names it may merely have given its serial to another
 // certificate too, so that entry counts only under missing_crl = "refuse".
 func (q *inquiry) judgeAnchor(ca *conf.CA, anchor *x509.Certificate) (s standing) {
-	if selfIssued(anchor) && !ca.RefuseMissing {
+	if SelfIssued(anchor) && !ca.RefuseMissing {
 		return s
 	}
-	for _, one := range seriesFrom([]*conf.CA{ca}, anchor.RawIssuer) {
-		if !selfIssued(anchor) || one.Covers(anchor) {
+	for _, one := range SeriesFrom([]*conf.CA{ca}, anchor.RawIssuer) {
+		if !SelfIssued(anchor) || one.Covers(anchor) {
 			s = worse(s, one.revokes(anchor))
 		}
 	}
@@ -213,9 +213,9 @@ func (q *inquiry) ownersFor(ca *conf.CA, issuers path) (owners []*conf.CA) {
 
 func hasCRLs(ca *conf.CA) bool { return len(ca.CRLs)+len(ca.CRLFiles) > 0 }
 
-// doesWithoutCRLs reports whether a client_ca has no CRLs and demands none.
+// DoesWithoutCRLs reports whether a client_ca has no CRLs and demands none.
 // telnetsctl check points that out, so a login does not warn of it again.
-func doesWithoutCRLs(ca *conf.CA) bool { return !hasCRLs(ca) && !ca.RefuseMissing }
+func DoesWithoutCRLs(ca *conf.CA) bool { return !hasCRLs(ca) && !ca.RefuseMissing }
 
 // underOfflineRoot reports whether offline_root exempts a path's first certificate from
 // having a CRL.
@@ -226,11 +226,11 @@ func underOfflineRoot(ca *conf.CA, p path) bool {
 // judgeUncovered returns the standing of a path's first certificate, which no CRL covers.
 func judgeUncovered(ca *conf.CA, p path) standing {
 	c := p[0]
-	if underOfflineRoot(ca, p) || doesWithoutCRLs(ca) {
+	if underOfflineRoot(ca, p) || DoesWithoutCRLs(ca) {
 		return standing{}
 	}
 	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",
-		ca.Name, nameOf(c.RawIssuer), nameOf(c.RawSubject))
+		ca.Name, NameOf(c.RawIssuer), NameOf(c.RawSubject))
 	if partition := crl.Partition(c); partition != "" {
 		detail += ", whose CRL is at " + partition
 	}

@@ -3,6 +3,7 @@ package trust
 import (
 	"crypto/x509"
 	"slices"
+	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/crl"
@@ -77,4 +78,19 @@ func (q *inquiry) signerSearches(signer *x509.Certificate, issuers path) (search
 func (q *inquiry) unfitToSign(p path) bool {
 	outsideSet := func(c *x509.Certificate) bool { return !q.cfg.TLS.Algorithms.AllowsIssuer(c.PublicKey) }
 	return p.checkLength() != nil || p.checkConstraints() != nil || slices.ContainsFunc(p, outsideSet)
+}
+
+// CRLsFor returns a configured certificate's path, and the complete CRLs that can vouch
+// for what it has issued. The path is nil if it can issue nothing at present.
+func CRLsFor(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time.Time) ([]*x509.Certificate, []Series) {
+	q := newInquiry(cfg, now)
+	paths := newSearch(ca.Certificates, path{issuer}).signedPaths(q.now)
+	signsCertificates := issuer.IsCA || issuer.Version < 3
+	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
+		return nil, nil
+	}
+	return paths[0], slices.DeleteFunc(SeriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(one Series) bool {
+		signer := q.authorize(ca, one.Issuer, paths[0])
+		return one.IsDelta() || !signer.entitled || signer.standing.level == uncovered
+	})
 }
