@@ -86,7 +86,7 @@ func (l *loader) block(n *syntax.Node, labels uint8, decode func(*syntax.Node)) 
 	case len(n.Text) > maxNameLength || text.Printable(n.Text) != n.Text:
 		l.failFile(l.at(n), fmt.Sprintf("the name of a %s must be printable and at most %d bytes long", n.Name,
 			maxNameLength), "")
-	case len(l.defined) > maxBlocks, l.full() && (n.Name == "rule" || n.Name == "test"): // Nothing will use it.
+	case len(l.defined) > maxBlocks || l.full() && (n.Name == "rule" || n.Name == "test"): // Nothing will use it.
 	case !l.define(n, n.Text):
 	case len(l.defined) > maxBlocks:
 		l.failFile(l.at(n), fmt.Sprintf("the configuration has more than %d blocks", maxBlocks),

@@ -4,27 +4,28 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
+
+	"telnetsd/conf/text"
 )
 
-// The columns of /etc/passwd and /etc/group. Only these local files are asked:
-// a directory may hang, and whoever is not found here gets fewer rights, not more.
+// Only /etc/passwd and /etc/group are asked: a directory may hang, and whoever is
+// not found here gets fewer rights, not more.
+
+// The columns of /etc/group.
 const (
 	nameColumn    = 0
 	idColumn      = 2
-	primaryColumn = 3
 	membersColumn = 3
 )
 
-// rows returns the lines of an account file that have this id in a column.
-func rows(file string, column int, id uint32) [][]string {
-	data, _ := os.ReadFile(file) // Without the file nobody is found.
-	var found [][]string
-	want := strconv.FormatUint(uint64(id), 10)
+// groupRows returns the lines of /etc/group for a gid.
+func groupRows(gid uint32) (found [][]string) {
+	data, _ := os.ReadFile("/etc/group") // Without the file nobody is found.
+	want := fmt.Sprint(gid)
 	for line := range strings.Lines(string(data)) {
 		fields := strings.Split(strings.TrimSpace(line), ":")
-		if len(fields) > membersColumn && fields[column] == want {
+		if len(fields) > membersColumn && fields[idColumn] == want {
 			found = append(found, fields)
 		}
 	}
@@ -32,10 +33,11 @@ func rows(file string, column int, id uint32) [][]string {
 }
 
 func userName(uid uint32) string {
-	if found := rows("/etc/passwd", idColumn, uid); len(found) > 0 {
-		return found[0][nameColumn]
+	found := text.LocalPasswd().Find(fmt.Sprint(uid), func(a text.Account) bool { return a.UID == uid })
+	if len(found) == 0 {
+		return ""
 	}
-	return ""
+	return found[0].Name
 }
 
 func describeUser(uid uint32) string {
@@ -48,10 +50,10 @@ func describeUser(uid uint32) string {
 // members names the local accounts in a group.
 func members(gid uint32) []string {
 	var names []string
-	for _, row := range rows("/etc/passwd", primaryColumn, gid) {
-		names = append(names, row[nameColumn])
+	for _, a := range text.LocalPasswd().Find(fmt.Sprint(gid), func(a text.Account) bool { return a.GID == gid }) {
+		names = append(names, a.Name)
 	}
-	for _, row := range rows("/etc/group", idColumn, gid) {
+	for _, row := range groupRows(gid) {
 		names = append(names, strings.FieldsFunc(row[membersColumn], func(r rune) bool { return r == ',' })...)
 	}
 	return names
@@ -62,7 +64,7 @@ func isMember(uid, gid uint32) bool { return slices.Contains(members(gid), userN
 // isPrivateGroup reports whether the group is the one that was made for this
 // account alone: it has the account's name or, in a directory, its number.
 func isPrivateGroup(gid, uid uint32) bool {
-	name, groups := userName(uid), rows("/etc/group", idColumn, gid)
+	name, groups := userName(uid), groupRows(gid)
 	if len(groups) == 0 {
 		return name == "" && gid == uid
 	}

@@ -82,7 +82,7 @@ func (s *scanner) unescape(text, marks string) (string, bool) {
 		switch {
 		case mark == `\`:
 			r, _, rest, err := strconv.UnquoteChar(text[i:], '"')
-			if err != nil || !strings.Contains(`nrt"\uU`, after[:1]) {
+			if err != nil || !strings.ContainsAny(after[:1], `nrt"\uU`) {
 				return "", s.fail("Invalid escape sequence", `write \\ for a backslash`)
 			}
 			mark, after = string(r), rest

@@ -52,7 +52,10 @@ func (s *scanner) skip(n int) (passed string) {
 
 // skipSpaces passes spaces and /* */ comments.
 func (s *scanner) skipSpaces() {
-	for s.rest = strings.TrimLeft(s.rest, " \t"); strings.HasPrefix(s.rest, "/*"); s.rest = strings.TrimLeft(s.rest, " \t") {
+	for {
+		if s.rest = strings.TrimLeft(s.rest, " \t"); !strings.HasPrefix(s.rest, "/*") {
+			return
+		}
 		comment, _, closed := strings.Cut(s.rest[len("/*"):], "*/")
 		if !closed {
 			s.giveUp("Unterminated comment", "end it with */")
@@ -80,10 +83,10 @@ func (s *scanner) atLineEnd() bool {
 	return s.at("//") || s.rest == "" || s.rest[0] == '\n' || s.rest[0] == '#'
 }
 
-// skipLine passes the rest of the line, and returns it with its end.
-func (s *scanner) skipLine() string {
+// skipLine passes the rest of the line, and its end.
+func (s *scanner) skipLine() {
 	line, _, _ := strings.Cut(s.rest, "\n")
-	return s.skip(min(len(line)+1, len(s.rest)))
+	s.skip(min(len(line)+1, len(s.rest)))
 }
 
 // skipLines passes everything up to the next word or symbol.

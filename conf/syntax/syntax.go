@@ -113,8 +113,8 @@ func (p *Parser) body(depth int) {
 	}
 }
 
-func (p *Parser) failDefinition() bool {
-	return p.unexpected("Argument or block definition required", `write KEY = VALUE, or NAME { to open a block`)
+func (p *Parser) failDefinition() {
+	p.unexpected("Argument or block definition required", `write KEY = VALUE, or NAME { to open a block`)
 }
 
 func (p *Parser) endKey() bool {
@@ -139,7 +139,8 @@ func (p *Parser) isNew(node *Node, depth, body int) bool {
 // add appends a node to those of its parent.
 func (p *Parser) add(node Node) {
 	if p.count++; p.count > maxNodes {
-		p.giveUp(fmt.Sprintf("the file has more than %d blocks, keys and values", maxNodes), "use patterns to need fewer")
+		p.giveUp(fmt.Sprintf("the file has more than %d blocks, keys and values", maxNodes),
+			"use patterns to need fewer")
 	}
 	p.open = append(p.open, node)
 }
@@ -187,7 +188,8 @@ func (p *Parser) block(node *Node, depth int) bool {
 	}
 	p.close(node, first)
 	if !p.take("}") {
-		return p.failAt(opened, "Unclosed configuration block", `add its "}", or look for an earlier block that lacks one`)
+		return p.failAt(opened, "Unclosed configuration block",
+			`add its "}", or look for an earlier block that lacks one`)
 	}
 	return p.atLineEnd() || p.unexpected("Missing newline after block definition", `end the line after "}"`)
 }
@@ -218,7 +220,7 @@ func (p *Parser) value(node *Node, depth int) (ok bool) {
 		node.Kind, node.Text = p.literal()
 		ok = node.Kind != Invalid
 	}
-	if p.skipSpaces(); ok && !p.atLineEnd() && strings.Contains("+-*/%?<>.[", p.rest[:1]) {
+	if p.skipSpaces(); ok && !p.atLineEnd() && strings.ContainsAny(p.rest[:1], "+-*/%?<>.[") {
 		node.Kind = Invalid
 		return p.failLiteral(literalCure)
 	}

@@ -60,7 +60,7 @@ func (t *tap) Read(p []byte) (int, error) {
 	t.in = append(t.in, p[:n]...)
 	if proxy.Begins(t.in) {
 		return 0, reason.NotTLS.Errorf("the connection begins with a PROXY header where none is due; " +
-			"if it comes from your balancer, add the balancer's address to proxy_from, and have it send one header only")
+			"if it comes from your balancer, add its address to proxy_from, and have it send one header only")
 	}
 	// crypto/tls would wait for five bytes, and a Telnet client may send three.
 	if n > 0 && t.in[0] != recordHandshake {

@@ -111,7 +111,8 @@ func (r *serviceReader) locate(name string, folders []string) (string, bool) {
 // note sets r.Unsafe for a file that could not be vouched for. One that this process may
 // not read, or that is no regular file, gives PAM nothing to load either.
 func (r *serviceReader) note(err error) {
-	if !errors.Is(err, os.ErrPermission) && !errors.Is(err, safepath.ErrNotRegular) && !errors.Is(err, syscall.ENOTDIR) {
+	if !errors.Is(err, os.ErrPermission) && !errors.Is(err, safepath.ErrNotRegular) &&
+		!errors.Is(err, syscall.ENOTDIR) {
 		r.Unsafe = cmp.Or(r.Unsafe, err)
 	}
 }

@@ -212,7 +212,7 @@ func closeness(err error) int {
 	}
 }
 
-// nameOf spells a name for a message. It cuts a long one, since a peer chooses it.
+// NameOf spells a name for a message. It cuts a long one, since a peer chooses it.
 func NameOf(raw []byte) string {
 	const maxLength = 200
 	name := []rune(dn.Describe(raw))

@@ -40,7 +40,8 @@ func judgeUnreadable(owner *conf.CA, p path, covering []Series, exempt bool, now
 		return standing{warned, fmt.Sprintf("client_ca %q cannot read a CRL, which seems to be for other clients: %v",
 			owner.Name, faults[0])}
 	}
-	return standing{unreadable, fmt.Sprintf("client_ca %q cannot read a CRL: %v; %s", owner.Name, faults[0], RefreshCure)}
+	return standing{unreadable, fmt.Sprintf("client_ca %q cannot read a CRL: %v; %s",
+		owner.Name, faults[0], RefreshCure)}
 }
 
 // othersWithoutCRL counts the CAs of a block that are not on a path and signed none of the CRLs.
