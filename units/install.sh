@@ -26,6 +26,7 @@ each_file() {
 	$1 data units/telnetsd.sysusers "$PREFIX/lib/sysusers.d/telnetsd.conf"
 	$1 data units/telnetsd.tmpfiles "$PREFIX/lib/tmpfiles.d/telnetsd.conf"
 	$1 data units/telnetsd.catalog "$PREFIX/lib/systemd/catalog/telnetsd.catalog"
+	$1 data units/telnetsd.rules.yml "$DATADIR/telnetsd/telnetsd.rules.yml"
 
 	$1 config "units/pam/$PAM_FAMILY.pam" "$SYSCONFDIR/pam.d/telnets"
 	# A file in /etc would hide the one that util-linux keeps under /usr on some hosts.
@@ -99,7 +100,7 @@ uninstall)
 		systemctl stop 'telnetsd-*.timer'
 	fi
 	each_file uninstall_file
-	rmdir "$DESTDIR$LIBEXECDIR/telnetsd" 2>/dev/null || true
+	rmdir "$DESTDIR$LIBEXECDIR/telnetsd" "$DESTDIR$DATADIR/telnetsd" 2>/dev/null || true
 	;;
 esac
 
