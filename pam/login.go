@@ -45,17 +45,26 @@ func (p *PTY) HandedOver(login *Process, to Account) bool {
 }
 
 // AwaitHandOver waits until HandedOver holds, or login has exited, prompts or is
-// Sleeping, up to a limit.
+// GivingUp, up to a limit.
 func (p *PTY) AwaitHandOver(login *Process, to Account, limit time.Duration) {
 	waitFor(func() bool {
 		prompts := strings.HasPrefix(procFile(login.PID, "syscall"), strconv.Itoa(unix.SYS_READ)+" 0x0 ")
-		return p.HandedOver(login, to) || !login.Running() || prompts || login.Sleeping()
+		return p.HandedOver(login, to) || !login.Running() || prompts || login.GivingUp()
 	}, limit)
 }
 
-// Sleeping reports whether the process is in the C library's sleep. When PAM refuses an
-// account, util-linux's login sleeps for 5 seconds before it exits. A module may sleep
-// too, so this is only a reason to ask PAM.
+// GivingUp reports whether login has failed and is only waiting to exit, as util-linux's does
+// for 5 seconds. A module may sleep too, but login has unloaded the modules by then.
+func (p *Process) GivingUp() bool {
+	if !p.Sleeping() {
+		return false
+	}
+	maps := procFile(p.PID, "maps")
+	loaded := func(module string) bool { return strings.Contains(maps, "/pam_"+module+".so") }
+	return maps != "" && !slices.ContainsFunc([]string{"unix", "permit", "deny", "env", "limits", "loginuid"}, loaded)
+}
+
+// Sleeping reports whether the process is in the C library's sleep.
 func (p *Process) Sleeping() bool {
 	// The call is clock_nanosleep(0, 0, &time, &time), whose number differs between machines.
 	call := strings.Fields(procFile(p.PID, "syscall"))
