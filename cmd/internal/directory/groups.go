@@ -24,6 +24,8 @@ func Reconsider(account pam.Account, groups []string, unanswered bool) (member b
 		return member, nil
 	case unanswered:
 		return false, fmt.Errorf("%w: getent failed, or took too long", pam.ErrDirectoryDown)
+	case Doubt(pam.Groups, "") == nil: // This is the usual case, and it takes the fewest questions.
+		return false, nil
 	}
 	var doubts []error
 	if !pam.IsLocal(account.Name) {
