@@ -8,13 +8,16 @@ import (
 	"log/slog"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"telnetsd/cmd/internal/cli"
+	"telnetsd/cmd/internal/prompt"
 	"telnetsd/cmd/internal/remote"
+	"telnetsd/cmd/internal/script"
 	"telnetsd/cmd/internal/settings"
+	"telnetsd/cmd/telnets/internal/interactive"
+	"telnetsd/cmd/telnets/internal/local"
 	"telnetsd/iac/client"
 )
 
@@ -65,14 +68,12 @@ const (
 	modeScript  mode = "script"
 )
 
-// flagModes names the flags that only some modes take.
+// flagModes names the flags that only some modes take. The steps are added by command.flags.
 var flagModes = map[string][]mode{
 	"e": {modeSession}, "escape": {modeSession},
 	"log": {modeSession, modeScript}, "exit-status": {modeSession, modeScript},
 	"json": {modeProbe}, "min-validity": {modeProbe},
-	"expect": {modeScript}, "send": {modeScript}, "send-secret": {modeScript}, "press": {modeScript},
-	"login": {modeScript}, "then-login": {modeScript}, "password-file": {modeScript},
-	"fail-on": {modeScript}, "pager": {modeScript}, "clean": {modeScript},
+	"pager": {modeScript}, "clean": {modeScript},
 }
 
 var lineEndings = map[string]client.LineEnding{
@@ -88,20 +89,24 @@ type command struct {
 	lineEnding       client.LineEnding
 	verbose, version bool
 
-	escape     escapeKey
-	log        logFile
+	escape     interactive.EscapeKey
+	log        local.Log
 	exitStatus bool
 
 	json        bool
 	minValidity time.Duration
 
-	plan
+	plan  script.Plan
+	pager prompt.Pager
+	clean bool
 
-	options client.Options // from loadFiles
+	// loadFiles sets these.
+	options client.Options
+	steps   []script.Step
 }
 
 func parseCommand(args []string) (*command, error) {
-	c := &command{mode: modeSession, escape: defaultEscape}
+	c := &command{mode: modeSession, escape: interactive.DefaultEscape}
 	flags := c.flags()
 	operands, err := cli.Parse(flags, args)
 	if err != nil || c.version {
@@ -119,7 +124,6 @@ func parseCommand(args []string) (*command, error) {
 	if c.minValidity > 0 && c.Identity.Plain {
 		return nil, errors.New("--min-validity needs a certificate, and --plain has none")
 	}
-	c.arrange(c.target.User)
 	return c, nil
 }
 
@@ -148,17 +152,21 @@ func (c *command) flags() *flag.FlagSet {
 	flags.BoolVar(&c.verbose, "v", false, "")
 	flags.BoolVar(&c.verbose, "verbose", false, "")
 	flags.BoolVar(&c.version, "version", false, "")
-	flags.Func("timeout", "", durationInto(&c.timeout))
+	flags.Func("timeout", "", cli.Duration(&c.timeout))
 	flags.Func("eol", "", c.setLineEnding)
 	flags.Var(&c.escape, "e", "")
 	flags.Var(&c.escape, "escape", "")
-	flags.Func("log", "", cli.NonEmpty(&c.log.path))
+	flags.Func("log", "", cli.NonEmpty(&c.log.Path))
 	flags.BoolVar(&c.exitStatus, "exit-status", false, "")
 
 	flags.BoolVar(&c.json, "json", false, "")
-	flags.Func("min-validity", "", durationInto(&c.minValidity))
+	flags.Func("min-validity", "", cli.Duration(&c.minValidity))
 
-	c.registerSteps(flags)
+	flags.Func("pager", "", c.pager.Set)
+	flags.BoolVar(&c.clean, "clean", false, "")
+	for _, name := range c.plan.Register(flags) {
+		flagModes[name] = []mode{modeScript}
+	}
 	return flags
 }
 
@@ -171,24 +179,6 @@ func (c *command) setLineEnding(name string) error {
 	return nil
 }
 
-// durationInto reads a Go duration, a number of seconds, or days as "14d".
-func durationInto(into *time.Duration) func(string) error {
-	return func(text string) (err error) {
-		if _, notNumber := strconv.ParseFloat(text, 64); notNumber == nil {
-			text += "s"
-		}
-		if days, cut := strings.CutSuffix(text, "d"); cut {
-			count, _ := strconv.ParseUint(days, 10, 16)
-			text = strconv.FormatUint(count*24, 10) + "h"
-		}
-		*into, err = time.ParseDuration(text)
-		if err != nil || *into <= 0 {
-			return errors.New("use a positive duration such as 500ms, 10s or 14d")
-		}
-		return nil
-	}
-}
-
 // setTarget also takes the port as a second operand, as telnet(1) does.
 func (c *command) setTarget(flags *flag.FlagSet, operands []string) (err error) {
 	switch {
@@ -197,7 +187,7 @@ func (c *command) setTarget(flags *flag.FlagSet, operands []string) (err error) 
 	case len(operands) > 2:
 		return fmt.Errorf("unexpected argument %q", operands[2])
 	}
-	c.Spare = new(command).flags()
+	c.Spare, c.Undecided = new(command).flags(), c.plan.EndCommandLine()
 	if c.target, err = c.Resolve(flags, operands[0]); err != nil {
 		return err
 	}
@@ -206,10 +196,11 @@ func (c *command) setTarget(flags *flag.FlagSet, operands []string) (err error) 
 			return fmt.Errorf("%w; %s", err, secondOperandHint(operands[0]))
 		}
 	}
-	if c.login != "" && c.target.User != "" && c.login != c.target.User {
-		return fmt.Errorf("two users given: %q and %q", c.target.User, c.login)
+	login := c.plan.User()
+	if login != "" && c.target.User != "" && login != c.target.User {
+		return fmt.Errorf("two users given: %q and %q", c.target.User, login)
 	}
-	c.target.User = cmp.Or(c.target.User, c.login)
+	c.target.User = cmp.Or(c.target.User, login)
 	return remote.CheckCredential("user name", c.target.User)
 }
 
@@ -228,10 +219,13 @@ func (c *command) loadFiles() (err error) {
 	}
 	c.options.LineEnding = c.lineEnding
 	if c.verbose {
-		c.options.Logger = slog.New(slog.NewTextHandler(messageWriter(), &slog.HandlerOptions{Level: slog.LevelDebug}))
+		c.options.Logger = slog.New(slog.NewTextHandler(local.Messages(), &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}
-	if err := c.loadSecrets(); err != nil {
+	c.steps, err = c.plan.Steps(c.target.User, c.Charset, func(file, user string) (string, error) {
+		return cli.Secret(file, fmt.Sprintf("Password for %s on %s: ", user, c.target.Host), "--password-file")
+	})
+	if err != nil {
 		return err
 	}
-	return c.log.open()
+	return c.log.Open()
 }

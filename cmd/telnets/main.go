@@ -12,7 +12,10 @@ import (
 
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/internal/remote"
+	"telnetsd/cmd/internal/script"
 	"telnetsd/cmd/internal/settings"
+	"telnetsd/cmd/telnets/internal/local"
+	"telnetsd/iac"
 	"telnetsd/iac/client"
 )
 
@@ -44,7 +47,7 @@ func run(args []string) int {
 	cmd, err := parseCommand(args)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
-		fmt.Print(usage)
+		_, _ = os.Stdout.WriteString(usage)
 		return exitOK
 	case errors.As(err, new(*settings.FileError)):
 		fmt.Fprintln(os.Stderr, "telnets:", err)
@@ -60,24 +63,8 @@ func run(args []string) int {
 		fmt.Fprintln(os.Stderr, "telnets:", err)
 		return exitUsage
 	}
-	return report(cmd.target, remote.Diagnose(cmd.execute(), cmd.options))
+	return conclude(cmd.target, remote.Diagnose(cmd.execute(), cmd.options))
 }
-
-func (c *command) execute() error {
-	switch c.mode {
-	case modeProbe:
-		return probe(c)
-	case modeScript:
-		return script(c)
-	default:
-		return session(c)
-	}
-}
-
-// signalError is a session that a signal ended.
-type signalError struct{ os.Signal }
-
-func (s signalError) Error() string { return s.String() }
 
 // statusError is the remote command's own exit status, when it is not 0.
 type statusError int
@@ -88,8 +75,7 @@ var errNoStatus = errors.New("the server gave no exit status; telnetsd gives one
 
 // commandStatus is the result of a session that ended in order. Under
 // --exit-status, only a status of 0 from the server is success.
-func (c *command) commandStatus(conn *client.Conn) error {
-	ending, _ := conn.Ending()
+func (c *command) commandStatus(ending iac.Ending) error {
 	switch {
 	case !c.exitStatus:
 		return nil
@@ -101,12 +87,12 @@ func (c *command) commandStatus(conn *client.Conn) error {
 	return nil
 }
 
-// report prints what went wrong, if anything, and returns the exit status.
-func report(target remote.Target, err error) int {
+// conclude prints what went wrong, if anything, and returns the exit status.
+func conclude(target remote.Target, err error) int {
 	if err == nil {
 		return exitOK
 	}
-	if killed, ok := errors.AsType[signalError](err); ok {
+	if killed, ok := errors.AsType[local.SignalError](err); ok {
 		return cli.SignalStatus(killed.Signal)
 	}
 	if status, ok := errors.AsType[statusError](err); ok {
@@ -123,7 +109,7 @@ func report(target remote.Target, err error) int {
 		{errExpiresSoon, exitTLS},
 		{remote.ErrDenied, exitDenied},
 		{remote.ErrCutOff, exitCutOff},
-		{errFailOn, exitFailOn},
+		{script.ErrFailOn, exitFailOn},
 		{errNoStatus, exitNoStatus},
 		{remote.ErrLoginFailed, exitLogin},
 		{context.DeadlineExceeded, exitDeadline},

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"telnetsd/cmd/internal/charset"
+	"telnetsd/cmd/internal/script"
 	"telnetsd/tests/manual"
 )
 
@@ -21,11 +22,11 @@ func TestCompletionIsUpToDate(t *testing.T) {
 		Offers: map[string]manual.Offer{
 			"FILE": manual.Files, "USER": manual.Accounts, "HOST": manual.Servers,
 			"DURATION": manual.Nothing, "KEY": manual.Nothing, "LINE": manual.Nothing, "PORT": manual.Nothing,
-			"REGEX": manual.Nothing, "SHA256": manual.Nothing,
+			"REGEX": manual.Nothing, "SHA256": manual.Nothing, "CMD": manual.Nothing, "URL": manual.Nothing,
 			"--hostname": manual.Servers, "--server-name": manual.Servers,
 			"--charset": manual.Choices(append(charset.Names(), "latin1")...),
 			"--eol":     manual.Choices(slices.Sorted(maps.Keys(lineEndings))...),
-			"--press":   manual.Choices(append(slices.Sorted(maps.Keys(namedKeys)), "ctrl-c")...),
+			"--press":   manual.Choices(append(script.KeyNames(), "ctrl-c")...),
 		},
 	}
 	manual.CheckFlags(t, program.Flags, new(command).flags())

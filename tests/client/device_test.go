@@ -11,7 +11,7 @@ import (
 
 // starts paces the cases of all tables. Dozens of programs that start at once would
 // starve the scripted devices, whose every pause means something to the client.
-var starts = time.Tick(70 * time.Millisecond)
+var starts = time.Tick(120 * time.Millisecond)
 
 // together runs cases that mostly wait, all at once whatever -parallel says.
 func together[C any](t *testing.T, cases map[string]C, test func(*testing.T, C)) {
@@ -160,16 +160,9 @@ func converse(t *testing.T, c dialogue) {
 	for i := range args {
 		args[i] = strings.ReplaceAll(args[i], "_", " ")
 	}
-	dir := kit.NewDir(t)
-	dir.Write("password", []byte("open sesame\n"))
-	dir.Write("other", []byte("more sesame\n"))
-	server := Listen(t, nil).Serve(exchange(t, c.device...))
-	got := run(t, dir, append([]string{"script", "-v", "--plain", server.Address}, args...)...).exits(c.status)
+	got := scripts(t, exchange(t, c.device...), append([]string{"-v"}, args...)...).exits(c.status)
 	if c.stdout != "" {
 		kit.Equal(t, got.stdout, c.stdout)
-	}
-	if strings.Contains(got.stdout+got.stderr, "sesame") {
-		t.Errorf("a secret was shown: %q %q", got.stdout, got.stderr)
 	}
 }
 

@@ -40,13 +40,22 @@ type result struct {
 
 func finish(t *testing.T, cmd *exec.Cmd, input string) result {
 	t.Helper()
+	return begin(t, cmd, input)()
+}
+
+// begin starts the client, and returns a function that waits for its end.
+func begin(t *testing.T, cmd *exec.Cmd, input string) func() result {
+	t.Helper()
 	var stdout, stderr strings.Builder
 	if cmd.Stdin == nil {
 		cmd.Stdin = strings.NewReader(input)
 	}
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	status := kit.StartProcess(t, cmd).Wait()
-	return result{t, status, stdout.String(), stderr.String()}
+	process := kit.StartProcess(t, cmd)
+	return func() result {
+		status := process.Wait()
+		return result{t, status, stdout.String(), stderr.String()}
+	}
 }
 
 // run runs the client to its end, with no input.

@@ -1,6 +1,8 @@
 package client_test
 
 import (
+	"math/rand/v2"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -16,21 +18,55 @@ func TestScriptRunsStepsInOrderAroundTheHost(t *testing.T) {
 		"--send", "echo $((x*7))", "--expect", `42\r\n`, "--send", "echo bye$x; exit").exits(exitOK).prints("42\r\n", "bye6")
 }
 
-// scripts runs telnets script against a server, with the password in a file.
+// splits are the ways in which a device's output arrives. The first is in one piece.
+var splits = []struct {
+	name string
+	make func() func() int
+}{
+	{"whole", func() func() int { return nil }},
+	{"byte by byte", func() func() int { return func() int { return 1 } }},
+	{"in random pieces", func() func() int {
+		random := rand.New(rand.NewPCG(23, 3))
+		return func() int { return 1 + random.IntN(9) }
+	}},
+}
+
+// scripts runs telnets script against a server, with passwords in the files
+// "password" and "other". It does so once for each of the splits, and the
+// outcomes must agree.
 func scripts(t *testing.T, server func(*Peer), args ...string) result {
 	t.Helper()
 	dir := kit.NewDir(t)
 	dir.Write("password", []byte("open sesame\n"))
-	return run(t, dir, append([]string{"script", "--plain", Listen(t, nil).Serve(server).Address}, args...)...)
+	dir.Write("other", []byte("more sesame\n"))
+	var runs []func() result
+	for _, split := range splits {
+		address := Listen(t, nil).Serve(func(p *Peer) { p.Split = split.make(); server(p) }).Address
+		runs = append(runs, begin(t, telnets(t, dir, append([]string{"script", "--plain", address}, args...)...), ""))
+	}
+	// The messages name the server's port, and the lines of --verbose the time.
+	varying := regexp.MustCompile(`(?m)127\.0\.0\.1:\d+|^time=.*\n`)
+	var whole result
+	for i, wait := range runs {
+		got := wait()
+		if i == 0 {
+			whole = got
+		}
+		if got.status != whole.status || got.status == exitOK && got.stdout != whole.stdout ||
+			varying.ReplaceAllString(got.stderr, "") != varying.ReplaceAllString(whole.stderr, "") {
+			t.Errorf("%s: status %d, %.500q, %q\nwhole: status %d, %.500q, %q",
+				splits[i].name, got.status, got.stdout, got.stderr, whole.status, whole.stdout, whole.stderr)
+		}
+		if strings.Contains(got.stdout+got.stderr, "sesame") {
+			t.Errorf("%s, a secret was shown: %q %q", splits[i].name, got.stdout, got.stderr)
+		}
+	}
+	return whole
 }
 
 func logsIn(t *testing.T, server func(*Peer), args ...string) result {
 	t.Helper()
-	got := scripts(t, server, append(args, "--login", "alice", "--password-file", "password", "--verbose")...)
-	if strings.Contains(got.stdout+got.stderr, "sesame") {
-		t.Errorf("the password was shown: %q %q", got.stdout, got.stderr)
-	}
-	return got
+	return scripts(t, server, append(args, "--login", "alice", "--password-file", "password", "--verbose")...)
 }
 
 func TestScriptMatchesOutputOnlyOnce(t *testing.T) {

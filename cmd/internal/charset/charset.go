@@ -1,20 +1,22 @@
-// Package charset converts between a server's single-byte character set and the
-// UTF-8 of the user's side. It is not a public API.
+// Package charset converts between a server's character set and the UTF-8
+// of the user's side. It is not a public API.
 package charset
 
 import (
 	"io"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 )
 
 // A Charset is the character set of a server. The zero value is UTF-8, for which
 // every conversion leaves the bytes alone. A *Charset is a [flag.Value].
 type Charset struct {
-	name  string
-	table *charmap.Charmap
-	dos   bool
+	name      string
+	table     *charmap.Charmap  // of a single-byte set
+	multibyte encoding.Encoding // of any other
+	dos       bool
 }
 
 // String returns the usual name, such as "cp437".
@@ -36,16 +38,19 @@ func (c *Charset) Set(name string) error {
 }
 
 // IsUTF8 reports whether nothing is converted.
-func (c Charset) IsUTF8() bool { return c.table == nil }
+func (c Charset) IsUTF8() bool { return c.name == "" }
 
 // IsDOS reports whether c is a code page of the IBM PC, as ANSI art uses.
 func (c Charset) IsDOS() bool { return c.dos }
 
-// Decode returns the server's bytes as UTF-8. It keeps no state, so a stream may
-// be cut anywhere. A byte that the set does not define becomes U+FFFD.
+// Decode returns the server's bytes as UTF-8. They must be a whole text: a stream
+// needs a [Decoder]. A byte that the set does not define becomes U+FFFD.
 func (c Charset) Decode(data []byte) []byte {
 	if c.IsUTF8() {
 		return data
+	}
+	if c.multibyte != nil {
+		return c.NewDecoder().decode(data, true)
 	}
 	text := make([]byte, 0, len(data))
 	for _, b := range data {
@@ -62,8 +67,9 @@ func (c Charset) decodeByte(b byte) rune {
 }
 
 // DecodeTo returns a Writer that takes the server's bytes and writes them to w
-// as UTF-8. It holds nothing back. For a terminal, see [Charset.Display].
-func (c Charset) DecodeTo(w io.Writer) io.Writer { return converter{w, c.Decode} }
+// as UTF-8. It holds back only the start of a character. For a terminal, see
+// [Charset.Display].
+func (c Charset) DecodeTo(w io.Writer) io.Writer { return converter{w, c.NewDecoder().Decode} }
 
 // Encode returns whole UTF-8 text in the server's set, and whether the set has
 // all its characters. Each that it lacks becomes a question mark: the usual
@@ -71,6 +77,9 @@ func (c Charset) DecodeTo(w io.Writer) io.Writer { return converter{w, c.Decode}
 func (c Charset) Encode(text []byte) (data []byte, exact bool) {
 	if c.IsUTF8() {
 		return text, true
+	}
+	if c.multibyte != nil {
+		return c.encodeMultibyte(text)
 	}
 	data, exact = make([]byte, 0, len(text)), true
 	for _, r := range string(text) {

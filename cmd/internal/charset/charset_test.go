@@ -2,13 +2,19 @@ package charset
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"unicode"
 
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/japanese"
+	"golang.org/x/text/encoding/korean"
+	"golang.org/x/text/encoding/simplifiedchinese"
+	"golang.org/x/text/encoding/traditionalchinese"
 )
 
 func lookup(t *testing.T, name string) Charset {
@@ -43,6 +49,10 @@ func TestSpellings(t *testing.T) {
 		"windows-1252": "cp1252,Windows1252,win-1252",
 		"koi8-r":       "KOI8R,koi8",
 		"macintosh":    "MacRoman",
+		"gbk":          "GBK,GB2312,cp936,windows-936",
+		"shift_jis":    "Shift JIS,shift-jis,SJIS,cp932,Windows-31J",
+		"big5":         "Big5,BIG-5,cp950",
+		"euc-kr":       "EUC-KR,euckr,cp949",
 	} {
 		for name := range strings.SplitSeq(spellings, ",") {
 			if got := lookup(t, name).String(); got != want {
@@ -50,7 +60,7 @@ func TestSpellings(t *testing.T) {
 			}
 		}
 	}
-	for _, name := range []string{"cp438", "shift_jis", "utf-16", "-", "cp"} {
+	for _, name := range []string{"cp438", "shift_jiz", "utf-16", "-", "cp"} {
 		if _, err := Lookup(name); err == nil || !strings.Contains(err.Error(), "cp437") {
 			t.Errorf("%q: got %v, want an error that lists the names", name, err)
 		}
@@ -116,6 +126,9 @@ func TestTypingNeverBecomesAControlKey(t *testing.T) {
 	dos := lookup(t, "cp437")
 	through(t, dos.EncodeTo, "é♥€😀\xff\xe2\x82x\x03\r", "\x82??????x\x03\r")
 	for _, c := range sets {
+		if c.name == "gb18030" { // It has every character.
+			continue
+		}
 		data, exact := c.Encode([]byte("😀\ufffd"))
 		if exact || string(c.Decode(data)) != "??" {
 			t.Errorf("%s: got %q, exact %v", c, data, exact)
@@ -135,5 +148,45 @@ func TestUTF8IsLeftAlone(t *testing.T) {
 	const anything = "\xff\xe2\x82\x03\x1b[2Jé\xe2"
 	for _, convert := range []func(io.Writer) io.Writer{c.DecodeTo, c.EncodeTo, display(c)} {
 		through(t, convert, anything, anything)
+	}
+}
+
+func TestMultibyteSetsInBothDirections(t *testing.T) {
+	for name, c := range map[string]struct{ text, data string }{
+		"gbk":         {"a中文>", "a\xd6\xd0\xce\xc4>"},
+		"gb18030":     {"中😀", "\xd6\xd0\x94\x39\xfc\x36"},
+		"big5":        {"許功>", "\xb3\x5c\xa5\x5c>"},
+		"shift_jis":   {"表示ｱ\r\n", "\x95\x5c\x8e\xa6\xb1\r\n"},
+		"euc-jp":      {"日本", "\xc6\xfc\xcb\xdc"},
+		"euc-kr":      {"한글#", "\xc7\xd1\xb1\xdb#"},
+		"iso-2022-jp": {"\x1b[1m日\x1b[m", "\x1b[1m\x1b$BF|\x1b(B\x1b[m"},
+		"hz-gb-2312":  {"~中", "~~~{VP~}"},
+	} {
+		set := lookup(t, name)
+		through(t, set.DecodeTo, c.data, c.text)
+		through(t, display(set), c.data, c.text)
+		through(t, set.EncodeTo, c.text, c.data)
+		if got := string(set.Decode([]byte(c.data))); got != c.text {
+			t.Errorf("%s: decoded as %q", name, got)
+		}
+	}
+}
+
+func TestBrokenCharacterLosesNothingElse(t *testing.T) {
+	for _, name := range []string{"gbk", "gb18030", "big5", "shift_jis", "euc-jp", "euc-kr"} {
+		set := lookup(t, name)
+		through(t, set.DecodeTo, "a\xe0\r\nb\xe0\x1b[m", "a\ufffd\r\nb\ufffd\x1b[m")
+		decoder := set.NewDecoder()
+		if got := string(decoder.Decode([]byte("a\xe0"))) + "|" + string(decoder.Flush()); got != "a|\ufffd" {
+			t.Errorf("%s: a cut character gave %q", name, got)
+		}
+	}
+}
+
+func TestEveryMultibyteSetOfTheLibraryIsFound(t *testing.T) {
+	for _, set := range slices.Concat(japanese.All, korean.All, simplifiedchinese.All, traditionalchinese.All) {
+		if lookup(t, fmt.Sprint(set)).multibyte != set {
+			t.Errorf("%s names another set", set)
+		}
 	}
 }

@@ -21,6 +21,9 @@ const (
 	launchFailed  = "launch_failed"
 )
 
+// auditFailed is a refusal if it comes before the session, and a cut after that.
+const auditFailed = "audit_failed"
+
 // cutMeanings words the commonest reasons for a cut.
 var cutMeanings = map[string]string{
 	"max_duration":  "it reached its time limit",
@@ -43,13 +46,14 @@ func (w *RefusalWatch) Verdict(conn *client.Conn, err error) error {
 	ending, told := conn.Ending()
 	plain, mute := conn.TLS() == nil, conn.Stats().BytesReceived == 0
 	switch {
-	case told && ending.HasExitStatus && ending.Reason == programExited:
+	case told && (ending.Reason == programExited || ending.Reason == weClosed):
 		return err
-	case w.Err() != nil:
-		return w.Err()
 	case told && (ending.Reason == accessDenied || ending.Reason == launchFailed):
-		return fmt.Errorf("%w; the server's operator can see why with: telnetsctl log", ErrDenied)
-	case told && ending.Reason != programExited && ending.Reason != weClosed:
+		// The text adds the connection's id.
+		return cmp.Or(w.refusal(), fmt.Errorf("%w; the server's operator can see why with: telnetsctl log", ErrDenied))
+	case (!told || ending.Reason == auditFailed) && w.refusal() != nil:
+		return w.refusal()
+	case told:
 		meaning := cmp.Or(cutMeanings[ending.Reason], "its operator can see why with telnetsctl log")
 		return fmt.Errorf("%w: %s (%s)", ErrCutOff, meaning, ending.Reason)
 	case plain && bytes.HasPrefix(w.seen, tlsAlert):

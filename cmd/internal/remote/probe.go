@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"telnetsd/cmd/internal/prompt"
 	"telnetsd/conf/dn"
 	"telnetsd/conf/spki"
 	"telnetsd/iac"
@@ -97,8 +98,11 @@ func Describe(state *tls.ConnectionState) *Security {
 }
 
 // Probe connects, answers the negotiation, reads the banner and hangs up. It
-// sends no text. The report is filled in as far as the probe got. A deadline
-// that passes once the server is reached only ends the wait for its banner.
+// sends no text. The report is filled in as far as the probe got.
+//
+// In TLS 1.3 a server judges our certificate after our handshake has finished, so
+// a deadline that passes before it has given a sign is a timeout. After that sign,
+// or without TLS, a deadline only ends the wait for the banner.
 func Probe(ctx context.Context, target Target, opts client.Options) (Report, error) {
 	report := Report{Host: target.Host, Port: target.Port, Negotiations: []Negotiation{}, NegotiatedOptions: []string{}}
 	err := report.fill(ctx, target, Unattended(opts))
@@ -117,16 +121,22 @@ func (r *Report) fill(ctx context.Context, target Target, opts client.Options) e
 			requests = append(requests, n)
 		}
 	}
+	began := time.Now()
 	conn, rtt, err := Dial(ctx, target, opts)
 	r.Reachable, r.RTT = rtt > 0, rtt
 	if err != nil {
 		return err
 	}
 	r.TLS = Describe(conn.TLS())
-	banner, err := readBanner(ctx, conn)
+	banner, err := readBanner(ctx, conn, time.Since(began))
 	_ = conn.Close() // also stops the writes to requests
 	r.Banner = string(banner)
-	r.Silent = conn.Stats().BytesReceived == 0 && err == nil
+	answered := conn.Stats().BytesReceived > 0
+	// A proxy command that has started need not have reached anything.
+	if r.Reachable = r.Reachable || answered; err == nil && !r.Reachable {
+		err = hintedError{client.ErrConnectTimeout, "the proxy command has brought nothing from it"}
+	}
+	r.Silent = r.Reachable && !answered && (err == nil || errors.Is(err, errNoSign))
 	for _, n := range requests {
 		r.addNegotiation(conn, n)
 	}
@@ -150,20 +160,37 @@ func (r *Report) addNegotiation(conn *client.Conn, n client.Negotiation) {
 	}
 }
 
-func readBanner(ctx context.Context, conn *client.Conn) ([]byte, error) {
+// errNoSign is a probe whose time ran out between the handshake and the server's decision.
+var errNoSign = hintedError{client.ErrConnectTimeout, "nothing has said that it accepts us, so try a longer timeout"}
+
+// readBanner reads up to the first pause in the text. The time that the dial took
+// stands in for the round trip, which a proxy hides from TCP.
+func readBanner(ctx context.Context, conn *client.Conn, dialTime time.Duration) ([]byte, error) {
+	state := conn.TLS()
+	isTelnetsd := state != nil && state.NegotiatedProtocol == iac.EarlyAnswers
 	var banner []byte
-	for patience := greetingPatience; len(banner) < maxBannerBytes; {
-		data, err := Listen(ctx, conn, patience)
-		if errors.Is(err, ErrSilence) || errors.Is(err, context.DeadlineExceeded) {
-			return banner, nil
+	for began, hasText := time.Now(), false; len(banner) < maxBannerBytes; {
+		patience := bannerPause
+		if !hasText {
+			patience = greetingPatience + dialTime
+		} else if isTelnetsd && !prompt.LastLine(banner).Waits() {
+			// The text may be the profile's banner, with PAM's refusal still to come.
+			patience = max(patience, greetingPatience-time.Since(began))
 		}
-		if err != nil {
+		data, err := Listen(ctx, conn, patience)
+		answered := conn.Stats().BytesReceived > 0
+		switch {
+		case errors.Is(err, ErrSilence) && isTelnetsd && !answered:
+			continue // telnetsd always answers, so it has not decided yet.
+		case errors.Is(err, context.DeadlineExceeded) && state != nil && (!answered || isTelnetsd && !hasText):
+			return banner, errNoSign // telnetsd negotiates before it has judged the account.
+		case errors.Is(err, ErrSilence), errors.Is(err, context.DeadlineExceeded):
+			return banner, nil
+		case err != nil:
 			return banner, err
 		}
 		banner = append(banner, data...)
-		if oneLine(string(data)) != "" {
-			patience = bannerPause
-		}
+		hasText = hasText || oneLine(string(data)) != ""
 	}
 	return banner[:maxBannerBytes], nil
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+
+	"telnetsd/cmd/internal/plaintext"
 )
 
 // ErrDenied is a refusal by telnetsd's policy, after a good handshake.
@@ -17,7 +19,7 @@ const maxRefusalBytes = 16 << 10
 // that a session merely displays has a prompt before it and after it. The
 // first line may begin with the cursor movements of a profile's size_probe.
 var refusalLine = regexp.MustCompile(
-	`\A(?:\s|` + escapeText + `)*` + refusalText + `\r?\n|\n` + refusalText + `\s*\z`)
+	`\A(?:\s|` + plaintext.EscapePattern + `)*` + refusalText + `\r?\n|\n` + refusalText + `\s*\z`)
 
 // refusalText leaves room for advice, such as the accounts that may be asked
 // for, in the rest of the line and in further lines from telnetsd.
@@ -26,7 +28,10 @@ const refusalText = `telnetsd: access denied \(connection ([0-9a-f]{16})\)(?:[;:
 
 // RefusalWatch is a Writer that is given everything a server sends, and tells
 // a refusal from a session once the server has closed.
-type RefusalWatch struct{ seen []byte }
+type RefusalWatch struct {
+	seen      []byte
+	stillOpen bool // we hung up on a session that had not ended
+}
 
 func (w *RefusalWatch) Write(p []byte) (int, error) {
 	room := maxRefusalBytes + 1 - len(w.seen)
@@ -34,14 +39,12 @@ func (w *RefusalWatch) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// Err returns an error that wraps [ErrDenied] if the server refused.
-func (w *RefusalWatch) Err() error { return refusal(w.seen) }
-
-func refusal(conversation []byte) error {
-	if len(conversation) > maxRefusalBytes {
+// refusal returns an error that wraps [ErrDenied] if the text reads as a refusal.
+func (w *RefusalWatch) refusal() error {
+	if len(w.seen) > maxRefusalBytes || w.stillOpen {
 		return nil
 	}
-	found := refusalLine.FindSubmatch(conversation)
+	found := refusalLine.FindSubmatch(w.seen)
 	if found == nil {
 		return nil
 	}

@@ -130,6 +130,8 @@ type Peer struct {
 	net.Conn
 	t      testing.TB
 	unread []byte
+	// Split, if set, makes Say trickle. It returns the length of the next piece.
+	Split func() int
 }
 
 // NewPeer scripts any connection.
@@ -139,7 +141,23 @@ func NewPeer(t testing.TB, conn net.Conn) *Peer {
 }
 
 // Say sends bytes. The client may have gone, which is for it to show.
-func (p *Peer) Say(text string) { _, _ = io.WriteString(p, text) }
+func (p *Peer) Say(text string) {
+	// The gap is about a byte's time at 9600 baud. Of a flood, only the end trickles.
+	const gap, maxTrickled = time.Millisecond, 8 << 10
+	for len(text) > 0 {
+		n := len(text)
+		if p.Split != nil && n <= maxTrickled {
+			n = min(n, p.Split())
+			time.Sleep(gap)
+		} else if p.Split != nil {
+			n -= 64
+		}
+		if _, err := io.WriteString(p, text[:n]); err != nil {
+			return
+		}
+		text = text[n:]
+	}
+}
 
 // Dribble sends one byte at a time; over TLS, each in a record of its own.
 func (p *Peer) Dribble(text string) {
