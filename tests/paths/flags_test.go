@@ -21,6 +21,8 @@ var flags = map[string]string{
 	"init --dir":              "init --dir theirs/outward/new",
 	"issue --public-key":      "issue bob --public-key theirs/outward/server.crt",
 	"restore --crl":           "restore --crl theirs/outward/ca.crl",
+	"check --with":            "check --with theirs/outward/password --as conf.d/a.hcl",
+	"check --as":              "check --with mine/ca.crt --as ca.crt --config theirs/outward/telnetsd.hcl",
 	"issue --csr":             "issue bob --csr theirs/outward/alice.pem",
 	"issue --out":             "issue bob --out theirs/outward/new",
 	"issue --server":          "issue --server two --out theirs/outward/new",
