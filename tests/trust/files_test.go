@@ -43,13 +43,7 @@ func TestConfigErrorNamesCauseAndCure(t *testing.T) {
 		"writable CA":                {chmod("ca.crt", 0o666), "others can write", "chmod go-w"},
 		"readable key":               {chmod("server.key", 0o644), "others can read", "chmod 600"},
 		"key of another certificate": {write("server.key", other.KeyPEM()), "does not fit the certificate", "install the key"},
-		"CRL of another issuer":      {write("ca.crl", other.CRL()), "CN=other", "own CRL"},
-		"half a CRL":                 {write("ca.crl", other.CRL()[:80]), "cut short", "still being written"},
 		"oversized configuration":    {write("conf.d/a.hcl", make([]byte, 8<<20+1)), "larger than", "8 MiB"},
-		"CRL with a bad signature": {func(s *kit.Server) error {
-			s.Write("ca.crl", pki.NewCA(s.CA.Subject.CommonName).CRL())
-			return nil
-		}, "signature is not that of", "fresh CRL"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -61,6 +55,50 @@ func TestConfigErrorNamesCauseAndCure(t *testing.T) {
 			expectConfigError(t, server, c.cause, c.cure)
 		})
 	}
+}
+
+// secondCA is a client_ca with the files other.crt and other.crl.
+const secondCA = "client_ca \"other\" {\ncertificate = \"other.crt\"\ncrls = [\"other.crl\"]\n}\n"
+
+func TestBadCRLRefusesOnlyItsOwnClients(t *testing.T) {
+	t.Parallel()
+	other := pki.NewCA("other")
+	for name, c := range map[string]struct {
+		crl         []byte
+		cause, cure string
+	}{
+		"empty":             {nil, "the file is empty", "replace it"},
+		"of another issuer": {pki.NewCA("third").CRL(), "CN=third", "own CRL"},
+		"half":              {other.CRL()[:80], "cut short", "still being written"},
+		"a bad signature":   {pki.NewCA("other").CRL(), "signature is not that of", "fresh CRL"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			site := kit.NewSite(t, kit.Config{Policy: secondCA + kit.Rule("alice", `ca = "test"`)})
+			site.Write("other.crt", other.PEM())
+			site.Write("other.crl", c.crl)
+			server := site.Listen()
+			expectAlert(t, server, other.Client("alice"), "crl_missing", "other.crl", c.cause, c.cure)
+			expectShell(t, server, server.CA.Client("alice"))
+			if strings.Contains(server.Output(), "charged") {
+				t.Error("the server's fault counts against the client")
+			}
+			kit.Contains(t, telnetsctl(t, site, false, "check"), c.cause)
+		})
+	}
+}
+
+func TestLeafAloneMeetsTheDenyRuleOfTheRootsBlock(t *testing.T) {
+	t.Parallel()
+	deny := "rule \"no\" {\nca = \"test\"\nany_certificate = true\ndeny = true\n}\n"
+	site := kit.NewSite(t, kit.Config{Policy: secondCA + deny + kit.Rule("alice", `ca = "other"`)})
+	sub := site.CA.Intermediate("sub")
+	site.Write("other.crt", sub.PEM())
+	site.Write("other.crl", sub.CRL())
+	server, issued := site.Listen(), sub.Client("alice")
+	alone := &pki.Cert{Certificate: issued.Certificate, Key: issued.Key, Parent: site.CA}
+	kit.Equal(t, len(alone.Chain()), 1)
+	server.Story(server.Dial(alone)).Expect(t, "connect ok", "handshake ok", "authorize rule_denied", "close rule_denied")
 }
 
 func TestFilesSavedOnWindows(t *testing.T) {
