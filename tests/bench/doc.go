@@ -65,6 +65,6 @@
 //     that falls quiet, and the echo meanwhile. This is done with the small
 //     policy and with the large one.
 //   - tool: the CPU time and peak memory of telnetsctl log, metrics, check and access,
-//     with 10,000 rules and certificates and an audit file of 100,000 records, and the
-//     CPU time with twice as many of each. A ratio of 2 is linear growth.
+//     with 10,000 rules and certificates and 100,000 records in a file or the journal,
+//     and the CPU time with twice as many of each. A ratio of 2 is linear growth.
 package main

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"telnetsd/handler/audit"
 )
 
 // toolRounds is how often each command of the tool measure runs.
@@ -23,34 +25,78 @@ func (b *bench) tool() error {
 			return err
 		}
 	}
+	if err := fillJournal(toolDir(1) + "/audit.jsonl"); err != nil {
+		return err
+	}
 	printHeader(fmt.Sprintf("CPU time of telnetsctl on %d rules and certificates and %d records, ms", rules, records),
-		"command", "median", "twice the input", "ratio", "peak memory, MB")
+		"command", "median", "peak memory, MB", "twice the input", "ratio")
 	for _, command := range []string{
-		"log", "log --last 1000", "log --account nobody", "log --reason shell_exit --last 1000", "metrics",
+		"log", "log --last 1000", "log --account nobody", "log --reason shell_exit --last 1000",
+		"log --journal", "log --journal --last 1000", "log --journal --account nobody", "metrics",
 		"check", "check --policy-only", "check --with /dev/null --as conf.d/people.hcl", "access", "access " + account,
 	} {
-		var peak int64
-		results, err := interleave(toolRounds, 2, func(i int) (samples, error) {
-			cmd := exec.Command("telnetsctl", append(strings.Fields(command), "--dir", toolDir(i+1))...)
-			cmd.Stderr = os.Stderr
-			if strings.HasPrefix(command, "log --reason") {
-				cmd.Stderr = nil // It says that --last has cut its matches.
-			}
-			if err := cmd.Run(); err != nil {
-				return nil, fmt.Errorf("telnetsctl %s: %w", command, err)
-			}
-			if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok && i == 0 {
-				peak = max(peak, int64(usage.Maxrss)) //nolint:unconvert // It has 32 bits on some machines.
-			}
-			return samples{float64((cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Milliseconds())}, nil
-		})
-		if err != nil {
+		if err := measureCommand(command); err != nil {
 			return err
 		}
-		printRow("`"+command+"`", decimal(results[0].median()), decimal(results[1].median()),
-			ratio(results[1].median(), results[0].median()), fmt.Sprint(peak>>10))
 	}
 	return nil
+}
+
+// measureCommand prints one row. The figures include the programs that the command runs.
+func measureCommand(command string) error {
+	var peak int64
+	sizes := 2
+	if strings.Contains(command, "--journal") {
+		sizes = 1 // The host has only one journal.
+	}
+	results, err := interleave(toolRounds, sizes, func(i int) (samples, error) {
+		cmd := exec.Command("telnetsctl", append(strings.Fields(command), "--dir", toolDir(i+1))...)
+		var stderr strings.Builder
+		cmd.Stderr = &stderr
+		if err := cmd.Run(); err != nil {
+			return nil, fmt.Errorf("telnetsctl %s: %w: %s", command, err, &stderr)
+		}
+		if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok && i == 0 {
+			peak = max(peak, int64(usage.Maxrss)) //nolint:unconvert // It has 32 bits on some machines.
+		}
+		return samples{float64((cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Milliseconds())}, nil
+	})
+	if err != nil {
+		return err
+	}
+	twice, growth := "", ""
+	if sizes == 2 {
+		twice, growth = decimal(results[1].median()), ratio(results[1].median(), results[0].median())
+	}
+	printRow("`"+command+"`", decimal(results[0].median()), fmt.Sprint(peak>>10), twice, growth)
+	return nil
+}
+
+// fillJournal sends an audit file's records to the journal as the server does, with its limits lifted.
+func fillJournal(path string) error {
+	_, err := shell(`
+		mkdir -p /run/systemd/journald.conf.d
+		printf '[Journal]\nRateLimitBurst=0\nRuntimeMaxUse=1G\nSystemMaxUse=1G\n' >/run/systemd/journald.conf.d/bench.conf
+		systemctl restart systemd-journald`)
+	if err != nil {
+		return err
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for records := json.NewDecoder(file); records.More(); {
+		var r audit.Record
+		if err := records.Decode(&r); err != nil {
+			return err
+		}
+		if err := (audit.Log{}).Write(r); err != nil {
+			return err
+		}
+	}
+	_, err = shell("journalctl --sync && telnetsctl log --journal --account user0 | grep -q ^Connection")
+	return err
 }
 
 func toolDir(scale int) string { return fmt.Sprint(benchDir, "/tool", scale) }

@@ -82,6 +82,7 @@ func TestMetricsListTheLastCertificatesOfTheBuiltInCA(t *testing.T) {
 	output := ctl(t, dir, "metrics")
 	kit.Contains(t, output, `role="built_in_ca"`, `{name="two.example",role="issued_server"`, `{name="ann",role="issued_client"`)
 	kit.Equal(t, strings.Count(output, `role="issued_client"`), 1)
+	kit.Equal(t, strings.Count(output, `role="issued_server"`), 1)
 }
 
 // TestEachAlertFiresOnTheMetricsThatArePrinted gives Prometheus the real series of a

@@ -11,6 +11,7 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/cmd/telnetsctl/internal/report"
 	"telnetsd/cmd/telnetsctl/internal/site"
+	"telnetsd/conf/safepath"
 )
 
 // checkAudit looks for whatever would keep a record from being written.
@@ -39,6 +40,7 @@ func (c *checker) checkAuditRequired() {
 
 func (c *checker) checkAuditFile(level finding.Severity, file string) {
 	at, folder := finding.InFile(file), filepath.Dir(file)
+	_ = touch(file, safepath.Log) // checkPaths reports an unsafe one, and the server makes a missing one.
 	switch info, err := os.Stat(file); {
 	case !site.Exists(folder):
 		c.Addf(level, at, "run mkdir -p "+report.ShellWord(folder), "the folder of the audit file does not exist")

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"telnetsd/conf/safepath"
 	"telnetsd/pam"
 )
 
@@ -44,4 +45,14 @@ func full(folder string) *pam.ObstacleError {
 		return nil
 	}
 	return &pam.ObstacleError{Cause: "the file system of " + at + " is full", Cure: "make room there"}
+}
+
+// touch opens a file and reads one byte, since a mount that hangs may still answer a stat from its cache.
+func touch(path string, class safepath.Class) error {
+	file, err := safepath.Open(path, class, safepath.NoLimit)
+	if err == nil {
+		_, _ = file.ReadAt(make([]byte, 1), 0) // Only the wait matters.
+		file.Close()
+	}
+	return err
 }

@@ -47,13 +47,7 @@ func (c *checker) checkCommand(profile conf.Profile) {
 }
 
 func (c *checker) checkBanner(profile conf.Profile) {
-	// A mount may answer a stat from its cache, and hang only when the file is read.
-	file, err := safepath.Open(profile.Banner, safepath.Shown, safepath.NoLimit)
-	if err == nil {
-		_, _ = file.ReadAt(make([]byte, 1), 0)
-		file.Close()
-	}
-	if profile.BannerSet && errors.Is(err, fs.ErrNotExist) {
+	if err := touch(profile.Banner, safepath.Shown); profile.BannerSet && errors.Is(err, fs.ErrNotExist) {
 		c.Addf(finding.Warning, profile.Position, "create it, or correct the profile",
 			"the banner of profile %q, %s, does not exist", profile.Name, profile.Banner)
 	}

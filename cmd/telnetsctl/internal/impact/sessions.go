@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"telnetsd/conf"
+	"telnetsd/conf/reason"
 	"telnetsd/conf/safepath"
 	"telnetsd/handler/access"
 	"telnetsd/handler/registry"
@@ -26,14 +27,30 @@ func openSessions(live *conf.Config) ([]registry.Entry, error) {
 // endings returns the sessions that would end because of the edit. One that the live configuration
 // refuses too is left out: it is about to end anyway, or is another listener's in the same state_dir.
 func (c comparison) endings(open []registry.Entry) (endings []Ending) {
+	after := c.judge(c.edited, open, true)
+	open = slices.DeleteFunc(open, func(session registry.Entry) bool { return after[session.Connection] == nil })
+	var before map[string]*reason.Error
+	if c.live != nil {
+		before = c.judge(c.live, open, false)
+	}
 	for _, session := range open {
-		why := access.Decide(c.edited, watch.AttemptOf(session, c.now, true)).Ending(c.edited)
-		if why == nil {
-			continue
-		}
-		if c.live == nil || access.Decide(c.live, watch.AttemptOf(session, c.now, false)).Ending(c.live) == nil {
+		if why := after[session.Connection]; before[session.Connection] == nil {
 			endings = append(endings, Ending{session.Session, why.Code, why.Detail})
 		}
+	}
+	return endings
+}
+
+// judge decides the sessions as the server's watcher does. It returns why each must end, or nil, by its id.
+func (c comparison) judge(cfg *conf.Config, open []registry.Entry, changed bool) map[string]*reason.Error {
+	verdicts := make(map[string]*access.Verdict, len(open))
+	for _, session := range open {
+		verdicts[session.Connection] = access.Prejudge(cfg, watch.AttemptOf(session, c.now, changed))
+	}
+	access.FinishAll(cfg, verdicts)
+	endings := make(map[string]*reason.Error, len(open))
+	for id, v := range verdicts {
+		endings[id] = v.Ending(cfg)
 	}
 	return endings
 }

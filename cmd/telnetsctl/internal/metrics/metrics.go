@@ -45,16 +45,18 @@ const (
 type role string
 
 const (
-	serverRole       role = "server"      // This server's own, and the chain that it sends.
-	clientCARole     role = "client_ca"   // A CA that this server trusts.
-	builtInCARole    role = "built_in_ca" // The built-in CA's own.
-	issuedRolePrefix role = "issued_"     // With a ca.Kind after it, one that the built-in CA has issued.
+	serverRole       role = "server"        // This server's own, and the chain that it sends.
+	clientCARole     role = "client_ca"     // A CA that this server trusts.
+	builtInCARole    role = "built_in_ca"   // The built-in CA's own.
+	issuedServerRole role = "issued_server" // Another server's, from the built-in CA.
+	issuedClientRole role = "issued_client" // A person's, from the built-in CA.
 )
 
 type collector struct {
 	site site.Site
 	cfg  *conf.Config
 	now  time.Time
+	own  *x509.Certificate // the server's, or nil
 
 	configOK, readable, sessions, certificates, crlReadable, crls, recent, window *gauge
 
@@ -144,7 +146,10 @@ func (c *collector) readServerCertificate() error {
 		return errors.New("the configuration names none")
 	}
 	chain, err := certfile.Read(c.cfg.TLS.CertificateFile)
-	c.addCertificates(serverRole, chain...)
+	if err == nil {
+		c.own = chain[0]
+		c.addCertificates(serverRole, chain...)
+	}
 	return err
 }
 
@@ -166,8 +171,8 @@ func (c *collector) readClientCAs() {
 	}
 }
 
-// readBuiltInCA adds the last certificate of each person and each server. A person's is left
-// out once it has expired, since people leave; a server's stays until it is renewed or revoked.
+// readBuiltInCA adds the last certificate of each person and each other server. A person's is
+// left out once it has expired, since people leave; a server's stays until it is renewed or revoked.
 func (c *collector) readBuiltInCA() error {
 	authority, err := ca.Open(c.site.Dir())
 	if errors.Is(err, ca.ErrAbsent) {
@@ -176,19 +181,13 @@ func (c *collector) readBuiltInCA() error {
 		return err
 	}
 	c.addCertificates(builtInCARole, authority.Certificate)
-	type owner struct {
-		kind ca.Kind
-		name string
-	}
-	last, entries := map[owner]ca.Entry{}, authority.Entries()
+	entries := authority.Entries()
+	servers, clients := ca.OtherServers(entries, c.own), ca.LastByName(entries, ca.Client)
 	for _, e := range entries {
-		if o := (owner{e.Kind, e.Name}); e.Revoked.IsZero() && e.NotAfter.After(last[o].NotAfter) {
-			last[o] = e
-		}
-	}
-	for _, e := range entries {
-		if last[owner{e.Kind, e.Name}].Serial == e.Serial && (e.Kind == ca.Server || e.NotAfter.After(c.now)) {
-			c.addExpiry(issuedRolePrefix+role(e.Kind), e.Name, e.Serial, e.NotAfter)
+		if servers[e.Name].Serial == e.Serial {
+			c.addExpiry(issuedServerRole, e.Name, e.Serial, e.NotAfter)
+		} else if clients[e.Name].Serial == e.Serial && e.NotAfter.After(c.now) {
+			c.addExpiry(issuedClientRole, e.Name, e.Serial, e.NotAfter)
 		}
 	}
 	return nil

@@ -36,6 +36,9 @@ func (f File) String() string {
 	return f.Path
 }
 
+// Chronological implements Source. A file that the operator names may be several, joined in any order.
+func (f File) Chronological() bool { return f.Configured }
+
 // Elsewhere implements Source.
 func (File) Elsewhere() string {
 	return "--journal reads the journal, and --file a rotated audit file"

@@ -84,7 +84,7 @@ func (f *Filter) hasAddress(peer string) bool {
 // DeclareFlags adds a flag for each field. A duration is counted back from now.
 func (f *Filter) DeclareFlags(flags *flag.FlagSet, now time.Time) {
 	flags.Func("account", "only connections that were given this `ACCOUNT`", appendTo(&f.Accounts, parseAccount))
-	flags.Func("holder", "only connections whose certificate belongs to the person with this `ACCOUNT`",
+	flags.Func("holder", "only connections whose holder, the person whom account_from names, is this `ACCOUNT`",
 		appendTo(&f.Holders, parseAccount))
 	flags.Func("serial", "only connections whose certificate has this `SERIAL` number, in hex",
 		appendTo(&f.Serials, ident.ParseSerial))

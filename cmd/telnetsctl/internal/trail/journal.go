@@ -30,6 +30,9 @@ type Journal struct{}
 
 func (Journal) String() string { return "the journal" }
 
+// Chronological implements Source.
+func (Journal) Chronological() bool { return true }
+
 // Elsewhere implements Source.
 func (Journal) Elsewhere() string {
 	if os.Geteuid() != 0 {

@@ -3,6 +3,7 @@ package trail
 import (
 	"cmp"
 	"container/list"
+	"maps"
 	"slices"
 
 	"telnetsd/cmd/telnetsctl/internal/ident"
@@ -21,6 +22,9 @@ const (
 	maxUnfinished = 16 << 20
 	// recordOverhead is about what a record takes in memory besides the texts that a client can lengthen.
 	recordOverhead = 1 << 10
+	// olderRun is how many records in a row must be older than Since to end the search.
+	// One would not do, because a machine may write a few before its clock is set.
+	olderRun = 1000
 )
 
 // Query says which connections to pick.
@@ -46,7 +50,7 @@ type Selection struct {
 
 // Select reads no further back than the answer needs.
 func Select(source Source, query Query) (Selection, error) {
-	s := selector{query: query, required: query.required(), known: map[ident.Connection]*connection{}}
+	s := newSelector(query, source.Chronological())
 	damaged, err := source.Walk(query.Connection, s.add)
 	for s.unfinished.Len() > 0 {
 		s.finish(s.firstUnfinished())
@@ -73,15 +77,28 @@ type connection struct {
 // selector holds a connection from the first record that it reads to the record
 // at the other end, and after that only while it is among the latest matches.
 type selector struct {
-	query    Query
-	required conditions
-	position int
+	query         Query
+	required      conditions
+	position      int
+	chronological bool
 
 	known          map[ident.Connection]*connection // those that are unfinished or chosen
 	unfinished     list.List                        // of *connection, in the order in which they were met
 	unfinishedSize int
 	chosen         []*connection // by rank
 	cut, crowded   bool
+
+	awaited map[ident.Connection]bool // those that meet Since, and are unfinished or open and yet to be met
+	older   int                       // how many records in a row have been older than Since
+}
+
+func newSelector(query Query, chronological bool) *selector {
+	s := &selector{
+		query: query, required: query.required(), chronological: chronological,
+		known: map[ident.Connection]*connection{}, awaited: map[ident.Connection]bool{},
+	}
+	maps.Copy(s.awaited, query.Open)
+	return s
 }
 
 // add is the Visitor.
@@ -99,9 +116,15 @@ func (s *selector) add(r audit.Record, order Order) bool {
 	}
 	c.story = c.story.with(r, order)
 	c.met |= s.query.metBy(&r)
+	if s.older++; !r.Time.Before(s.query.Since) {
+		s.older = 0
+	}
 	if c.place != nil {
 		size := recordOverhead + len(r.Subject) + len(r.UPN) + len(r.UserID) + len(r.Detail)
 		c.rank, c.size, s.unfinishedSize = max(c.rank, s.position), c.size+size, s.unfinishedSize+size
+		if c.met&bySince != 0 {
+			s.awaited[id] = true
+		}
 		if order == OldestFirst && r.Event == reason.Close || order == NewestFirst && r.Event == reason.Connect {
 			s.finish(c)
 		}
@@ -121,6 +144,7 @@ func (s *selector) firstUnfinished() *connection {
 // finish keeps a connection if it is among the latest matches, and otherwise forgets it.
 func (s *selector) finish(c *connection) {
 	s.unfinished.Remove(c.place)
+	delete(s.awaited, c.id)
 	c.place, s.unfinishedSize = nil, s.unfinishedSize-c.size
 	if c.met&s.required != s.required {
 		delete(s.known, c.id)
@@ -139,6 +163,8 @@ func (s *selector) answered() bool {
 	switch {
 	case s.query.Connection != "":
 		return len(s.chosen) > 0
+	case s.chronological && s.older >= olderRun && len(s.awaited) == 0:
+		return true
 	case len(s.chosen) == 0, len(s.chosen) < s.query.Last, s.required != 0 && !s.cut, s.crowded:
 		return false
 	}

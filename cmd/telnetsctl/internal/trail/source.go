@@ -8,6 +8,7 @@ import (
 
 	"telnetsd/cmd/telnetsctl/internal/ident"
 	"telnetsd/conf"
+	"telnetsd/conf/safepath"
 	"telnetsd/handler/audit"
 	"telnetsd/handler/registry"
 )
@@ -18,6 +19,8 @@ type Source interface {
 	// Walk passes records to visit until that returns false, and counts the lines that
 	// hold no record. If only is not "", it may leave out those of other connections.
 	Walk(only ident.Connection, visit Visitor) (damaged int, err error)
+	// Chronological reports whether the records are in the order in which they were written.
+	Chronological() bool
 	// Elsewhere says where else a record may be.
 	Elsewhere() string
 }
@@ -44,7 +47,9 @@ func Configured(cfg *conf.Config) Source {
 
 // OpenConnections returns the value of Query.Open. It is empty for a caller who may not read the state folder.
 func OpenConnections(stateDir string) map[ident.Connection]bool {
-	entries, _ := registry.All(stateDir)
+	entries, _ := safepath.Within(safepath.MaxWait, stateDir, func() ([]registry.Entry, error) {
+		return registry.All(stateDir)
+	})
 	open := make(map[ident.Connection]bool, len(entries))
 	for _, entry := range entries {
 		open[ident.Connection(entry.Connection)] = true

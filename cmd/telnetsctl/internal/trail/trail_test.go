@@ -198,6 +198,31 @@ func TestNoMoreIsReadThanTheAnswerNeeds(t *testing.T) {
 	kit.Equal(t, source.read, 2*MaxLast)
 }
 
+func TestSinceEndsTheSearchOnlyWhenNothingOlderCanMatter(t *testing.T) {
+	var records []audit.Record
+	for n := range 5000 {
+		records = append(records, record(n+10, n, reason.Connect), record(n+10, n, reason.Close))
+	}
+	records[2000], records[4000] = record(1, 1000, reason.Connect), record(2, 2000, reason.Connect)
+	// Connection 2 ends in the period, and 3 has a record from before the clock was set.
+	records = append(records, record(2, 6000, reason.Close), record(3, -9999, reason.Connect))
+	for _, c := range []struct {
+		configured bool
+		open       map[ident.Connection]bool
+		want       string
+		read       int
+	}{
+		{true, nil, "2x2", len(records) - 4000},
+		{true, map[ident.Connection]bool{id(1): true}, "1x1 2x2", len(records) - 2000},
+		{false, nil, "2x2", len(records)},
+	} {
+		source := &memory{File: File{Configured: c.configured}, records: records, order: NewestFirst}
+		found, _ := Select(source, Query{Filter: Filter{Since: start.Add(5500 * time.Minute)}, Last: 10, Open: c.open})
+		kit.Equal(t, outline(found), c.want)
+		kit.Equal(t, source.read, c.read)
+	}
+}
+
 func TestALongStoryKeepsItsBeginningAndItsEnd(t *testing.T) {
 	records := []audit.Record{record(1, 0, reason.Connect)}
 	for minute := range 100 {
@@ -209,7 +234,7 @@ func TestALongStoryKeepsItsBeginningAndItsEnd(t *testing.T) {
 }
 
 func TestConnectionsThatNeverEndDoNotFillTheMemory(t *testing.T) {
-	s := selector{query: Query{Last: 3}, known: map[ident.Connection]*connection{}}
+	s := newSelector(Query{Last: 3}, false)
 	for n := range 3 * maxUnfinished / recordOverhead {
 		s.add(record(n+1, n, reason.Connect), OldestFirst)
 	}
