@@ -52,7 +52,7 @@ type Config struct {
 type Limits struct {
 	HandshakeTimeout, LoginTimeout, Penalty          time.Duration
 	Unauthenticated, UnauthenticatedSource, Failures int
-	// ClientTimeout is how long a peer may acknowledge or read nothing.
+	// ClientTimeout is how long a peer's kernel may leave the server unanswered.
 	ClientTimeout time.Duration
 	Exempt        []netip.Prefix
 }
@@ -76,7 +76,9 @@ type Profile struct {
 	DefaultTerm              string // "" when unset
 	SizeProbe                bool
 	MaxColumns, MaxRows      uint16
-	Record                   string // a folder; "" for no recording
+	Record                   string        // a folder; "" for no recording
+	RecordLimit              int64         // in bytes; 0 for none
+	InputTimeout             time.Duration // 0 for none
 }
 
 // Expiry says what becomes of a session whose certificate expires.

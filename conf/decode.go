@@ -18,7 +18,7 @@ const (
 		"penalty exempt"
 	auditKeys   = "file required"
 	profileKeys = "command banner banner_escapes idle_timeout max_duration on_expiry " +
-		"default_term size_probe max_columns max_rows record"
+		"default_term size_probe max_columns max_rows record record_limit input_timeout"
 )
 
 // maxNameLength bounds the label of a block, which audit records repeat.
@@ -176,6 +176,8 @@ func (l *loader) decodeProfile(block *syntax.Node) {
 			p.LiteralBanner = !l.boolean(n)
 		case "idle_timeout":
 			p.IdleTimeout = l.duration(n, 0)
+		case "input_timeout":
+			p.InputTimeout = l.duration(n, 0)
 		case "max_duration":
 			p.MaxDuration = l.duration(n, 0)
 		case "on_expiry":
@@ -190,6 +192,8 @@ func (l *loader) decodeProfile(block *syntax.Node) {
 			p.MaxRows = l.number(n, 0)
 		case "record":
 			p.Record = l.path(n)
+		case "record_limit":
+			p.RecordLimit = l.size(n)
 		default:
 			l.unknown(n, "in a profile block", profileKeys)
 		}

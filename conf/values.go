@@ -2,6 +2,7 @@ package conf
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"path/filepath"
 	"slices"
@@ -99,6 +100,21 @@ func (l *loader) duration(n *syntax.Node, lowest time.Duration) time.Duration {
 		l.fail(l.at(n), fmt.Sprintf("%s must be at least %s", n.Name, lowest), "")
 	}
 	return value
+}
+
+// size returns a number of bytes, which is written with a unit.
+func (l *loader) size(n *syntax.Node) int64 {
+	name := strings.TrimLeft(n.Text, "0123456789")
+	count, err := strconv.ParseInt(strings.TrimSuffix(n.Text, name), 10, 64)
+	unit, known := map[string]int64{
+		"B": 1, "KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30, "TiB": 1 << 40,
+		"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12,
+	}[name]
+	if n.Kind != syntax.String || err != nil || !known || count == 0 || count > math.MaxInt64/unit {
+		l.fail(l.at(n), n.Name+" must be a size above zero with a unit", `write it as "512MiB" or "2GiB"`)
+		return 0
+	}
+	return count * unit
 }
 
 // list converts each element of a list with one.
