@@ -140,9 +140,9 @@ func (s *session) ownCertificates() ([]pkcs11.ObjectHandle, error) {
 		return bytes.Equal(s.attribute(object, kind), s.attribute(best, kind))
 	}
 	return slices.DeleteFunc(matches, func(object pkcs11.ObjectHandle) bool {
-		c := parsed[object]
-		superseded := bytes.Equal(c.RawSubject, parsed[best].RawSubject) && bytes.Equal(c.RawIssuer, parsed[best].RawIssuer)
-		return object != best && (leaf.Judge(c) != leaf.Judge(parsed[best]) ||
+		c, kept := parsed[object], parsed[best]
+		superseded := bytes.Equal(c.RawSubject, kept.RawSubject) && bytes.Equal(c.RawIssuer, kept.RawIssuer)
+		return object != best && (leaf.Judge(c) != leaf.Judge(kept) ||
 			shares(object, pkcs11.CKA_ID) && (superseded || shares(object, pkcs11.CKA_LABEL)))
 	}), err
 }

@@ -70,7 +70,7 @@ func openModule(path string) (*pkcs11.Ctx, error) {
 				return module, nil
 			}
 		}
-		return nil, errors.New("the URI has no module-path, and p11-kit is missing; add ?module-path= or install p11-kit")
+		return nil, errors.New("the URI has no module-path, and p11-kit is missing; add one, or install p11-kit")
 	}
 	if _, err := os.Stat(path); err != nil {
 		return nil, fmt.Errorf("cannot find the module %q (%w); give its full path as module-path",
@@ -118,7 +118,8 @@ func (s *session) findToken() (slot, error) {
 	}
 	switch {
 	case len(matches) == 0 && s.request.Module == token.P11Kit:
-		return slot{}, fmt.Errorf("no token of p11-kit's modules matches (present: %.200s); insert it, or add module-path",
+		return slot{}, fmt.Errorf(
+			"no token of p11-kit's modules matches (present: %.200s); insert it, or add module-path",
 			cmp.Or(strings.Join(labels, ", "), "none"))
 	case len(labels) == 0:
 		return slot{}, errors.New("no token is present; insert it, or check the module's own configuration")

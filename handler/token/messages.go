@@ -8,7 +8,7 @@ import "crypto"
 // HelperName is the program that loads modules.
 const HelperName = "telnets-pkcs11"
 
-// P11Kit, as a Request's Module, stands for all the modules in p11-kit's list.
+// P11Kit is the Module of a Request that stands for all the modules in p11-kit's list.
 const P11Kit = "p11-kit"
 
 // MaxMessage bounds a Request and a Reply, each of which is one JSON value.

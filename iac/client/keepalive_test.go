@@ -21,7 +21,7 @@ func TestNOPIsSentOnlyWhenIdle(t *testing.T) {
 		within := func(wait time.Duration) string {
 			_ = peer.SetReadDeadline(time.Now().Add(wait))
 			data := make([]byte, 16)
-			n, err := peer.Conn.Read(data)
+			n, err := peer.Read(data)
 			if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
 				t.Fatal(err)
 			}

@@ -79,9 +79,9 @@ func (s *site) ends(process *kit.Process, status int, text string) string {
 	return process.Output()
 }
 
-func (s *site) run(program string, args ...string) string {
+func (s *site) run(program string, args ...string) {
 	s.t.Helper()
-	return s.ends(s.start(program, args...), 0, "")
+	s.ends(s.start(program, args...), 0, "")
 }
 
 // telnets calls the site's server.

@@ -62,6 +62,20 @@ func TestAgentSigns(t *testing.T) {
 	}
 }
 
+func TestCuresForACipherThatIsNotRead(t *testing.T) {
+	s := newSite(t)
+	s.keygen("key", passphrase, "-t", "ed25519", "-Z", "chacha20-poly1305@openssh.com")
+	args := []string{"-i", "alice.crt", "--key", "key", "--passphrase-file", "passphrase"}
+	s.telnets(exitUsage, "load it with ssh-add, or rewrite it with ssh-keygen -p", args...)
+	s.env = []string{"SSH_ASKPASS_REQUIRE=force", "SSH_ASKPASS=" + s.Script("askpass", "cat passphrase")}
+	s.startAgent()
+	s.run("ssh-add", "key")
+	s.telnets(0, loggedIn, args...)
+	s.env = nil
+	s.run("ssh-keygen", "-p", "-f", "key", "-P", passphrase, "-N", passphrase)
+	s.telnets(0, loggedIn, args...)
+}
+
 func TestAgentThatAsksForConfirmation(t *testing.T) {
 	s := newSite(t)
 	askpass := s.Script("askpass", "until [ -s answer ]; do sleep 0.05; done; exit $(cat answer)")

@@ -95,7 +95,7 @@ func checkDates(c *x509.Certificate, place string) error {
 		return dateError(fmt.Sprintf("our certificate in %s expired on %s; renew it, or ask its issuer for a new one",
 			place, remote.Date(c.NotAfter)))
 	case time.Until(c.NotBefore) > clockSlack:
-		return dateError(fmt.Sprintf("our certificate in %s is not valid before %s; wait, or check this machine's clock",
+		return dateError(fmt.Sprintf("our certificate in %s is not valid before %s; wait, or check the clock",
 			place, remote.Date(c.NotBefore)))
 	}
 	return nil

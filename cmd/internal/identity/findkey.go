@@ -95,13 +95,16 @@ func (s *source) openKey(path string, data []byte, held *holding) (bundle, error
 	}
 	key, _, err := decodeKey(data, noPassphrase)
 	encrypted := errors.Is(err, pemfile.ErrEncrypted)
-	if encrypted || onlyPublic {
-		key, err = agentKey(wanted, s.warnings)
-		if err != nil && onlyPublic {
-			return bundle{}, fmt.Errorf("%s is a public key, and %w", path, err)
+	if encrypted || err != nil && public != nil {
+		inAgent, agentErr := agentKey(wanted, s.warnings)
+		if agentErr == nil {
+			return s.pair(inAgent, path, false, held)
+		}
+		if onlyPublic {
+			return bundle{}, fmt.Errorf("%s is a public key, and %w", path, agentErr)
 		}
 	}
-	if err != nil && encrypted {
+	if encrypted {
 		key, _, err = decodeKey(data, s.asker(path))
 	}
 	if err != nil {

@@ -86,8 +86,8 @@ func signerOfOpenSSH(key crypto.PrivateKey, err error) (crypto.Signer, error) {
 	case errors.Is(err, x509.IncorrectPasswordError):
 		return nil, errPassphrase
 	case err != nil:
-		return nil, fmt.Errorf("cannot read this OpenSSH key (%w); load it with ssh-add, or rewrite it with ssh-keygen -p",
-			err)
+		return nil, fmt.Errorf(
+			"cannot read this OpenSSH key (%w); load it with ssh-add, or rewrite it with ssh-keygen -p", err)
 	}
 	switch key := key.(type) {
 	case *ed25519.PrivateKey:

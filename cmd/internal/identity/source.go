@@ -66,7 +66,7 @@ func (s *source) loadWithin(ctx context.Context) (bundle, error) {
 	case err := <-done:
 		return own, err
 	case <-ctx.Done():
-		return bundle{}, errors.New("our identity was not ready in time; see whether the client's terminal asks for input")
+		return bundle{}, errors.New("our identity was not ready in time; look at the client's terminal")
 	}
 }
 

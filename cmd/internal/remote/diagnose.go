@@ -46,8 +46,8 @@ type NoIdentity struct{}
 
 // The TLS alerts that Diagnose tells apart.
 const (
-	alertNoTLS13       = tls.AlertError(70) // sent before the server has seen any certificate
-	alertNoCertificate = tls.AlertError(116)
+	errNoTLS13       = tls.AlertError(70) // sent before the server has seen any certificate
+	errNoCertificate = tls.AlertError(116)
 )
 
 // Date spells a certificate's date in a message.
@@ -66,7 +66,7 @@ func Diagnose(err error, opts client.Options) error {
 	case unavailable != nil:
 	case own.PrivateKey == NoIdentity{}:
 		cause = anonymousCause(err)
-	case alert != "" && alert != alertNoTLS13.Error():
+	case alert != "" && alert != errNoTLS13.Error():
 		cause = datedCause(own)
 	case errors.Is(err, io.ErrUnexpectedEOF), IsReset(err), errors.Is(err, syscall.EPIPE):
 		cause = slowKeyCause(own)
@@ -87,7 +87,7 @@ func alertOf(err error) string {
 
 // anonymousCause words the refusals whose usual cure, --identity, is at odds with --no-identity.
 func anonymousCause(err error) string {
-	if alertOf(err) == alertNoCertificate.Error() {
+	if alertOf(err) == errNoCertificate.Error() {
 		return "the server requires a client certificate: drop --no-identity"
 	}
 	unknown, ok := errors.AsType[x509.UnknownAuthorityError](err)

@@ -2,7 +2,6 @@ package remote
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"net"
 	"time"
@@ -32,6 +31,7 @@ func Unattended(opts client.Options) client.Options {
 
 // Dial is [client.Dial] that also asks for the target's account, and returns
 // the round trip in milliseconds: the time TCP took to connect, or 0 if it did not.
+// It is also 0 for a proxy command that has yet to bring a byte from the server.
 func Dial(ctx context.Context, target Target, opts client.Options) (conn *client.Conn, rtt float64, err error) {
 	if target.User != "" {
 		environment := map[string]string{"USER": target.User}
@@ -43,17 +43,18 @@ func Dial(ctx context.Context, target Target, opts client.Options) (conn *client
 	if dial == nil {
 		dial = new(net.Dialer).DialContext
 	}
-	opts.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+	var socket net.Conn
+	opts.DialContext = func(ctx context.Context, network, address string) (_ net.Conn, err error) {
 		start := time.Now()
-		socket, err := dial(ctx, network, address)
+		socket, err = dial(ctx, network, address)
 		if err == nil {
 			rtt = float64(max(1, time.Since(start).Microseconds())) / 1000
 		}
 		return socket, err
 	}
 	conn, err = client.Dial(ctx, target.Address(), opts)
-	if errors.Is(err, client.ErrConnect) {
-		rtt = 0 // A proxy command starts at once, and fails only afterwards.
+	if command, indirect := socket.(interface{ Reached() bool }); indirect && !command.Reached() {
+		rtt = 0
 	}
 	return conn, rtt, err
 }

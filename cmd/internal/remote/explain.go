@@ -137,7 +137,8 @@ func explainServerCertificate(err error) string {
 }
 
 func unknownCA(err x509.UnknownAuthorityError) string {
-	return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s)", dn.Describe(err.Cert.RawIssuer))
+	return fmt.Sprintf("the server's certificate is from a CA that we do not trust (%s)",
+		dn.Describe(err.Cert.RawIssuer))
 }
 
 func namesIn(certificate *x509.Certificate) string {

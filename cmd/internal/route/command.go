@@ -122,6 +122,7 @@ func (c *commandConn) awaitServer(ctx context.Context, prompting func() bool) er
 		_, err := c.reader.Peek(1)
 		switch {
 		case err == nil:
+			c.heard.Store(true)
 			return nil
 		case !errors.Is(err, os.ErrDeadlineExceeded):
 			if err = c.explain(err); errors.Is(err, io.EOF) {
@@ -136,6 +137,9 @@ func (c *commandConn) awaitServer(ctx context.Context, prompting func() bool) er
 	}
 	return nil
 }
+
+// Reached reports whether anything shows that the command has got through. It serves remote.Dial.
+func (c *commandConn) Reached() bool { return c.heard.Load() }
 
 func (c *commandConn) Read(p []byte) (int, error) {
 	n, err := c.reader.Read(p)

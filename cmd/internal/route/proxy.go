@@ -31,7 +31,7 @@ func parseProxy(text string) (*url.URL, error) {
 	u, err := url.Parse(text)
 	if err != nil || proxyPorts[u.Scheme] == "" || !remote.PlausibleHost(u.Hostname()) ||
 		u.Path != "" && u.Path != "/" || u.RawQuery != "" || u.Fragment != "" {
-		return nil, errors.New("use socks5:// or http:// and then [USER:PASSWORD@]HOST[:PORT], percent-encoded, or none")
+		return nil, errors.New("use socks5:// or http:// and then [USER:PASSWORD@]HOST[:PORT], percent-encoded")
 	}
 	port := cmp.Or(u.Port(), proxyPorts[u.Scheme])
 	if _, err := remote.ParsePort(port); err != nil {

@@ -79,7 +79,8 @@ func (f *file) set(flags *flag.FlagSet, s setting, decided decisions) error {
 	for _, value := range s.values {
 		if power := powerOf(s.name, value); power != "" && f.exposure != nil {
 			return &FileError{[]string{text.Printable(fmt.Sprintf(
-				"%s: %s %s, which a file that others can change may not do: %v", f.place(s), s.name, power, f.exposure))}}
+				"%s: %s %s, which a file that others can change may not do: %v",
+				f.place(s), s.name, power, f.exposure))}}
 		}
 		decided[s.name] = inForce(s.name, value)
 		if err := flags.Set(s.name, value); err != nil {

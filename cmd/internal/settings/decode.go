@@ -113,7 +113,8 @@ func (d *decoder) values(n syntax.Node, name string) []string {
 			value = d.locate(name, value)
 		}
 		if err := d.try(name, value); err != nil {
-			d.fail(element.Line, fmt.Sprintf("%s cannot be %.60q", n.Name, cli.HidePasswords(element.Text)), err.Error())
+			shown := cli.HidePasswords(element.Text)
+			d.fail(element.Line, fmt.Sprintf("%s cannot be %.60q", n.Name, shown), err.Error())
 			continue
 		}
 		values = append(values, value)
