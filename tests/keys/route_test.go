@@ -58,6 +58,7 @@ func TestProxyCommandsErrorsReachTheUser(t *testing.T) {
 		output := s.telnets(exitConnect, "the proxy command failed (exit status 255): no route", append(mode, "--proxy-command", "echo no route >&2; exit 255")...)
 		lacks(t, output, " reachable")
 	}
+	s.telnets(exitTimeout, "unreachable", "probe", "--plain", "--proxy-command", "sleep 100")
 	s.telnets(exitConnect, "not found", "--proxy-command", "no-such-program %h")
 	s.telnets(exitClosed, "the proxy command failed (exit status 1)", "--plain", "--proxy-command", "echo half; exit 1")
 	kit.Contains(t, s.bridge(s.start("telnets-web", "--proxy-command", "echo no route >&2; exit 1", s.Address))("127.0.0.1"), "no route")
@@ -84,6 +85,15 @@ func TestProxyCommandEndsWithTheSession(t *testing.T) {
 	client := s.start("telnets", "script", "--plain", "--expect", "never", "--proxy-command", "./lingers", s.Address)
 	kit.Eventually(t, "output", func() bool { return strings.Contains(client.Output(), "hello") })
 	client.Signal(syscall.SIGKILL)
+	s.awaitEnd("pid")
+
+	// Ctrl-C ends a command that is still connecting, although the command ignores it. setsid
+	// keeps the hang-up of the test's terminal from doing that.
+	s.Script("connecting", "echo $$ >pid; echo connecting >&2; exec sleep 100")
+	program := s.onTerminal("--proxy-command", "setsid ./connecting; true", s.Address)
+	program.Expect("connecting")
+	program.Send("\x03")
+	kit.Equal(t, program.Wait(), 128+int(syscall.SIGINT))
 	s.awaitEnd("pid")
 	s.telnets(exitTimeout, "did not answer in time", "--timeout", "1s", "--proxy-command", "sleep 100")
 }

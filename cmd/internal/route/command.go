@@ -47,6 +47,7 @@ type commandConn struct {
 	heard         atomic.Bool // some output has come
 	exited        chan struct{}
 	close         func()
+	ending        sync.Mutex // locked for good when a signal ends the client
 }
 
 func (r *Route) dialCommand(ctx context.Context, address string, plain bool, messages io.Writer) (net.Conn, error) {
@@ -60,6 +61,9 @@ func (r *Route) dialCommand(ctx context.Context, address string, plain bool, mes
 	c, err := startCommand(line, messages)
 	if err != nil {
 		return nil, remote.ExplainedError{Err: fmt.Errorf("cannot start the proxy command: %w", err)}
+	}
+	if !r.HandlesSignals {
+		c.hangUpOnSignal(ctx)
 	}
 	// With TLS, the handshake shows whether the command has got through.
 	if plain {
@@ -159,7 +163,10 @@ func (c *commandConn) explain(err error) error {
 	if err == nil || errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, os.ErrClosed) {
 		return err
 	}
-	if !c.awaitExit() || c.cmd.ProcessState.Success() {
+	exited := c.awaitExit()
+	c.ending.Lock()
+	defer c.ending.Unlock()
+	if !exited || c.cmd.ProcessState.Success() {
 		return err
 	}
 	failure := commandError{c.cmd.ProcessState.String(), c.complaint.String(), io.ErrUnexpectedEOF}
@@ -184,13 +191,18 @@ func (c *commandConn) Close() error {
 	return nil
 }
 
-func (c *commandConn) end() {
-	processes := []*os.Process{c.cmd.Process}
+// processes returns the command's own process, and then those below it.
+func (c *commandConn) processes() []*os.Process {
 	select {
 	case <-c.exited:
+		return []*os.Process{c.cmd.Process}
 	default:
-		processes = append(processes, descendants(c.cmd.Process.Pid)...)
+		return append([]*os.Process{c.cmd.Process}, descendants(c.cmd.Process.Pid)...)
 	}
+}
+
+func (c *commandConn) end() {
+	processes := c.processes()
 	// The command first gets the chance to pass on our last bytes. Its output stays
 	// open until then, or it would complain of a broken pipe.
 	_ = c.input.Close()

@@ -4,8 +4,11 @@ package route
 
 import (
 	"context"
+	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"telnetsd/cmd/internal/cli"
 )
@@ -22,4 +25,28 @@ func dependent(line string) *exec.Cmd {
 	cmd := cli.Shell(context.Background(), "trap '' INT QUIT; "+line)
 	hangUpWithParent(cmd)
 	return cmd
+}
+
+// hangUpOnSignal ends the command and the client on a signal that comes before the
+// dial's context ends. A command that is still connecting, or is asking for a
+// password, does not read its input, and so would not notice that the client has gone.
+func (c *commandConn) hangUpOnSignal(dial context.Context) {
+	signals := make(chan os.Signal, 1)
+	for _, fatal := range cli.FatalSignals {
+		if !signal.Ignored(fatal) {
+			signal.Notify(signals, fatal)
+		}
+	}
+	go func() {
+		defer signal.Stop(signals)
+		select {
+		case <-dial.Done():
+		case received := <-signals:
+			c.ending.Lock() // No read reports the command's end as a failure.
+			for _, process := range c.processes() {
+				_ = process.Signal(syscall.SIGHUP) // It may have ended.
+			}
+			os.Exit(cli.SignalStatus(received))
+		}
+	}()
 }

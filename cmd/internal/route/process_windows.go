@@ -13,3 +13,6 @@ func dependent(line string) *exec.Cmd { return cli.Shell(context.Background(), l
 
 // descendants finds none here, so they end when their input does.
 func descendants(int) []*os.Process { return nil }
+
+// hangUpOnSignal does nothing here, since the console's Ctrl-C also reaches the command.
+func (*commandConn) hangUpOnSignal(context.Context) {}

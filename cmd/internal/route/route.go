@@ -34,6 +34,9 @@ type Route struct {
 	Network string // "tcp4" or "tcp6" for only that kind of address
 	// Host, Alias and User are what %h, %n and %r stand for in a command.
 	Host, Alias, User string
+	// HandlesSignals says that the program answers a fatal signal by closing its
+	// connections. Otherwise a signal that comes during a dial is dealt with here.
+	HandlesSignals bool
 
 	proxy     *url.URL
 	command   string

@@ -48,7 +48,8 @@ type Connection struct {
 	// Spare, if set, is a second set of the program's flags. The values of all
 	// blocks are tried on it, so that a mistake shows before its host is called.
 	Spare *flag.FlagSet
-	// Cache, if set, is shared with the program's other hosts.
+	// Cache, if set, is shared with the program's other hosts. A program that serves
+	// several hosts must also close its connections when a signal ends it.
 	Cache *Cache
 
 	user, hostname, config string
@@ -171,6 +172,7 @@ func (c *Connection) Options(warnings io.Writer) (client.Options, error) {
 	case c.ipv6:
 		c.route.Network = "tcp6"
 	}
+	c.route.HandlesSignals = c.Cache != nil
 	if err := c.route.Check(); err != nil {
 		return client.Options{}, err
 	}
