@@ -12,8 +12,8 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/internal/trust"
 	"telnetsd/handler/preflight"
-	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
 

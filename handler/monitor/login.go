@@ -1,9 +1,7 @@
 package monitor
 
 import (
-	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -51,9 +49,6 @@ func (a *attempt) followLogin(detail string) error {
 	if c.trail.required && s.relay == nil { // The record is to come before any input.
 		s.pty.AwaitHandOver(s.process, s.account, handOverWait)
 	}
-	// When PAM refuses an account, util-linux's login sleeps before it exits. A client
-	// may leave meanwhile, so PAM is asked for the reason instead.
-	refusal := sync.OnceValue(func() error { return preflight.Account(a.cfg, s.profile, s.account, a.verdict.From) })
 	var interruption error
 	for pause := shellPoll; ; pause = min(pause+pause/8, loginPoll) {
 		running := s.process.Running()
@@ -61,8 +56,8 @@ func (a *attempt) followLogin(detail string) error {
 			c.trail.record(reason.OK, detail)
 			return interruption
 		}
-		if s.process.Sleeping() && errors.Is(refusal(), pam.ErrAccountRefused) {
-			interruption = reason.LaunchFailed.Errorf("login started no shell: %v", refusal())
+		if s.process.GivingUp() { // A client may leave before login's last sleep is over.
+			interruption = s.loginFailure(1 << 8) // That is the exit status 1.
 		}
 		if !running || interruption != nil {
 			why := reason.Of(c.noShell(s, interruption), reason.GatewayFailed)
