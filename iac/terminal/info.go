@@ -161,7 +161,7 @@ func allowedVariable(name, value string) bool {
 	case name == "DISPLAY": // the host may be left out, as in ":0"
 		return isWord(strings.TrimPrefix(value, ":"), maxValueLength, "-._:")
 	case name == iac.EraseVariable: // any key but those that end a line, send a signal or stop the output
-		return len(value) == len("^H") && value[0] == '^' && strings.Contains("ABEFGHIKLNOPRTUVWXY", value[1:])
+		return len(value) == len("^H") && value[0] == '^' && strings.ContainsAny(value[1:], "ABEFGHIKLNOPRTUVWXY")
 	case name == "LANG", name == "COLORTERM", name == iac.CharsetVariable, isLocaleCategory(name):
 		return isWord(value, maxValueLength, "-._@")
 	}

@@ -2,6 +2,7 @@ package clean
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 	"unicode"
 
@@ -15,6 +16,9 @@ const (
 	// the output stops there. A shorter one may as well be a prompt.
 	minFragment = 3
 )
+
+// nameInPrompt matches a host's or an account's name, and what a prompt has behind it.
+var nameInPrompt = regexp.MustCompile(`^[\w.-]+[@#>$%:(\] -]$`)
 
 // A Redactor removes the echo of a secret from the output that follows it. The
 // echo may come behind log messages, be broken up by them, or be drawn again.
@@ -132,7 +136,8 @@ func (r *Redactor) isEcho(before, after []byte) bool {
 			prompt.LogStart(before) >= 0 || prompt.LastLine(before).Asks()
 	}
 	// A shell's prompt names the host and the account, and either may be the password too.
-	return distinctive(r.secret) && prompt.AtEnd(r.line).Kind != prompt.Shell
+	inPrompt := nameInPrompt.Match(slices.Concat(r.secret, after[:1])) && prompt.AtEnd(r.line).Kind == prompt.Shell
+	return distinctive(r.secret) && !inPrompt
 }
 
 // removeFragment removes a part of an echo that a log message has broken up.

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -134,7 +135,7 @@ func (r *Report) fill(ctx context.Context, target Target, opts client.Options) e
 	answered := conn.Stats().BytesReceived > 0
 	// A proxy command that has started need not have reached anything.
 	if r.Reachable = r.Reachable || answered; err == nil && !r.Reachable {
-		err = hintedError{client.ErrConnectTimeout, "the proxy command has brought nothing from it"}
+		err = hintedError{errNoAnswer, "the proxy command has brought nothing from it"}
 	}
 	r.Silent = r.Reachable && !answered && (err == nil || errors.Is(err, errNoSign))
 	for _, n := range requests {
@@ -160,8 +161,11 @@ func (r *Report) addNegotiation(conn *client.Conn, n client.Negotiation) {
 	}
 }
 
+// errNoAnswer has the same two causes as a dial that has timed out.
+var errNoAnswer = fmt.Errorf("%w: %w", client.ErrConnectTimeout, context.DeadlineExceeded)
+
 // errNoSign is a probe whose time ran out between the handshake and the server's decision.
-var errNoSign = hintedError{client.ErrConnectTimeout, "nothing has said that it accepts us, so try a longer timeout"}
+var errNoSign = hintedError{errNoAnswer, "nothing has said that it accepts us, so try a longer timeout"}
 
 // readBanner reads up to the first pause in the text. The time that the dial took
 // stands in for the round trip, which a proxy hides from TCP.

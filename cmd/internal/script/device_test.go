@@ -80,7 +80,8 @@ func (d *device) Now() time.Time { return time.Unix(0, 0).Add(d.now) }
 
 func (d *device) Receive(patience time.Duration) ([]byte, error) {
 	until := min(d.now+patience, timeout)
-	for d.piece == "" && len(d.events) > 0 && d.advance() {
+	for moved := true; moved && d.piece == "" && len(d.events) > 0; {
+		moved = d.advance()
 	}
 	switch {
 	case d.now >= timeout:

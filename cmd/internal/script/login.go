@@ -208,7 +208,8 @@ func (l *login) promptAfter(silence time.Duration) (p prompt.Prompt, waits bool)
 // buriedPrompt returns a prompt behind later text, if it is safe to act on. A
 // banner can look like one, so the password needs more evidence than the name.
 func (l *login) buriedPrompt(news []byte) prompt.Prompt {
-	if last := prompt.AtEnd(news); last.Kind != prompt.None || last.Text != "" && prompt.LogStart([]byte(last.Text)) < 0 {
+	last := prompt.AtEnd(news)
+	if last.Kind != prompt.None || last.Text != "" && prompt.LogStart([]byte(last.Text)) < 0 {
 		return prompt.Prompt{}
 	}
 	p, onlyLogs := prompt.Buried(news)

@@ -2,6 +2,7 @@ package script_test
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -104,7 +105,7 @@ func TestPagerBehindOtherOutput(t *testing.T) {
 		}
 	}
 	const show = "--send|show|--expect|#$"
-	for name, s := range map[string]scenario{
+	maps.Copy(cases, map[string]scenario{
 		"endless logs": {args: show, device: answers("r1#", say("--More--\r\n"), chatter(logLine), want(" "), say("r1#"))},
 		"a flood of logs": {
 			args: show, device: answers("r1#", say("--More--\r\n"+strings.Repeat(logLine, 70)), want(" "), say("r1#")),
@@ -126,9 +127,7 @@ func TestPagerBehindOtherOutput(t *testing.T) {
 		"left to the script": {
 			args: "--send|show|--expect|More|--press|q|--expect|#$", device: answers("r1#", say("--More--\r\n"+logLine), want("q"), say("r1#")),
 		},
-	} {
-		cases[name] = s
-	}
+	})
 	runAll(t, cases)
 }
 
@@ -222,7 +221,7 @@ func TestEchoOfASecretIsRemoved(t *testing.T) {
 			}
 		}
 	}
-	for name, s := range map[string]scenario{
+	maps.Copy(cases, map[string]scenario{
 		"a slow echo": {
 			args: "--login|al", device: logsIn(password, say("open"), sleep(0.5), say(" sesame\r\nr1#")), output: before + "\r\nr1#",
 		},
@@ -244,6 +243,9 @@ func TestEchoOfASecretIsRemoved(t *testing.T) {
 			args: "--login|al", secret: "admin", device: logsIn("admin", say("\r\nWelcome, admin\r\nadmin@box$ ")),
 			output: before + "\r\nWelcome, admin\r\nadmin@box$ ",
 		},
+		"right before the prompt": {
+			args: "--login|al", device: logsIn(password, say(logLine+password+"r1#")), output: before + logLine + "r1#",
+		},
 		"the host's name stays": {
 			args: "--login|al", secret: "switch1", device: logsIn("switch1", say("\r\nswitch1#")), output: before + "\r\nswitch1#",
 		},
@@ -251,9 +253,7 @@ func TestEchoOfASecretIsRemoved(t *testing.T) {
 			args: "--login|al|--send|show", device: logsIn(password, answers("\r\nr1#", say(password+"\r\nr1#"))...),
 			output: before + "\r\nr1#show\r\n" + password + "\r\nr1#",
 		},
-	} {
-		cases[name] = s
-	}
+	})
 	runAll(t, cases)
 }
 

@@ -106,7 +106,8 @@ func (r *runner) awaitSecretPrompt() error {
 			continue
 		}
 		// A line such as "Last password change: 2024-01-01" looks like a prompt with a log message behind it.
-		sure := line.Kind == prompt.Password && (!isBuried || strings.HasSuffix(strings.ToLower(line.Text), "password:"))
+		sure := line.Kind == prompt.Password &&
+			(!isBuried || strings.HasSuffix(strings.ToLower(line.Text), "password:"))
 		// Some terminal servers ask for their own password with a bare "#".
 		named := r.expected() && line.Text != "" && line.Kind != prompt.YesNo &&
 			(line.Kind != prompt.Shell || !r.commanded)

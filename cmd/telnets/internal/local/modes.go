@@ -66,10 +66,10 @@ func (m *Modes) Undo() string {
 		undo.WriteString(csi + "<" + strconv.Itoa(m.keyboard) + "u")
 	}
 	// The other screen is left last, since that brings back a cursor which was saved on entering it.
-	var screens string
+	var screens strings.Builder
 	for _, sequence := range m.undo {
 		if strings.HasSuffix(sequence, "47l") || strings.HasSuffix(sequence, "1049l") {
-			screens += sequence
+			screens.WriteString(sequence)
 		} else {
 			undo.WriteString(sequence)
 		}
@@ -77,7 +77,7 @@ func (m *Modes) Undo() string {
 	if m.shifted {
 		undo.WriteByte(shiftIn)
 	}
-	return undo.String() + screens
+	return undo.String() + screens.String()
 }
 
 // note records whether a restoring sequence is due.
