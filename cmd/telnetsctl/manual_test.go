@@ -20,7 +20,7 @@ func TestManualPageAndCompletionAreUpToDate(t *testing.T) {
 			"DIR": manual.Folders, "ACCOUNT": manual.Accounts, "HOST": manual.Hosts, "ID": manual.Sessions,
 			"ADDRESS": manual.Nothing, "DURATION": manual.Nothing, "N": manual.Nothing, "NAME": manual.Nothing,
 			"URL": manual.Nothing, "PATH": manual.Nothing, "SERIAL": manual.Nothing, "CODE": manual.Nothing,
-			"TIME": manual.Nothing,
+			"TIME": manual.Nothing, "FACTOR": manual.Nothing,
 		},
 	}
 	for _, c := range commands() {
