@@ -8,8 +8,8 @@ import (
 	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 )
 
-// story is a script, a device, and what must come of the two.
-type story struct {
+// timedCase is a script, a device, and what must come of the two.
+type timedCase struct {
 	args    string // separated by |
 	device  func(*Peer)
 	status  int
@@ -19,15 +19,15 @@ type story struct {
 
 // The cases share one table because they mostly wait, and so take the time of the longest.
 func TestScriptWaitsForTheDevice(t *testing.T) {
-	cases := map[string]story{}
-	for kind, some := range map[string]map[string]story{
+	cases := map[string]timedCase{}
+	for kind, some := range map[string]map[string]timedCase{
 		"typing ahead": typingAhead(t), "secret": secrets(t), "last output": lastOutputs(t), "login": angledLogins(t),
 	} {
 		for name, c := range some {
 			cases[kind+"/"+name] = c
 		}
 	}
-	together(t, cases, func(t *testing.T, c story) {
+	together(t, cases, func(t *testing.T, c timedCase) {
 		got := scripts(t, c.device, strings.Split(c.args, "|")...).exits(c.status, c.message)
 		got.prints(c.stdout)
 		if c.message == "" && got.stderr != "" {
@@ -49,7 +49,7 @@ func slowly(prompt, start, rest string) func(*Peer) {
 	}
 }
 
-func typingAhead(t *testing.T) map[string]story {
+func typingAhead(t *testing.T) map[string]timedCase {
 	const sends = "--send|slow|--send|touch x|--expect|"
 	// busy finishes the first command only when the second has been typed, and never finishes that.
 	busy := func(unfinished string, rest ...string) func(*Peer) {
@@ -67,7 +67,7 @@ func typingAhead(t *testing.T) map[string]story {
 		}
 	}
 	const unmet = "while waiting for"
-	cases := map[string]story{
+	cases := map[string]timedCase{
 		"a pattern without an anchor": {sends + "r1#", busy("", "r1#touch x\r\n"), exitClosed, "", unmet},
 		"a shell that does not echo again": {
 			sends + "r1#", busy("", "touch x\r\nr1#half of it"), exitClosed, "", unmet,
@@ -84,12 +84,12 @@ func typingAhead(t *testing.T) map[string]story {
 		},
 	}
 	for _, unfinished := range []string{"working... ", "!.!!!", "Copying: ", "50%", "####", "<html>"} {
-		cases[unfinished] = story{sends + "#$", busy(unfinished, "\r\nr1#", "touch x\r\n"), exitClosed, "", unmet}
+		cases[unfinished] = timedCase{sends + "#$", busy(unfinished, "\r\nr1#", "touch x\r\n"), exitClosed, "", unmet}
 	}
 	return cases
 }
 
-func secrets(t *testing.T) map[string]story {
+func secrets(t *testing.T) map[string]timedCase {
 	const (
 		enable  = "--send|enable|--send-secret|password"
 		secret  = "open sesame\r\n"
@@ -100,7 +100,7 @@ func secrets(t *testing.T) map[string]story {
 	}
 	expecting := func(pattern string) string { return "--send|enable|--expect|" + pattern + "|--send-secret|password" }
 	const slow = "--send|slow|--send-secret|password"
-	return map[string]story{
+	return map[string]timedCase{
 		"enable asks nothing":   {enable, answers("enable\r\nr1#"), exitLogin, "", refused},
 		"another shell":         {enable, answers("enable\r\n$ "), exitLogin, "", refused},
 		"an expected shell":     {expecting("#"), answers("enable\r\nr1#"), exitLogin, "", refused},
@@ -126,13 +126,13 @@ func secrets(t *testing.T) map[string]story {
 	}
 }
 
-func lastOutputs(t *testing.T) map[string]story {
+func lastOutputs(t *testing.T) map[string]timedCase {
 	const (
 		exitFailOn = 11
 		failOn     = "--fail-on|^ERROR|--send|slow"
 	)
 	answers := func(prompt, output string) func(*Peer) { return exchange(t, prompt, "slow\r\n", "slow\r\n"+output) }
-	cases := map[string]story{
+	cases := map[string]timedCase{
 		"a percentage":        {"--send|slow", slowly("% ", "progress 50%", "\r\nall\r\n% "), exitOK, "all", ""},
 		"hashes":              {"--send|slow", slowly("#", "####", "\r\nall\r\n#"), exitOK, "all", ""},
 		"one hash":            {"--send|slow", slowly("# ", "Loading #", "\r\nall\r\n# "), exitOK, "all", ""},
@@ -163,18 +163,18 @@ func lastOutputs(t *testing.T) map[string]story {
 		"sw#": "sw#\r\n%SYS-5-CONFIG_I: Configured\r\n", "$ ": "\r\nbox login: ",
 		"con#": "Press RETURN to get started.\r\n\r\n", "ok ": "ok ", "==> ": "==> ",
 	} {
-		cases["after "+prompt] = story{failOn, answers(prompt, next), exitOK, "", ""}
+		cases["after "+prompt] = timedCase{failOn, answers(prompt, next), exitOK, "", ""}
 	}
 	return cases
 }
 
-func angledLogins(t *testing.T) map[string]story {
+func angledLogins(t *testing.T) map[string]timedCase {
 	const (
 		login    = "--login|alice|--password-file|password|--send|id|--expect|uid"
 		name     = "alice\r\n"
 		password = "open sesame\r\n"
 	)
-	cases := map[string]story{
+	cases := map[string]timedCase{
 		"a name alone": {login, exchange(t, "Enter username> ", name, "\r\nLocal> ", "id\r\n", "uid"), exitOK, "", ""},
 		"asked again": {
 			login, exchange(t, "Enter username> ", name, "\r\nEnter password> ", password, "\r\nEnter username> "),
@@ -187,10 +187,10 @@ func angledLogins(t *testing.T) map[string]story {
 		"Enter login> \r\n%LINK-3-UPDOWN: up\r\n": "Password> ",
 	} {
 		device := exchange(t, user, name, "\r\n"+secret, password, "\r\nLocal> ", "id\r\n", "uid")
-		cases[user] = story{login, device, exitOK, "", ""}
+		cases[user] = timedCase{login, device, exitOK, "", ""}
 	}
 	for _, shell := range []string{"al@box:~/login> ", `C:\Users\user>`, "box /etc/password> ", "enterprise-user>"} {
-		cases[shell] = story{login, exchange(t, shell, "id\r\n", "uid"), exitOK, "", ""}
+		cases[shell] = timedCase{login, exchange(t, shell, "id\r\n", "uid"), exitOK, "", ""}
 	}
 	return cases
 }

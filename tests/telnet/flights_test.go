@@ -81,9 +81,10 @@ func TestPromptComesInTheThirdRoundTrip(t *testing.T) {
 	started := kit.NewDir(t).Write("started", nil)
 	server := startScript(t, "echo $TERM $LANG $(stty size) >"+started+"; printf 'prompt> '; read line")
 	server.Write("alice.pem", server.CA.Client("alice").IdentityPEM())
+	program := kit.Build(t, "telnets") // The proxy dials at once, which starts the handshake's time limit.
 	proxy := countFlights(t, server.Address)
 
-	telnets := server.Command(kit.Build(t, "telnets"), "-i", "alice.pem", proxy.address)
+	telnets := server.Command(program, "-i", "alice.pem", proxy.address)
 	telnets.Env = append(telnets.Env, "TERM=Eterm", "LANG=POSIX")
 	silence, keyboard, err := os.Pipe()
 	kit.Check(t, err)

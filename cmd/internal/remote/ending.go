@@ -32,6 +32,7 @@ var cutMeanings = map[string]string{
 	"revoked":       "its access was withdrawn",
 	"cert_expired":  "our certificate has expired",
 	"killed":        "the operator ended it",
+	"record_limit":  "its recording reached the size limit",
 	"shutdown":      "the server is shutting down",
 }
 

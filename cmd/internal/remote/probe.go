@@ -130,7 +130,7 @@ func (r *Report) fill(ctx context.Context, target Target, opts client.Options) e
 	}
 	r.TLS = Describe(conn.TLS())
 	banner, err := readBanner(ctx, conn, time.Since(began))
-	_ = conn.Close() // also stops the writes to requests
+	_ = conn.Close() // This also stops the writes to requests.
 	r.Banner = string(banner)
 	answered := conn.Stats().BytesReceived > 0
 	// A proxy command that has started need not have reached anything.
@@ -142,7 +142,7 @@ func (r *Report) fill(ctx context.Context, target Target, opts client.Options) e
 		r.addNegotiation(conn, n)
 	}
 	if errors.Is(err, client.ErrRemoteClosed) && len(banner) > 0 {
-		err = nil // a server may say its piece and leave
+		err = nil // A server that closes after its banner has passed.
 	}
 	watch := RefusalWatch{seen: banner}
 	return watch.Verdict(conn, err)
