@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -56,6 +57,11 @@ func (c *Config) Explain(request Request) []RuleOutcome {
 }
 
 func (r *Rule) whyUnmet(key string, c *client) string {
+	for i, condition := range nameConditions {
+		if key == condition.key {
+			return r.whyNoPattern(key, *condition.patterns(r), c.names[i])
+		}
+	}
 	switch key {
 	case "anonymous":
 		if r.Anonymous {
@@ -64,28 +70,6 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 		return "the client has no certificate"
 	case "ca":
 		return fmt.Sprintf("the rule is for client_ca %q; the certificate is from %q", r.CA, c.CAs)
-	case "common_name":
-		if c.commonNames.ambiguous && !r.Deny {
-			return fmt.Sprintf("the certificate has several common names, %q, and so matches none",
-				c.commonNames.withUnreadable())
-		}
-		return whyNoPattern(key, r.CommonNames, c.commonNames)
-	case "user_id":
-		if c.userIDs.ambiguous && !r.Deny {
-			return fmt.Sprintf("the certificate has several user ids, %q, and so matches none",
-				c.userIDs.withUnreadable())
-		}
-		return whyNoPattern(key, r.UserIDs, c.userIDs)
-	case "organizational_unit":
-		return whyNoPattern(key, r.OrganizationalUnits, c.units)
-	case "upn":
-		return whyNoPattern(key, r.UPNs, c.upns)
-	case "email":
-		return whyNoPattern(key, r.Emails, c.emails)
-	case "dns":
-		return whyNoPattern(key, r.DNSNames, c.dns)
-	case "uri":
-		return whyNoPattern(key, r.URIs, c.uris)
 	case "subject":
 		return r.whyNoSubject(c)
 	case "subject_under":
@@ -101,8 +85,11 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 	return "the rule expired on " + r.Expires.UTC().Format(time.RFC3339)
 }
 
-func whyNoPattern(key string, patterns []string, n names) string {
+func (r *Rule) whyNoPattern(key string, patterns []string, n names) string {
 	switch {
+	case n.ambiguous && !r.Deny:
+		return fmt.Sprintf("the certificate has several %ss, %q, and so matches none",
+			strings.ReplaceAll(key, "_", " "), n.withUnreadable())
 	case len(n.values) > 0:
 		return fmt.Sprintf("%s wants %q; the certificate has %q", key, patterns, n.values)
 	case n.unreadable:
@@ -222,19 +209,15 @@ func networkWithin(networks []netip.Prefix, inner netip.Prefix) bool {
 // shadows reports whether r matches every client that later does. A pattern
 // covers another if it matches that one's own text, stars included.
 func (r *Rule) shadows(later *Rule) bool {
-	patterns := func(f field, mine, theirs []string) bool {
-		return covers(len(mine), theirs, func(pattern string) bool { return r.fits(f, mine, pattern) })
+	for _, condition := range &nameConditions {
+		mine := *condition.patterns(r)
+		if !covers(len(mine), *condition.patterns(later), func(p string) bool { return r.fits(condition.field, mine, p) }) {
+			return false
+		}
 	}
 	return r.Anonymous == later.Anonymous && r.CA == later.CA &&
 		(len(r.MemberOf) == 0 || r.AccountFrom == later.AccountFrom) &&
 		covers(len(r.MemberOf), later.MemberOf, func(group string) bool { return slices.Contains(r.MemberOf, group) }) &&
-		patterns(textField, r.CommonNames, later.CommonNames) &&
-		patterns(textField, r.OrganizationalUnits, later.OrganizationalUnits) &&
-		patterns(textField, r.UserIDs, later.UserIDs) &&
-		patterns(emailField, r.UPNs, later.UPNs) &&
-		patterns(emailField, r.Emails, later.Emails) &&
-		patterns(dnsField, r.DNSNames, later.DNSNames) &&
-		patterns(uriField, r.URIs, later.URIs) &&
 		covers(len(r.Subjects), later.Subjects, r.hasSubject) &&
 		covers(len(r.Subtrees), slices.Concat(later.Subtrees, later.Subjects), r.hasSubtree) &&
 		covers(len(r.Pins), later.Pins, func(pin Pin) bool { return slices.Contains(r.Pins, pin) }) &&

@@ -80,13 +80,13 @@ func (r *Rule) candidates(c *client) (holders []Holder, err error) {
 	var found []string
 	switch r.AccountFrom {
 	case FromCommonName:
-		found = c.commonNames.withUnreadable()
+		found = c.names[commonNames].withUnreadable()
 	case FromUserID:
-		found = c.userIDs.withUnreadable()
+		found = c.names[userIDs].withUnreadable()
 	case FromUPN, FromUPNUser:
-		found = r.addresses(r.UPNs, c.upns)
+		found = r.addresses(r.UPNs, c.names[upns])
 	case FromEmail, FromEmailUser:
-		found = r.addresses(r.Emails, c.emails)
+		found = r.addresses(r.Emails, c.names[emails])
 	case FromSSSD:
 		if c.Directory == nil {
 			return nil, r.errNoDirectory()

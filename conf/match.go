@@ -1,6 +1,7 @@
 package conf
 
 import (
+	"cmp"
 	"crypto/x509"
 	"net/netip"
 	"slices"
@@ -32,9 +33,35 @@ type Request struct {
 // client is a Request with the certificate's fields taken out once.
 type client struct {
 	Request
-	subject                           dn.Name
-	commonNames, userIDs, units, upns names
-	emails, dns, uris                 names
+	subject dn.Name
+	names   [len(nameConditions)]names
+}
+
+// The indexes of nameConditions, and of a client's names.
+const (
+	commonNames = iota
+	userIDs
+	units
+	upns
+	emails
+	dnsNames
+	uris
+)
+
+// nameConditions lists the conditions that match patterns against one kind of name in a
+// certificate. A new one needs a row here, a field of Rule, and its values in newClient.
+var nameConditions = [...]struct {
+	key      string
+	field    field
+	patterns func(*Rule) *[]string
+}{
+	commonNames: {"common_name", textField, func(r *Rule) *[]string { return &r.CommonNames }},
+	userIDs:     {"user_id", textField, func(r *Rule) *[]string { return &r.UserIDs }},
+	units:       {"organizational_unit", textField, func(r *Rule) *[]string { return &r.OrganizationalUnits }},
+	upns:        {"upn", emailField, func(r *Rule) *[]string { return &r.UPNs }},
+	emails:      {"email", emailField, func(r *Rule) *[]string { return &r.Emails }},
+	dnsNames:    {"dns", dnsField, func(r *Rule) *[]string { return &r.DNSNames }},
+	uris:        {"uri", uriField, func(r *Rule) *[]string { return &r.URIs }},
 }
 
 // names is what a certificate says in one kind of field.
@@ -48,9 +75,7 @@ type names struct {
 
 func newClient(request Request) *client {
 	c := &client{Request: request}
-	if c.Profile == "" {
-		c.Profile = DefaultProfile
-	}
+	c.Profile = cmp.Or(c.Profile, DefaultProfile)
 	if c.Now.IsZero() {
 		c.Now = time.Now()
 	}
@@ -59,32 +84,24 @@ func newClient(request Request) *client {
 	}
 	// The handshake has refused a subject that does not parse.
 	c.subject, _ = dn.FromDER(c.Leaf.RawSubject)
-	c.commonNames, c.userIDs = c.identifier(dn.CommonName), c.identifier(dn.UserID)
-	c.units = c.attribute(dn.OrganizationalUnit)
-	c.emails.values, c.dns.values = c.Leaf.EmailAddresses, c.Leaf.DNSNames
-	for _, uri := range c.Leaf.URIs {
-		c.uris.values = append(c.uris.values, uri.String())
+	for i, kind := range [...]dn.Type{commonNames: dn.CommonName, userIDs: dn.UserID, units: dn.OrganizationalUnit} {
+		n := names{values: c.subject.Values(kind), unreadable: c.subject.HasOpaque(kind)}
+		n.ambiguous = i != units && (len(n.values) > 1 || n.unreadable)
+		c.names[i] = n
 	}
-	upns, err := UPNs(c.Leaf)
-	c.upns.unreadable = err != nil
-	for _, upn := range slices.Concat(upns, request.upns) {
-		c.upns.values = append(c.upns.values, lowerUPN(upn))
+	c.names[emails].values, c.names[dnsNames].values = c.Leaf.EmailAddresses, c.Leaf.DNSNames
+	for _, uri := range c.Leaf.URIs {
+		c.names[uris].values = append(c.names[uris].values, uri.String())
+	}
+	principals, err := UPNs(c.Leaf)
+	c.names[upns].unreadable = err != nil
+	for _, upn := range slices.Concat(principals, request.upns) {
+		c.names[upns].values = append(c.names[upns].values, lowerUPN(upn))
 	}
 	if c.pin == nil {
 		c.pin = new(spki.Of(c.Leaf))
 	}
 	return c
-}
-
-func (c *client) attribute(kind dn.Type) names {
-	return names{values: c.subject.Values(kind), unreadable: c.subject.HasOpaque(kind)}
-}
-
-// identifier returns an attribute that names one person, and marks it ambiguous if it has several values.
-func (c *client) identifier(kind dn.Type) names {
-	n := c.attribute(kind)
-	n.ambiguous = len(n.values) > 1 || n.unreadable
-	return n
 }
 
 // Match lets the first rule that matches decide. It fails with unmapped, rule_denied,
@@ -121,20 +138,13 @@ func (r *Rule) unmet(c *client) string {
 		return "anonymous"
 	case r.CA != "" && !slices.Contains(c.CAs, r.CA):
 		return "ca"
-	case !r.holds(textField, r.CommonNames, c.commonNames):
-		return "common_name"
-	case !r.holds(textField, r.UserIDs, c.userIDs):
-		return "user_id"
-	case !r.holds(textField, r.OrganizationalUnits, c.units):
-		return "organizational_unit"
-	case !r.holds(emailField, r.UPNs, c.upns):
-		return "upn"
-	case !r.holds(emailField, r.Emails, c.emails):
-		return "email"
-	case !r.holds(dnsField, r.DNSNames, c.dns):
-		return "dns"
-	case !r.holds(uriField, r.URIs, c.uris):
-		return "uri"
+	}
+	for i, condition := range &nameConditions {
+		if !r.holds(condition.field, *condition.patterns(r), c.names[i]) {
+			return condition.key
+		}
+	}
+	switch {
 	case len(r.Subjects) > 0 && !r.hasSubject(c.subject):
 		return "subject"
 	case len(r.Subtrees) > 0 && !r.hasSubtree(c.subject):

@@ -93,11 +93,11 @@ func otherNames(c *x509.Certificate, extension asn1.ObjectIdentifier, kind strin
 // alternative names. With an error it returns none, and the caller cannot know
 // which names the certificate has.
 func UPNs(certificate *x509.Certificate) ([]string, error) {
-	upns, _, ok := otherNames(certificate, oidAlternativeNames, upnType)
+	found, _, ok := otherNames(certificate, oidAlternativeNames, upnType)
 	if !ok {
 		return nil, errMalformedUPN
 	}
-	return upns, nil
+	return found, nil
 }
 
 // SID returns the security identifier in a certificate's SID extension or alternative
@@ -127,9 +127,9 @@ func SID(certificate *x509.Certificate) (string, error) {
 // DirectoryNames returns a certificate's UPN and its subject's UID as audit records
 // spell them. Several of one kind are separated by a comma and a space.
 func DirectoryNames(certificate *x509.Certificate) (upn, userID string) {
-	upns, _ := UPNs(certificate) // A malformed UPN is left out.
+	principals, _ := UPNs(certificate) // A malformed UPN is left out.
 	subject, _ := dn.FromDER(certificate.RawSubject)
-	return strings.Join(upns, ", "), strings.Join(subject.Values(dn.UserID), ", ")
+	return strings.Join(principals, ", "), strings.Join(subject.Values(dn.UserID), ", ")
 }
 
 // lowerUPN puts a UPN in lower case. It leaves alone the few signs whose lower

@@ -101,23 +101,15 @@ func (l *loader) decodeRule(block *syntax.Node) {
 }
 
 func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
+	for i, condition := range nameConditions {
+		if n.Name == condition.key {
+			*condition.patterns(r) = filledList(l, n, func(l *loader, n *syntax.Node) string { return l.pattern(n, i) })
+			return true
+		}
+	}
 	switch n.Name {
 	case "ca":
 		r.CA = l.text(n)
-	case "common_name":
-		r.CommonNames = filledList(l, n, (*loader).text)
-	case "organizational_unit":
-		r.OrganizationalUnits = filledList(l, n, (*loader).text)
-	case "user_id":
-		r.UserIDs = filledList(l, n, (*loader).text)
-	case "upn":
-		r.UPNs = filledList(l, n, func(l *loader, n *syntax.Node) string { return lowerUPN(l.email(n)) })
-	case "email":
-		r.Emails = filledList(l, n, (*loader).email)
-	case "dns":
-		r.DNSNames = filledList(l, n, (*loader).text)
-	case "uri":
-		r.URIs = filledList(l, n, (*loader).text)
 	case "subject":
 		r.Subjects = filledList(l, n, (*loader).subject)
 	case "subject_under":
@@ -171,15 +163,17 @@ func (l *loader) failRule(r *Rule, message, suggestion string) {
 
 // contradiction finds keys that are missing or do not go together.
 func (r *Rule) contradiction() (message, suggestion string) {
-	conditions := len(r.CommonNames) + len(r.UserIDs) + len(r.OrganizationalUnits) + len(r.UPNs) + len(r.Emails) +
-		len(r.DNSNames) + len(r.URIs) + len(r.Subjects) + len(r.Subtrees) + len(r.Pins)
+	conditions := len(r.Subjects) + len(r.Subtrees) + len(r.Pins)
+	for _, condition := range nameConditions {
+		conditions += len(*condition.patterns(r))
+	}
 	namesAccount := len(r.Accounts) > 0 || r.AccountFrom != ""
 	switch {
 	case r.AnyCertificate && (conditions > 0 || r.Anonymous):
 		return "is for any certificate, but has a condition that narrows it", "remove one of the two"
 	case !r.Anonymous && !r.AnyCertificate && conditions == 0:
-		return "has no condition on the certificate", "add common_name, user_id, organizational_unit, upn, email, " +
-			"dns, uri, subject, subject_under or spki_sha256; or any_certificate = true, or anonymous = true"
+		return "has no condition on the certificate",
+			"add one such as common_name, upn, subject or spki_sha256; or any_certificate = true, or anonymous = true"
 	case r.Anonymous && (conditions > 0 || r.CA != "" || r.AccountFrom != ""):
 		return "is anonymous, but refers to a certificate",
 			"write one rule for clients with a certificate and one for those without"
@@ -281,10 +275,14 @@ func (l *loader) account(n *syntax.Node) string {
 	return parsed(l, n, accountName)
 }
 
-func (l *loader) email(n *syntax.Node) string {
+// pattern decodes one entry of the condition that has this index in nameConditions.
+func (l *loader) pattern(n *syntax.Node, condition int) string {
 	return parsed(l, n, func(pattern string) (string, error) {
-		if !strings.Contains(pattern, "@") {
+		if nameConditions[condition].field == emailField && !strings.Contains(pattern, "@") {
 			return "", errors.New(`an address has an @, which * does not cross; write it as "*@example.com"`)
+		}
+		if condition == upns {
+			pattern = lowerUPN(pattern)
 		}
 		return pattern, nil
 	})
