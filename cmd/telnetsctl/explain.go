@@ -12,7 +12,6 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/explain"
 	"telnetsd/cmd/telnetsctl/internal/failure"
 	"telnetsd/cmd/telnetsctl/internal/ident"
-	"telnetsd/cmd/telnetsctl/internal/site"
 	"telnetsd/conf"
 )
 
@@ -83,5 +82,3 @@ func (o *explainOptions) run(inv *invocation, args []string) (err error) {
 	}
 	return err
 }
-
-func outOfReach(err error) bool { return site.KeyOutOfReach(err) }

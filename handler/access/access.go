@@ -194,7 +194,7 @@ func (v *Verdict) chooseForHolder(cfg *conf.Config) error {
 	name := cmp.Or(v.Asked, v.Grant.Accounts[0])
 	if !v.Grant.Permits(name) {
 		name = v.Grant.Accounts[0]
-		holder, err := v.resolve(name, v.Grant.Groups)
+		holder, err := v.resolve(name)
 		if isUnsure(err) {
 			return err
 		} else if err != nil || holder.Name != v.Asked && holder.Name != v.binding().Account.Name {

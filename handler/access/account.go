@@ -40,15 +40,14 @@ func LookupIn(directory Directory, name string) (pam.Account, error) {
 func (v *Verdict) find(name string) (pam.Account, error) {
 	account, err := LookupIn(v.directory(), name)
 	if errors.Is(err, pam.ErrUnknownAccount) {
-		err = cmp.Or(v.directory().Doubt(name), err)
+		err = cmp.Or(v.settle(v.directory().Doubt(name)), err)
 	}
 	return account, err
 }
 
 // resolve returns the account of a name, or a refusal. login and PAM will get the
-// directory's spelling of the name, so that must lead to the same uid. The groups are
-// the rule's, and serve as evidence for sssdHasCache.
-func (v *Verdict) resolve(name string, groups []string) (pam.Account, error) {
+// directory's spelling of the name, so that must lead to the same uid.
+func (v *Verdict) resolve(name string) (pam.Account, error) {
 	account, err := v.find(name)
 	canonical := account
 	if err == nil && account.Name != name {
@@ -58,10 +57,10 @@ func (v *Verdict) resolve(name string, groups []string) (pam.Account, error) {
 	switch {
 	case err == nil:
 		return account, sameAccount(account, canonical)
-	case errors.Is(err, pam.ErrDirectoryUnsure) && !v.sssdHasCache(groups):
+	case errors.Is(err, pam.ErrDirectoryUnsure):
 		return account, unsureError{reason.AccountUnknown.Errorf(
-			"rule %q gives the account %q, but either the directory is down or it has no account of that name (%v); %s",
-			v.Grant.Rule, name, err, "see systemctl status sssd")}
+			"rule %q gives %q, but the directory is down or has no such account (%v); see systemctl status sssd",
+			v.Grant.Rule, name, err)}
 	case errors.Is(err, pam.ErrDirectoryDown):
 		return account, outage(fmt.Sprintf("the account %q", name), err)
 	}
@@ -69,9 +68,9 @@ func (v *Verdict) resolve(name string, groups []string) (pam.Account, error) {
 		"rule %q gives the account %q, which does not exist; create it or change the rule", v.Grant.Rule, name)
 }
 
-// sameAccount refuses if a name that led to one account, which may be zero for none, now leads to another.
+// sameAccount refuses if a name that led to one account now leads to another. A zero account is not compared.
 func sameAccount(judged, found pam.Account) error {
-	if judged.Name == "" || judged.UID == found.UID {
+	if judged.Name == "" || found.Name == "" || judged.UID == found.UID {
 		return nil
 	}
 	return reason.AccountDenied.Errorf(
@@ -88,7 +87,7 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 			return err
 		}
 	}
-	if v.Account, err = v.resolve(v.Name, v.Grant.Groups); err != nil {
+	if v.Account, err = v.resolve(v.Name); err != nil {
 		return err
 	}
 	// Under its own prompt, login applies the system's rules on root and on nologin.
@@ -101,18 +100,10 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 		return reason.AccountDenied.Errorf(
 			"account_from never gives a system account such as %q; name it in accounts instead", v.Grant.Accounts[0])
 	}
-	people := []pam.Account{v.Account}
-	if v.Grant.Derived {
-		people = append(people, v.Holder)
-		err = sameAccount(v.binding().Holder, v.Holder)
-	}
-	if err := cmp.Or(sameAccount(v.binding().Account, v.Account), err); err != nil {
-		return err
-	}
 	// A refusal that is sure goes before one that an outage has caused.
-	denied := v.checkDenied(cfg, people...)
+	bound, denied := v.binding(), v.checkDenied(cfg, v.Account, v.Holder)
 	if denied == nil || isUnsure(denied) {
-		denied = cmp.Or(v.checkGroups(), denied)
+		denied = cmp.Or(sameAccount(bound.Account, v.Account), sameAccount(bound.Holder, v.Holder), v.checkGroups(), denied)
 	}
 	if denied != nil || root || byLogin || v.running() {
 		return denied
@@ -140,11 +131,12 @@ func outage(what string, err error) error {
 }
 
 // checkDenied applies deny_accounts. It compares uids, because a directory may know
-// an account under several spellings.
+// an account under several spellings. It passes over an account that is zero.
 func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) error {
 	if len(cfg.DenyAccounts) == 0 {
 		return nil
 	}
+	accounts = slices.DeleteFunc(accounts, func(a pam.Account) bool { return a == pam.Account{} })
 	denied, err := v.directory().Accounts(cfg.DenyAccounts)
 	for _, entry := range denied {
 		if slices.ContainsFunc(accounts, func(a pam.Account) bool { return a.UID == entry.UID }) {
@@ -190,10 +182,7 @@ func (v *Verdict) checkGroups() error {
 
 // GatewayAccount returns the account that the gateway runs as.
 func GatewayAccount(cfg *conf.Config) (pam.Account, error) {
-	name := cfg.GatewayUser
-	if name == "" {
-		name = defaultGatewayUser
-	}
+	name := cmp.Or(cfg.GatewayUser, defaultGatewayUser)
 	account, err := pam.Lookup(name)
 	if cfg.GatewayUser == "" && errors.Is(err, pam.ErrUnknownAccount) {
 		name = "nobody"

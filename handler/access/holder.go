@@ -14,7 +14,7 @@ import (
 // identify resolves the person whom account_from names. It sets v.Holder unless the
 // directory says that the certificate is someone else's.
 func (v *Verdict) identify() error {
-	holder, err := v.resolve(v.Grant.Accounts[0], v.Grant.Groups)
+	holder, err := v.resolve(v.Grant.Accounts[0])
 	if err != nil {
 		return err
 	}
@@ -66,9 +66,7 @@ type holderDirectory struct{ *Verdict }
 // Owners implements conf.Directory.
 func (d holderDirectory) Owners() ([]string, error) {
 	owners, err := d.directory().Owners(d.Request().Leaf.Raw)
-	if errors.Is(err, pam.ErrDirectoryUnsure) && d.sssdHasCache(nil) {
-		return nil, nil
-	} else if err != nil {
+	if err = d.settle(err); err != nil {
 		return nil, outage("the certificate's owner", err)
 	}
 	return owners, nil
@@ -84,7 +82,7 @@ func (d holderDirectory) IsMember(holder conf.Holder, rule *conf.Rule) (bool, er
 	}
 	for _, name := range names {
 		account, err := d.find(name)
-		if errors.Is(err, pam.ErrUnknownAccount) || errors.Is(err, pam.ErrDirectoryUnsure) && d.sssdHasCache(rule.MemberOf) {
+		if errors.Is(err, pam.ErrUnknownAccount) {
 			continue
 		}
 		member := false

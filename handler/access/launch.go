@@ -52,7 +52,7 @@ func (v *Verdict) Authenticated(cfg *conf.Config, name string) error {
 		return v.Advance(cfg, Account)
 	}
 	if v.Advance(cfg, Account) == nil {
-		account, err := v.resolve(name, nil)
+		account, err := v.resolve(name)
 		v.Refusal = cmp.Or(err, sameAccount(account, v.Holder), sameAccount(prompted, v.Holder))
 	}
 	return v.Refusal
@@ -102,7 +102,7 @@ func (v *Verdict) Confirm(cfg *conf.Config) error {
 	if pam.IsLocal(v.Account.Name) || time.Since(v.directory().oldest) > fresh {
 		v.cache = nil
 	}
-	account, err := v.resolve(v.Account.Name, nil)
+	account, err := v.resolve(v.Account.Name)
 	return cmp.Or(err, sameAccount(v.Account, account))
 }
 

@@ -62,14 +62,21 @@ func (b Binding) Recheck(cfg *conf.Config, profile conf.Profile, from netip.Addr
 	return nil
 }
 
-// sssdHasCache settles, for an open session, the doubt that remains where sssd cannot be asked
-// whether it is online. It has cached the session's account. If it still knows the account's
-// primary group or one of these, it has not lost its cache, so the directory has dropped the account.
-func (v *Verdict) sssdHasCache(groups []string) bool {
-	if person := cmp.Or(v.binding().Holder, v.binding().Account); person.Name != "" {
+// settle removes, for an open session, the doubt that remains where sssd cannot be asked whether
+// it is online. sssd has cached the session's account. If it still knows that account's primary
+// group or one of the rule's, it has not lost its cache, so the directory has dropped the account.
+func (v *Verdict) settle(doubt error) error {
+	if !errors.Is(doubt, pam.ErrDirectoryUnsure) || !v.running() {
+		return doubt
+	}
+	groups := v.Grant.Groups
+	if person := cmp.Or(v.Open.Binding.Holder, v.Open.Binding.Account); person.Name != "" {
 		groups = append(slices.Clip(groups), fmt.Sprint(person.GID))
 	}
-	return v.running() && pam.SSSDKnowsGroup(groups)
+	if pam.SSSDKnowsGroup(groups) {
+		return nil
+	}
+	return doubt
 }
 
 // verifyAgain verifies the chain of an open session. A CRL that is stale or cannot be
@@ -125,20 +132,19 @@ func (v *Verdict) Ending(cfg *conf.Config) *reason.Error {
 // checkBinding applies what holds whatever the rule, for a session whose decision an outage has cut short.
 func (v *Verdict) checkBinding(cfg *conf.Config) error {
 	bound := v.binding()
-	people := slices.DeleteFunc([]pam.Account{bound.Account, bound.Holder}, func(a pam.Account) bool { return a.Name == "" })
 	if bound.Local && !pam.IsLocal(bound.Account.Name) {
 		return reason.AccountUnknown.Errorf("the account %q is no longer in /etc/passwd", bound.Account.Name)
 	}
-	for _, person := range people {
-		now, err := v.resolve(person.Name, nil)
-		if err == nil {
-			err = sameAccount(person, now)
+	for _, person := range [...]pam.Account{bound.Account, bound.Holder} {
+		if person.Name == "" {
+			continue
 		}
-		if err != nil && !isUnsure(err) {
+		now, err := v.resolve(person.Name)
+		if err = cmp.Or(err, sameAccount(person, now)); err != nil && !isUnsure(err) {
 			return err
 		}
 	}
-	return v.checkDenied(cfg, people...)
+	return v.checkDenied(cfg, bound.Account, bound.Holder)
 }
 
 func revoked(refusal error) *reason.Error {

@@ -16,7 +16,6 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/verdict"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 	"telnetsd/handler/preflight"
 	"telnetsd/pam"
 )
@@ -69,14 +68,12 @@ type checker struct {
 	*finding.List
 	cfg    *conf.Config
 	names  *lookup.Snapshot
-	cache  *access.Cache
 	shadow pam.Shadow
 }
 
 // CheckNames is the part of Check that looks names up. It asks source for all of them at once.
 func CheckNames(cfg *conf.Config, source lookup.Source, found *finding.List) {
 	c := checker{List: found, cfg: cfg, names: lookup.New(source), shadow: pam.ReadShadow()}
-	c.cache = access.NewCache(c.names)
 	c.names.LoadConfig(cfg)
 	for _, name := range cfg.DenyAccounts {
 		if _, err := c.names.Account(name); err != nil {
@@ -112,9 +109,9 @@ func (c checker) checkListed(rule *conf.Rule, name string) {
 			"rule %q names %s, which has uid 0 and will be refused", rule.Name, name)
 		return
 	}
-	if why := verdict.ForAccount(c.cfg, c.cache, rule, "", ident.Account(name)); why != nil {
+	if why := verdict.ForAccount(c.cfg, c.names, rule, "", ident.Account(name)); why != nil {
 		// Adding a shared account to the group would open it to everyone whom the rule matches.
-		member, _ := c.cache.InGroups(account, rule.Groups) // A doubt is in the detail already.
+		member, _ := c.names.InGroups(account, rule.Groups) // A doubt is in the detail already.
 		if why.Code == reason.AccountDenied && len(rule.Groups) > 0 && !member && rulecheck.SharesByGroups(rule) {
 			c.Addf(finding.Warning, rule.Position, rulecheck.UseMemberOf,
 				"rule %q names %s, but that account is in none of the rule's groups", rule.Name, name)

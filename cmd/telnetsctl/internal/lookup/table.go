@@ -73,33 +73,28 @@ func (t *table[T]) load(names []string) {
 // leaves it open which answer is whose, resolve asks again for each half of the names.
 func (t *table[T]) resolve(names []string) error {
 	values, err := t.fetch(names)
-	byName, repeated := map[string]T{}, false
+	byName := map[string][]T{}
 	for _, value := range values {
-		if _, seen := byName[t.nameOf(value)]; seen {
-			repeated = true
-		} else {
-			byName[t.nameOf(value)] = value
-		}
+		byName[t.nameOf(value)] = append(byName[t.nameOf(value)], value)
 	}
-	exact := map[string]bool{}
+	repeated := len(byName) < len(values)
 	var others []string
 	for _, name := range names {
-		if value, found := byName[name]; found {
-			t.entries[name], exact[name] = entry[T]{value: value, found: true}, true
+		if own := byName[name]; len(own) == 1 {
+			t.entries[name] = entry[T]{value: own[0], found: true}
+			delete(byName, name)
 		} else {
 			others = append(others, name)
 		}
 	}
-	values = slices.DeleteFunc(values, func(value T) bool { return exact[t.nameOf(value)] })
+	values = slices.DeleteFunc(values, func(value T) bool { return byName[t.nameOf(value)] == nil })
 	switch {
-	case err != nil, len(others) == 0, len(values) == 0 && !repeated:
+	case err != nil, len(others) == 0, len(values) == 0:
 		return err
-	case len(values) == len(others):
+	case len(values) == len(others) && !repeated, len(names) == 1:
 		for i, name := range others {
 			t.entries[name] = entry[T]{value: values[i], found: true}
 		}
-		return nil
-	case len(names) == 1:
 		return nil
 	}
 	for half := range slices.Chunk(others, (len(others)+1)/2) {

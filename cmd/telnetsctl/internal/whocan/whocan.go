@@ -16,7 +16,6 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/verdict"
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/access"
 )
 
 // OwnAccount stands in a report for the holders' own accounts, which cannot all be named. No account has this name.
@@ -103,7 +102,7 @@ func Ask(q Question) Report {
 		Question: q, names: lookup.New(q.Names), positions: map[string]int{},
 		ways: map[ident.Account]map[int]*Way{}, refusals: map[ident.Account][]string{},
 	}
-	s.policy = reach.New(q.Config, access.NewCache(s.names))
+	s.policy = reach.New(q.Config, s.names)
 	s.names.LoadConfig(q.Config)
 	s.loadPeople()
 	if q.Account != "" {
