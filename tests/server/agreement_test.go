@@ -31,6 +31,9 @@ const (
 // TestEveryDecisionAgrees makes random policies, chains and edits. For each caller,
 // a login, explain and a test block must give one verdict, and after an edit an
 // open session must end exactly if that verdict is a refusal.
+//
+// The only accounts that every machine has are system accounts, which member_of can test but
+// which are never admitted as holders. tests/system/roles goes on from there.
 func TestEveryDecisionAgrees(t *testing.T) {
 	t.Parallel()
 	all := &spread{counts: map[string]int{}}
@@ -66,7 +69,7 @@ func (s *spread) expect(t *testing.T) {
 	if s.counts["seeds"] < spreadSeeds {
 		return
 	}
-	wanted := []string{"login ok", "login account_denied", "session kept"}
+	wanted := []string{"login ok", "login account_denied", "session kept", "refusal of a holder", "refusal by member_of"}
 	for _, reason := range []string{"cert_revoked", "source_denied", "rule_denied", "unmapped"} {
 		wanted = append(wanted, "login "+reason, "session ended by "+reason)
 	}
@@ -120,7 +123,8 @@ func (w *world) startAfresh() {
 	}
 	first := w.callers[0]
 	first.user = ""
-	w.rules = []string{fmt.Sprintf("spki_sha256 = [%q]\n%s", first.cert.Pin(), ownAccount()), w.newRule(), "organizational_unit = [\"*\"]\n" + ownAccount()}
+	w.rules = []string{fmt.Sprintf("spki_sha256 = [%q]\n%s", first.cert.Pin(), ownAccount()), w.newRule(),
+		"common_name = [\"*\"]\n" + w.newRole(), "organizational_unit = [\"*\"]\n" + ownAccount()}
 	w.publish()
 }
 
@@ -128,7 +132,7 @@ func ownAccount() string { return fmt.Sprintf("accounts = [%q]", kit.Account().N
 
 func (w *world) newCertificate() *pki.Cert {
 	commonName := asn1.ObjectIdentifier{2, 5, 4, 3}
-	names := pick(w, []string{"ann"}, []string{"eve"}, []string{"Users", "eve"}, []string{kit.Account().Name})
+	names := pick(w, []string{"ann"}, []string{"eve"}, []string{"Users", "eve"}, []string{kit.Account().Name}, []string{"daemon"})
 	return pick(w, w.CA, w.sub).Client("", pki.With(func(c *x509.Certificate) {
 		c.Subject = pkix.Name{OrganizationalUnit: []string{pick(w, "ops", "dev")}}
 		for _, name := range names {
@@ -148,7 +152,13 @@ func (w *world) newRule() string {
 func (w *world) newOutcome() string {
 	own := ownAccount()
 	return pick(w, own, "deny = true", `account_from = "common_name"`, `account_from = "email_user"`,
-		`accounts = ["no-such-account"]`, `accounts = ["root"]`, own+"\nprofiles = [\"other\"]", own+"\ngroups = [\"root\"]")
+		`accounts = ["no-such-account"]`, `accounts = ["root"]`, own+"\nprofiles = [\"other\"]", own+"\ngroups = [\"root\"]", w.newRole())
+}
+
+// newRole returns an outcome that depends on who the holder is.
+func (w *world) newRole() string {
+	members := pick(w, `member_of = ["daemon"]`, `member_of = ["root", "daemon"]`)
+	return "account_from = \"common_name\"\n" + pick(w, ownAccount(), members+"\n"+ownAccount(), members+"\ndeny = true")
 }
 
 // conditionFor returns a condition that a caller meets, and that others may meet too.
@@ -233,12 +243,13 @@ func (w *world) logInAndCompare() {
 		since := len(w.Records())
 		reason, session := w.logIn(c, since)
 		w.spread.count("login " + reason)
-		var explained struct{ Reason string }
+		var explained struct{ Reason, Rule, Holder string }
 		w.ask(&explained, "explain", fmt.Sprintf("caller%d.crt", i), "--from", c.from, "--account", c.user)
 		tested := strings.Replace(strings.TrimPrefix(report.Tests[i].Got, "deny:"), "allow:"+kit.Account().Name, "ok", 1)
 		if explained.Reason != reason || tested != reason {
 			w.t.Fatalf("caller %d: a login gives %s, explain %s and a test %s under\n%s", i, reason, explained.Reason, tested, w.Read(kit.ConfigFile))
 		}
+		w.countRoles(explained.Rule, explained.Holder, reason)
 		switch {
 		case c.session == nil:
 			c.session, c.since = session, since
@@ -252,6 +263,16 @@ func (w *world) logInAndCompare() {
 			w.spread.count("session kept")
 			session.Close()
 		}
+	}
+}
+
+func (w *world) countRoles(rule, holder, reason string) {
+	var i int
+	if _, err := fmt.Sscanf(rule, "r%d", &i); err == nil && reason != "ok" && strings.Contains(w.rules[i], "member_of") {
+		w.spread.count("refusal by member_of")
+	}
+	if holder != "" && reason != "ok" {
+		w.spread.count("refusal of a holder")
 	}
 }
 
