@@ -211,13 +211,14 @@ func networkWithin(networks []netip.Prefix, inner netip.Prefix) bool {
 func (r *Rule) shadows(later *Rule) bool {
 	for _, condition := range &nameConditions {
 		mine := *condition.patterns(r)
-		if !covers(len(mine), *condition.patterns(later), func(p string) bool { return r.fits(condition.field, mine, p) }) {
+		fits := func(pattern string) bool { return r.fits(condition.field, mine, pattern) }
+		if !covers(len(mine), *condition.patterns(later), fits) {
 			return false
 		}
 	}
 	return r.Anonymous == later.Anonymous && r.CA == later.CA &&
 		(len(r.MemberOf) == 0 || r.AccountFrom == later.AccountFrom) &&
-		covers(len(r.MemberOf), later.MemberOf, func(group string) bool { return slices.Contains(r.MemberOf, group) }) &&
+		covers(len(r.MemberOf), later.MemberOf, func(g string) bool { return slices.Contains(r.MemberOf, g) }) &&
 		covers(len(r.Subjects), later.Subjects, r.hasSubject) &&
 		covers(len(r.Subtrees), slices.Concat(later.Subtrees, later.Subjects), r.hasSubtree) &&
 		covers(len(r.Pins), later.Pins, func(pin Pin) bool { return slices.Contains(r.Pins, pin) }) &&

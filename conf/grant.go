@@ -45,7 +45,8 @@ func (c *Config) grant(r *Rule, who *client) (Grant, error) {
 			"the listener's profile %q is not defined; add a profile block, or correct --profile", who.Profile)
 	}
 	if !slices.Contains(r.Profiles, who.Profile) {
-		return refused, reason.ProfileDenied.Errorf("rule %q (%s) allows the profiles %q, and this listener serves %q; %s",
+		return refused, reason.ProfileDenied.Errorf(
+			"rule %q (%s) allows the profiles %q, and this listener serves %q; %s",
 			r.Name, r.Position, r.Profiles, who.Profile, r.cureForProfile(profile))
 	}
 	grant := Grant{

@@ -68,7 +68,7 @@ func (r *Rule) holders(c *client) ([]Holder, error) {
 	for _, holder := range holders {
 		if err := CheckAccountName(holder.Name); err != nil {
 			return nil, reason.AccountDenied.Errorf(
-				"rule %q takes the account from %s, which is %.64q: %v; put a rule with accounts for this client before it",
+				"rule %q takes the account from %s, which is %.64q: %v; put a rule for this client before it",
 				r.Name, r.AccountFrom, holder.Name, err)
 		}
 	}

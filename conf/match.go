@@ -123,7 +123,7 @@ func (c *Config) Match(request Request) (Grant, error) {
 	}
 	if who.Leaf == nil {
 		return Grant{}, reason.Unmapped.Errorf(
-			"no anonymous rule matches a client from %s; connect with a certificate, or check the rule's from and expires",
+			"no anonymous rule matches a client from %s; use a certificate, or check the rule's from and expires",
 			who.From)
 	}
 	return Grant{}, reason.Unmapped.Errorf(

@@ -153,7 +153,7 @@ func accountName(name string) (string, error) { return name, CheckAccountName(na
 // groupName allows spaces, which the groups of Active Directory have.
 func groupName(name string) (string, error) {
 	if CheckAccountName(strings.ReplaceAll(name, " ", "_")) != nil || strings.TrimSpace(name) != name {
-		return "", errors.New("not the name of a group; write it as getent group prints it, without a pattern or a number")
+		return "", errors.New("not the name of a group; write it as getent group prints it, not as a pattern or gid")
 	}
 	return name, nil
 }

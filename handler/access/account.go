@@ -103,7 +103,8 @@ func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	// A refusal that is sure goes before one that an outage has caused.
 	bound, denied := v.binding(), v.checkDenied(cfg, v.Account, v.Holder)
 	if denied == nil || isUnsure(denied) {
-		denied = cmp.Or(sameAccount(bound.Account, v.Account), sameAccount(bound.Holder, v.Holder), v.checkGroups(), denied)
+		denied = cmp.Or(sameAccount(bound.Account, v.Account), sameAccount(bound.Holder, v.Holder),
+			v.checkGroups(), denied)
 	}
 	if denied != nil || root || byLogin || v.running() {
 		return denied
@@ -140,7 +141,8 @@ func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) error {
 	denied, err := v.directory().Accounts(cfg.DenyAccounts)
 	for _, entry := range denied {
 		if slices.ContainsFunc(accounts, func(a pam.Account) bool { return a.UID == entry.UID }) {
-			return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; remove that entry to admit it",
+			return reason.AccountDenied.Errorf(
+				"deny_accounts lists %q, which has uid %d; remove that entry to admit it",
 				entry.Name, entry.UID)
 		}
 	}

@@ -59,7 +59,7 @@ func (System) Owners(certificate []byte) ([]string, error) {
 // each "no". Its answers are good enough to keep a session, but not to admit or end one.
 type Unverified struct {
 	System
-	groupIDs memo[[]uint32]
+	groupIDs, heldIDs memo[[]uint32]
 }
 
 // Doubt implements Directory.
@@ -67,11 +67,11 @@ func (*Unverified) Doubt(string) error { return nil }
 
 // InGroups implements Directory. It looks up each list of groups and each account's groups once.
 func (u *Unverified) InGroups(a pam.Account, groups []string) (bool, error) {
-	wanted, err := u.groupIDs.get(":"+strings.Join(groups, ":"), func() ([]uint32, error) { return pam.GroupIDs(groups) })
+	wanted, err := u.groupIDs.get(strings.Join(groups, ":"), func() ([]uint32, error) { return pam.GroupIDs(groups) })
 	if err != nil {
 		return false, err
 	}
-	held, err := u.groupIDs.get(fmt.Sprint(a), a.GroupIDs)
+	held, err := u.heldIDs.get(fmt.Sprint(a), a.GroupIDs)
 	return slices.ContainsFunc(wanted, func(id uint32) bool { return slices.Contains(held, id) }), err
 }
 

@@ -54,7 +54,7 @@ func (v *Verdict) compareSID(account pam.Account) (audit.SIDCheck, error) {
 			malformed, account.Name, actual)
 	case actual != claimed:
 		return audit.SIDDifferent, reason.AccountDenied.Errorf(
-			"the certificate has the SID %.200s, and the account %q has %s, so it was issued to someone else; revoke it",
+			"the certificate has the SID %.200s, and the account %q has %s, so it was issued to someone else",
 			claimed, account.Name, actual)
 	}
 	return audit.SIDEqual, nil

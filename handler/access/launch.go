@@ -79,7 +79,7 @@ func (v *Verdict) Again(cfg *conf.Config) *Verdict {
 	again.Asked, again.Open = v.Name, &Open{Password: v.Grant.Password != conf.PasswordNone, Binding: v.Binding()}
 	if again.Advance(cfg, Account) == nil && again.Grant.Password != conf.PasswordNone &&
 		(again.Grant.Password != v.Grant.Password || again.passwordOwner() != v.passwordOwner()) {
-		again.Refusal = reason.AccountDenied.Errorf("rule %q asks for another password than was given", again.Grant.Rule)
+		again.Refusal = reason.AccountDenied.Errorf("rule %q asks for another password now", again.Grant.Rule)
 	}
 	return again
 }

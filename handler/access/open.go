@@ -56,7 +56,7 @@ func (b Binding) Recheck(cfg *conf.Config, profile conf.Profile, from netip.Addr
 			continue
 		}
 		if err := preflight.Account(cfg, profile, account, from); errors.Is(err, pam.ErrAccountRefused) {
-			return revoked(reason.AccountDenied.Errorf("recheck_account: %q may no longer log in: %v", account.Name, err))
+			return revoked(reason.AccountDenied.Errorf("recheck_account: %q is shut out: %v", account.Name, err))
 		}
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -47,7 +48,7 @@ func New() *Directory {
 		{Name: "deploy", UID: 999, Local: true},
 		{Name: "ann.lee", UID: 70001, UPN: "ann.lee@corp.example", SID: "S-1-5-21-1-1101", Groups: []string{"staff"}},
 		{Name: "nina", UID: 70002, UPN: "nina@corp.example", SID: "S-1-5-21-1-1102", Groups: []string{"staff", "sre"}},
-		{Name: "pmiller", UID: 70003, UPN: "paul.miller@corp.example", SID: "S-1-5-21-1-1103", Groups: []string{"staff"}},
+		{Name: "pmiller", UID: 70003, UPN: "paul.miller@corp.example", Groups: []string{"staff"}},
 		{Name: "mlee", UID: 70004, UPN: "mike@corp.example", SID: "S-1-5-21-1-1104", Groups: []string{"staff", "sre"}},
 		{Name: "mlee2", UID: 70005, UPN: "mlee@mail.example", SID: "S-1-5-21-1-1105", Groups: []string{"temps"}},
 		{Name: "otto", UID: 70006, UPN: "otto@corp.example"},
@@ -132,11 +133,11 @@ func (d *Directory) Getent(database string, keys []string) (lines []string, _ er
 		if database == "group" && gids[key] != 0 {
 			lines = append(lines, fmt.Sprintf("%s:*:%d:%s", key, gids[key], strings.Join(members[key], ",")))
 		} else if p := d.Person(key); database == "initgroups" && p != nil {
-			line := key + " "
+			words := []string{key}
 			for _, group := range p.Groups {
-				line += fmt.Sprint(" ", gids[group])
+				words = append(words, strconv.Itoa(gids[group]))
 			}
-			lines = append(lines, line)
+			lines = append(lines, strings.Join(words, " "))
 		}
 	}
 	return lines, nil
@@ -153,10 +154,10 @@ func Load(t testing.TB, policy string) Site {
 	t.Helper()
 	dir, ca := t.TempDir(), pki.NewCA("corp")
 	server := ca.Server()
-	const blocks = "tls {\ncertificate = \"s.crt\"\nkey = \"s.key\"\n}\nclient_ca \"corp\" {\ncertificate = \"ca.crt\"\n}\n"
+	const blocks = `tls {; certificate = "s.crt"; key = "s.key"; }; client_ca "corp" {; certificate = "ca.crt"; }; `
 	for name, data := range map[string][]byte{
 		"ca.crt": ca.PEM(), "s.crt": server.PEM(), "s.key": server.KeyPEM(),
-		"telnetsd.hcl": []byte(blocks + strings.ReplaceAll(policy, "; ", "\n")),
+		"telnetsd.hcl": []byte(strings.ReplaceAll(blocks+policy, "; ", "\n")),
 	} {
 		kit.Check(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
 	}

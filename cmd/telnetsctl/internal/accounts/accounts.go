@@ -54,11 +54,14 @@ func checkHolders(cfg *conf.Config, live []string, found *finding.List) {
 	for _, rule := range cfg.Rules {
 		switch {
 		case rule.AccountFrom == conf.FromSSSD && !hasSSSD:
-			found.Addf(finding.Warning, rule.Position, "set sssd up, and add sss to the line for passwd in "+nsswitchFile,
+			found.Addf(finding.Warning, rule.Position,
+				"set sssd up, and add sss to the line for passwd in "+nsswitchFile,
 				`rule %q has account_from = "sssd", but sssd is no source of accounts here`, rule.Name)
 		case rule.AccountFrom == conf.FromUPNUser && !rule.Deny && len(live) > 0 && !knowsUPNs:
-			found.Addf(finding.Warning, rule.Position, "use sssd or winbind, or a field that holds the logon name itself",
-				`rule %q has account_from = "upn_user", and no source here can say that a UPN is someone else's`, rule.Name)
+			found.Addf(finding.Warning, rule.Position,
+				"use sssd or winbind, or a field that holds the logon name itself",
+				`rule %q has account_from = "upn_user", and no source here can say that a UPN is someone else's`,
+				rule.Name)
 		}
 	}
 }
@@ -85,7 +88,8 @@ func CheckNames(cfg *conf.Config, source lookup.Source, found *finding.List) {
 		rule := &cfg.Rules[i]
 		for _, group := range slices.Concat(rule.MemberOf, rule.Groups) {
 			if _, err := c.names.Group(group); err != nil {
-				c.Addf(finding.Warning, rule.Position, cureFor(err, "create the group, or spell it as getent group does"),
+				c.Addf(finding.Warning, rule.Position,
+					cureFor(err, "create the group, or spell it as getent group does"),
 					"rule %q names the group %s: %v", rule.Name, group, err)
 			}
 		}
@@ -126,7 +130,8 @@ func (c checker) checkListed(rule *conf.Rule, name string) {
 		password = conf.PasswordNone
 	}
 	if password == conf.PasswordPAM && c.shadow.LacksPassword(account.Name) {
-		c.Addf(finding.Note, rule.Position, "unless PAM asks for something else, run passwd "+report.ShellWord(account.Name),
+		c.Addf(finding.Note, rule.Position,
+			"unless PAM asks for something else, run passwd "+report.ShellWord(account.Name),
 			"rule %q asks %s for a password, and the account has none in /etc/shadow", rule.Name, name)
 	}
 	for _, profile := range rule.Profiles {

@@ -62,7 +62,8 @@ func System() Source {
 
 func getent(database string, keys []string) ([]string, error) {
 	output, err := pam.Output(getentTimeout, "/usr/bin/getent", append([]string{database, "--"}, keys...)...)
-	if exit, exited := errors.AsType[*exec.ExitError](err); err != nil && (!exited || exit.ExitCode() != getentMissing) {
+	exit, exited := errors.AsType[*exec.ExitError](err)
+	if err != nil && (!exited || exit.ExitCode() != getentMissing) {
 		return nil, fmt.Errorf("%w: getent: %w", pam.ErrDirectoryDown, err)
 	}
 	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil

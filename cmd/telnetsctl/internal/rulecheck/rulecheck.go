@@ -39,7 +39,8 @@ func checkHolder(rule *conf.Rule, found *finding.List) {
 	switch {
 	case rule.AccountFrom == conf.FromUPNUser && spansDomains(rule.UPNs):
 		found.Addf(finding.Warning, rule.Position, `use account_from = "upn" or "sssd"`,
-			`rule %q has account_from = "upn_user" for more than one domain, whose users may have the same name`, rule.Name)
+			`rule %q has account_from = "upn_user" for more than one domain, whose users may have the same name`,
+			rule.Name)
 	case rule.AccountFrom == conf.FromEmailUser && spansDomains(rule.Emails):
 		found.Addf(finding.Warning, rule.Position, "list one domain in email, or take the account from another field",
 			`rule %q has account_from = "email_user" for more than one domain, whose users may have the same name`,

@@ -39,8 +39,8 @@ func (d *imaginedDirectory) account() pam.Account {
 	if len(names) == 0 {
 		return pam.Account{}
 	}
-	if real, _ := d.Directory.Accounts(names[:1]); len(real) > 0 { // An outage does not stop the test.
-		return real[0]
+	if found, _ := d.Directory.Accounts(names[:1]); len(found) > 0 { // An outage does not stop the test.
+		return found[0]
 	}
 	return pam.Account{Name: names[0], UID: madeUpUID - 1, GID: madeUpUID - 1}
 }
@@ -55,8 +55,8 @@ func (d *imaginedDirectory) Accounts(names []string) (accounts []pam.Account, _ 
 			others = append(others, name)
 		}
 	}
-	real, err := d.Directory.Accounts(others)
-	return append(accounts, real...), err
+	found, err := d.Directory.Accounts(others)
+	return append(accounts, found...), err
 }
 
 // InGroups implements access.Directory.

@@ -151,9 +151,9 @@ func (s *survey) unlisted(rule *conf.Rule) (notes []string) {
 	case rule.Anonymous:
 		notes = append(notes, "anyone who can connect: the rule needs no certificate")
 	case !slices.Contains(s.IssuedBy, rule.CA) || len(s.Config.CAs[block].Certificates) > 1:
-		notes = append(notes, fmt.Sprintf("the certificates of client_ca %q cannot be listed here; ask that CA", rule.CA))
+		notes = append(notes, fmt.Sprintf("the certificates of client_ca %q cannot be listed here", rule.CA))
 	case len(rule.Pins) > 0 || rule.AccountFrom == conf.FromSSSD:
-		notes = append(notes, "certificates cannot be listed for this rule, because the built-in CA keeps no copy of them")
+		notes = append(notes, "its certificates cannot be listed, because the built-in CA keeps no copy of them")
 	}
 	groups := rule.MemberOf
 	if rule.AccountFrom != "" || slices.Contains(rule.Accounts, "*") {
