@@ -149,7 +149,7 @@ func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) error {
 	for _, account := range accounts {
 		// An entry that did not resolve may be another name of this account's, if its own domain
 		// is down. One in /etc/passwd has no other, so an outage does not lock out its operator.
-		if len(denied) >= len(cfg.DenyAccounts) || pam.IsLocal(account.Name) {
+		if len(denied) >= len(cfg.DenyAccounts) || v.directory().IsLocal(account.Name) {
 			continue
 		}
 		if err := cmp.Or(err, v.directory().Doubt(account.Name)); errors.Is(err, pam.ErrDirectoryDown) {

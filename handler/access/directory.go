@@ -21,6 +21,8 @@ var errStalled = fmt.Errorf("%w: it has failed before, and was not asked again",
 type Directory interface {
 	// Accounts resolves the names, and leaves out those that it does not know.
 	Accounts(names []string) ([]pam.Account, error)
+	// IsLocal reports whether /etc/passwd has an account of this name.
+	IsLocal(name string) bool
 	// Doubt returns nil if it is to be believed that no account has this name.
 	Doubt(name string) error
 	// InGroups reports whether the account is in one of the groups.
@@ -38,6 +40,9 @@ var helper = pam.Helper(preflight.Helper)
 
 // Accounts implements Directory.
 func (System) Accounts(names []string) ([]pam.Account, error) { return pam.LookupAll(names) }
+
+// IsLocal implements Directory.
+func (System) IsLocal(name string) bool { return pam.IsLocal(name) }
 
 // Doubt implements Directory.
 func (System) Doubt(name string) error { return helper.Doubt(pam.Accounts, name) }
@@ -92,7 +97,7 @@ func (m *memo[T]) get(key string, ask func() (T, error)) (T, error) {
 // Cache is a Directory that puts each question to another only once. It is meant to last
 // for one decision, or one pass over many, and is not safe for concurrent use.
 type Cache struct {
-	source   Directory
+	Directory
 	accounts memo[[]pam.Account]
 	answers  memo[bool]
 	sids     memo[string]
@@ -102,12 +107,12 @@ type Cache struct {
 }
 
 // NewCache returns an empty Cache in front of source.
-func NewCache(source Directory) *Cache { return &Cache{source: source} }
+func NewCache(source Directory) *Cache { return &Cache{Directory: source} }
 
 // recall answers from m if it can. Otherwise it asks about the accounts with these names.
 func recall[T any](c *Cache, m *memo[T], key string, ask func() (T, error), names ...string) (T, error) {
 	return m.get(key, func() (answer T, err error) {
-		if c.stalled >= maxStall && slices.ContainsFunc(names, func(name string) bool { return !pam.IsLocal(name) }) {
+		if c.stalled >= maxStall && slices.ContainsFunc(names, func(name string) bool { return !c.IsLocal(name) }) {
 			return answer, errStalled
 		}
 		start := time.Now()
@@ -124,7 +129,7 @@ func recall[T any](c *Cache, m *memo[T], key string, ask func() (T, error), name
 // Accounts implements Directory. It asks about a list even after maxStall, because the
 // local accounts in deny_accounts must be found whatever becomes of the others.
 func (c *Cache) Accounts(names []string) ([]pam.Account, error) {
-	ask := func() ([]pam.Account, error) { return c.source.Accounts(names) }
+	ask := func() ([]pam.Account, error) { return c.Directory.Accounts(names) }
 	if len(names) > 1 {
 		return recall(c, &c.accounts, strings.Join(names, ":"), ask)
 	}
@@ -133,22 +138,22 @@ func (c *Cache) Accounts(names []string) ([]pam.Account, error) {
 
 // Doubt implements Directory.
 func (c *Cache) Doubt(name string) error {
-	_, err := recall(c, &c.answers, name, func() (bool, error) { return false, c.source.Doubt(name) }, name)
+	_, err := recall(c, &c.answers, name, func() (bool, error) { return false, c.Directory.Doubt(name) }, name)
 	return err
 }
 
 // InGroups implements Directory.
 func (c *Cache) InGroups(a pam.Account, groups []string) (bool, error) {
 	key := fmt.Sprintf("%v %q", a, groups)
-	return recall(c, &c.answers, key, func() (bool, error) { return c.source.InGroups(a, groups) }, a.Name)
+	return recall(c, &c.answers, key, func() (bool, error) { return c.Directory.InGroups(a, groups) }, a.Name)
 }
 
 // SID implements Directory.
 func (c *Cache) SID(a pam.Account) (string, error) {
-	return recall(c, &c.sids, fmt.Sprint(a), func() (string, error) { return c.source.SID(a) }, a.Name)
+	return recall(c, &c.sids, fmt.Sprint(a), func() (string, error) { return c.Directory.SID(a) }, a.Name)
 }
 
 // Owners implements Directory.
 func (c *Cache) Owners(der []byte) ([]string, error) {
-	return recall(c, &c.owners, string(der), func() ([]string, error) { return c.source.Owners(der) }, "")
+	return recall(c, &c.owners, string(der), func() ([]string, error) { return c.Directory.Owners(der) }, "")
 }

@@ -99,7 +99,7 @@ func (v *Verdict) Confirm(cfg *conf.Config) error {
 			return err
 		}
 	}
-	if pam.IsLocal(v.Account.Name) || time.Since(v.directory().oldest) > fresh {
+	if v.directory().IsLocal(v.Account.Name) || time.Since(v.directory().oldest) > fresh {
 		v.cache = nil
 	}
 	account, err := v.resolve(v.Account.Name)

@@ -43,7 +43,7 @@ type Binding struct {
 
 // Binding returns what a session that this verdict admits is bound to.
 func (v *Verdict) Binding() Binding {
-	return Binding{Account: v.Account, Holder: v.Holder, Local: pam.IsLocal(v.Account.Name)}
+	return Binding{Account: v.Account, Holder: v.Holder, Local: v.directory().IsLocal(v.Account.Name)}
 }
 
 func (v *Verdict) binding() Binding { return cmp.Or(v.Open, &Open{}).Binding }
@@ -132,7 +132,7 @@ func (v *Verdict) Ending(cfg *conf.Config) *reason.Error {
 // checkBinding applies what holds whatever the rule, for a session whose decision an outage has cut short.
 func (v *Verdict) checkBinding(cfg *conf.Config) error {
 	bound := v.binding()
-	if bound.Local && !pam.IsLocal(bound.Account.Name) {
+	if bound.Local && !v.directory().IsLocal(bound.Account.Name) {
 		return reason.AccountUnknown.Errorf("the account %q is no longer in /etc/passwd", bound.Account.Name)
 	}
 	for _, person := range [...]pam.Account{bound.Account, bound.Holder} {

@@ -65,12 +65,12 @@ func TestWhatEndsASharedSession(t *testing.T) {
 		"an outage":             {down, ""},
 		"an outage loses her":   {func(w world) { down(w); w.Delete("nina") }, ""},
 		"denied in an outage":   {func(w world) { down(w); w.DenyAccounts = []string{"nina"} }, "deny_accounts"},
+		"the role in an outage": {func(w world) { down(w); w.Delete("deploy") }, "no longer in /etc/passwd"},
 		"the uid in an outage":  {func(w world) { down(w); w.Person("deploy").UID-- }, "was judged as uid 999"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			site, d := company.Load(t, roles), company.New()
 			session := opened(t, site, d, "deploy", company.UPN("nina@corp.example"), company.SID(d.Person("nina").SID))
-			session.Open.Binding.Local = false // This machine may have an account of that name.
 			c.change(world{d, site.Config})
 			v := judge(site.Config, d, session)["0"]
 			kit.Equal(t, v.Doubt() != nil, d.Down != nil)
@@ -97,8 +97,6 @@ func TestAPlainSessionEndsWithItsAccount(t *testing.T) {
 	session.Open.Binding, d.Down = released, errDown
 	d.Delete("otto")
 	kit.Equal(t, ending(), nil)
-	session.Open.Binding.Local = true
-	kit.Contains(t, ending().Detail, "no longer in /etc/passwd")
 }
 
 func TestPrejudgeAsksNoDirectory(t *testing.T) {

@@ -82,6 +82,12 @@ func (d *Directory) Accounts(names []string) (accounts []pam.Account, _ error) {
 	return accounts, nil
 }
 
+// IsLocal reports whether the name is that of a local account.
+func (d *Directory) IsLocal(name string) bool {
+	p := d.Person(name)
+	return p != nil && p.Local
+}
+
 // Doubt returns Down.
 func (d *Directory) Doubt(string) error {
 	d.Questions++

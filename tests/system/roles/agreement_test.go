@@ -180,11 +180,12 @@ func (w *world) logIn(c *caller) (string, *kit.Session) {
 		client.Terminal.Env = []string{"USER=" + c.asked}
 	}
 	session := client.Open(w.t, w.DialTCP("", hosttest.Address))
-	if reason := w.WaitEvent(session, "authorize").Reason; reason != "ok" {
+	who, err := session.Try("echo $(id -un) $TELNETS_HOLDER")
+	if err != nil {
 		session.Close()
-		return reason, nil
+		return w.WaitEvent(session, "close").Reason, nil
 	}
-	kit.Equal(w.t, session.Run("echo $(id -un) $TELNETS_HOLDER"), cmp.Or(c.asked, c.name)+" "+c.name)
+	kit.Equal(w.t, who, cmp.Or(c.asked, c.name)+" "+c.name)
 	return "ok", session
 }
 

@@ -47,8 +47,8 @@ type Source struct {
 	Accounts func(names []string) ([]pam.Account, error)
 	// Getent returns the lines of a database for the keys, or all that can be listed if there is no key.
 	Getent func(database string, keys []string) ([]string, error)
-	// LocalGroups returns the lines of /etc/group.
-	LocalGroups func() ([]string, error)
+	// Local returns the lines of /etc/passwd or /etc/group.
+	Local func(pam.Database) ([]string, error)
 	// Doubt returns nil if every source of the database is known to answer.
 	Doubt func(pam.Database) error
 }
@@ -56,8 +56,8 @@ type Source struct {
 // System returns this machine's name service.
 func System() Source {
 	doubt := func(d pam.Database) error { return directory.Doubt(d, "") }
-	local := func() ([]string, error) { return pam.Groups.Entries("files") }
-	return Source{Accounts: pam.LookupAll, Getent: getent, LocalGroups: local, Doubt: doubt}
+	local := func(d pam.Database) ([]string, error) { return d.Entries("files") }
+	return Source{Accounts: pam.LookupAll, Getent: getent, Local: local, Doubt: doubt}
 }
 
 func getent(database string, keys []string) ([]string, error) {
@@ -77,12 +77,12 @@ type Snapshot struct {
 	groups      table[Group]
 	memberships table[membership]
 	doubts      map[pam.Database]error
-	localGroups map[string]bool // nil until it is needed
+	local       map[pam.Database]map[string]bool // the names in each local file that has been read
 }
 
 // New returns an empty Snapshot of source.
 func New(source Source) *Snapshot {
-	s := &Snapshot{source: source, doubts: map[pam.Database]error{}}
+	s := &Snapshot{source: source, doubts: map[pam.Database]error{}, local: map[pam.Database]map[string]bool{}}
 	s.accounts = newTable(source.Accounts, func(a pam.Account) string { return a.Name })
 	s.groups = newTable(s.fetchGroups, func(g Group) string { return g.Name })
 	s.memberships = newTable(s.fetchMemberships, func(m membership) string { return m.account })
@@ -238,14 +238,19 @@ func (s *Snapshot) LoadConfig(cfg *conf.Config) {
 }
 
 // IsLocalGroup reports whether /etc/group has a group of this name, so that its members are all listed.
-func (s *Snapshot) IsLocalGroup(name string) bool {
-	if s.localGroups == nil {
-		s.localGroups = map[string]bool{}
-		lines, _ := s.source.LocalGroups() // If they cannot be read, no group is known to be local.
+func (s *Snapshot) IsLocalGroup(name string) bool { return s.localNames(pam.Groups)[name] }
+
+// IsLocal implements access.Directory.
+func (s *Snapshot) IsLocal(name string) bool { return s.localNames(pam.Accounts)[name] }
+
+func (s *Snapshot) localNames(d pam.Database) map[string]bool {
+	if s.local[d] == nil {
+		s.local[d] = map[string]bool{}
+		lines, _ := s.source.Local(d) // If they cannot be read, nothing is known to be local.
 		for _, line := range lines {
-			local, _, _ := strings.Cut(line, ":")
-			s.localGroups[local] = true
+			name, _, _ := strings.Cut(line, ":")
+			s.local[d][name] = true
 		}
 	}
-	return s.localGroups[name]
+	return s.local[d]
 }

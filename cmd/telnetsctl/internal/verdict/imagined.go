@@ -101,6 +101,9 @@ func (d *absentDirectory) Accounts(names []string) (accounts []pam.Account, _ er
 	return accounts, nil
 }
 
+// IsLocal implements access.Directory.
+func (*absentDirectory) IsLocal(string) bool { return false }
+
 // Doubt implements access.Directory.
 func (*absentDirectory) Doubt(string) error { return nil }
 

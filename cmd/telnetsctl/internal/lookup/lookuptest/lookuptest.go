@@ -7,11 +7,11 @@ import (
 	"telnetsd/tests/kit/company"
 )
 
-// Source returns a name service that has the directory's people, and no local group.
+// Source returns a name service that has the directory's people, and no local files.
 func Source(d *company.Directory) lookup.Source {
 	return lookup.Source{
 		Accounts: d.Accounts, Getent: d.Getent,
-		LocalGroups: func() ([]string, error) { return nil, nil },
-		Doubt:       func(pam.Database) error { return d.Doubt("") },
+		Local: func(pam.Database) ([]string, error) { return nil, nil },
+		Doubt: func(pam.Database) error { return d.Doubt("") },
 	}
 }
