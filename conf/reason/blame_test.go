@@ -10,7 +10,7 @@ func TestTheCodesThatBlameNobody(t *testing.T) {
 	want := []Code{
 		ConfigError, SourceDenied, SourcePenalized, TooManyUnauthenticated, SandboxFailed, ProxyFailed,
 		CRLStale, CRLMissing, KeyFailed, AccountUnknown, DirectoryFailed, Nologin, LaunchFailed, AuditFailed,
-		ShellExit, ClientClosed, ClientLost, MaxDuration, Revoked, Killed, Shutdown,
+		ShellExit, ClientClosed, ClientLost, MaxDuration, RecordLimit, Revoked, Killed, Shutdown,
 	}
 	var got []Code
 	for _, stage := range Stages() {

@@ -77,6 +77,7 @@ const (
 	ClientLost    Code = "client_lost"
 	IdleTimeout   Code = "idle_timeout"
 	MaxDuration   Code = "max_duration"
+	RecordLimit   Code = "record_limit"
 	Revoked       Code = "revoked"
 	Killed        Code = "killed"
 	Shutdown      Code = "shutdown"
@@ -123,7 +124,7 @@ func (s Stage) Codes() []Code {
 		return []Code{LaunchFailed, AuditFailed}
 	case Close:
 		return []Code{
-			ShellExit, ClientClosed, ClientLost, IdleTimeout, MaxDuration,
+			ShellExit, ClientClosed, ClientLost, IdleTimeout, MaxDuration, RecordLimit,
 			Revoked, Killed, Shutdown, ProtocolError, GatewayFailed,
 		}
 	}
