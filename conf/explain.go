@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"telnetsd/conf/dn"
 )
 
 // RuleOutcome says how one rule treats a client.
@@ -71,9 +73,11 @@ func (r *Rule) whyUnmet(key string, c *client) string {
 	case "ca":
 		return fmt.Sprintf("the rule is for client_ca %q; the certificate is from %q", r.CA, c.CAs)
 	case "subject":
-		return r.whyNoSubject(c)
+		return fmt.Sprintf("subject wants %q; the certificate has %q%s", r.Subjects, c.subject,
+			nearMiss(r.Subjects, c.subject.EqualFold, c.subject.Reversed().Equal))
 	case "subject_under":
-		return r.whyNoSubtree(c)
+		return fmt.Sprintf("subject_under wants a name below %q; the certificate has %q%s", r.Subtrees, c.subject,
+			nearMiss(r.Subtrees, c.subject.LooselyUnder, c.subject.Reversed().Under))
 	case "spki_sha256":
 		return fmt.Sprintf("spki_sha256 does not list the certificate's key, %x", c.pin[:])
 	case "from":
@@ -98,26 +102,15 @@ func (r *Rule) whyNoPattern(key string, patterns []string, n names) string {
 	return fmt.Sprintf("%s wants %q; the certificate has none", key, patterns)
 }
 
-func (r *Rule) whyNoSubtree(c *client) string {
-	why := fmt.Sprintf("subject_under wants a name below %q; the certificate has %q", r.Subtrees, c.subject)
+// nearMiss names the common slip by which a subject has missed one of the wanted names, or is "".
+func nearMiss(wanted []dn.Name, loosely, reversed func(dn.Name) bool) string {
 	switch {
-	case slices.ContainsFunc(r.Subtrees, c.subject.LooselyUnder):
-		return why + ", which differs only in case or spacing"
-	case slices.ContainsFunc(r.Subtrees, c.subject.Reversed().Under):
-		return why + ", which is the opposite order"
+	case slices.ContainsFunc(wanted, loosely):
+		return ", which differs only in case or spacing"
+	case slices.ContainsFunc(wanted, reversed):
+		return ", which is the opposite order"
 	}
-	return why
-}
-
-func (r *Rule) whyNoSubject(c *client) string {
-	why := fmt.Sprintf("subject wants %q; the certificate has %q", r.Subjects, c.subject)
-	switch {
-	case slices.ContainsFunc(r.Subjects, c.subject.EqualFold):
-		return why + ", which differs only in case or spacing"
-	case slices.ContainsFunc(r.Subjects, c.subject.Reversed().Equal):
-		return why + ", which is the opposite order"
-	}
-	return why
+	return ""
 }
 
 // DeadRules reports the rules that can never decide: those that have expired,
@@ -132,12 +125,23 @@ func (c *Config) DeadRules(now time.Time) []Diagnostic {
 
 // DeadRule is DeadRules for one rule that stands behind the earlier ones. It reports at most one fault.
 func (c *Config) DeadRule(r *Rule, earlier []Rule, now time.Time) []Diagnostic {
-	why, cure := c.whyDead(r, earlier, now)
-	if why == "" {
-		return nil
+	dead := func(why, cure string) []Diagnostic {
+		message := fmt.Sprintf("rule %q can never match: %s", r.Name, why)
+		return []Diagnostic{{Position: r.Position, Message: message, Suggestion: cure}}
 	}
-	message := fmt.Sprintf("rule %q can never match: %s", r.Name, why)
-	return []Diagnostic{{Position: r.Position, Message: message, Suggestion: cure}}
+	if r.expiredAt(now) {
+		return dead("it expired on "+r.Expires.UTC().Format(time.RFC3339), "remove it, or move expires")
+	}
+	if len(r.From) > 0 && !slices.ContainsFunc(r.From, c.reachable) {
+		return dead("allow_from or deny_from shuts out every address in its from", "change one of them")
+	}
+	for i := range earlier {
+		if e := &earlier[i]; e.shadows(r) {
+			return dead(fmt.Sprintf("rule %q (%s) comes first and matches every client that it does", e.Name,
+				e.Position), "move it before that rule, or merge the two")
+		}
+	}
+	return nil
 }
 
 // RiskyRules reports the rules that allow more than their author is likely to mean.
@@ -177,22 +181,6 @@ func (c *Config) recordsStrangers(r *Rule) bool {
 // prompt. Any other program is taken as the session, prompt and all.
 func ShowsLogins(loginProgram string) bool {
 	return KindOfLogin(loginProgram) != OtherProgram
-}
-
-func (c *Config) whyDead(r *Rule, earlier []Rule, now time.Time) (why, cure string) {
-	if r.expiredAt(now) {
-		return "it expired on " + r.Expires.UTC().Format(time.RFC3339), "remove it, or move expires"
-	}
-	if len(r.From) > 0 && !slices.ContainsFunc(r.From, c.reachable) {
-		return "allow_from or deny_from shuts out every address in its from", "change one of them"
-	}
-	for i := range earlier {
-		if e := &earlier[i]; e.shadows(r) {
-			return fmt.Sprintf("rule %q (%s) comes first and matches every client that it does", e.Name,
-				e.Position), "move it before that rule, or merge the two"
-		}
-	}
-	return "", ""
 }
 
 func (c *Config) reachable(network netip.Prefix) bool {

@@ -139,8 +139,9 @@ func (t *TLS) keySource() (string, safepath.Class, error) {
 	}
 	folder := os.Getenv("CREDENTIALS_DIRECTORY")
 	if folder == "" {
-		return "", 0, fmt.Errorf("the key is the credential %q, but %w; "+
-			"add LoadCredential=%[1]s:FILE or LoadCredentialEncrypted= to telnetsd@.service", name, ErrNoCredentials)
+		return "", 0, fmt.Errorf(
+			"the key is the credential %q, but %w; add LoadCredential=%[1]s:FILE or LoadCredentialEncrypted= to telnetsd@.service", //nolint:lll // one piece for grep
+			name, ErrNoCredentials)
 	}
 	// systemd grants access through an ACL, whose mask shows as the group's bits.
 	return filepath.Join(folder, name), safepath.GroupSecret, nil
@@ -181,8 +182,8 @@ func (t *TLS) readPair(keyFile string, class safepath.Class) error {
 	}
 	key, err := pemfile.Key(data)
 	if errors.Is(err, pemfile.ErrEncrypted) {
-		return fmt.Errorf(`%s: %w, which nobody is there to type; `+
-			`decrypt it (openssl pkey -in %[1]s -out NEW.key), and to keep it sealed use key = "credential:NAME"`,
+		return fmt.Errorf(
+			`%s: %w, which nobody is there to type; decrypt it (openssl pkey -in %[1]s -out NEW.key), and to keep it sealed use key = "credential:NAME"`, //nolint:lll // one piece for grep
 			keyFile, err)
 	}
 	if err != nil {
@@ -193,12 +194,13 @@ func (t *TLS) readPair(keyFile string, class safepath.Class) error {
 		t.Chain, t.Key = chain, key
 		return nil
 	case -1:
-		return fmt.Errorf("the key %s does not fit the certificate %s; "+
-			"install the key that this certificate was issued for, or issue a certificate for this key",
+		return fmt.Errorf(
+			"the key %s does not fit the certificate %s; install the key that this certificate was issued for, or issue a certificate for this key", //nolint:lll // one piece for grep
 			keyFile, t.CertificateFile)
 	}
-	return fmt.Errorf("the key %s does not fit the first certificate in %s, but a later one; "+
-		"put the server's own certificate first", keyFile, t.CertificateFile)
+	return fmt.Errorf(
+		"the key %s does not fit the first certificate in %s, but a later one; put the server's own certificate first", //nolint:lll // one piece for grep
+		keyFile, t.CertificateFile)
 }
 
 func fits(key crypto.Signer, certificate *x509.Certificate) bool {
@@ -211,10 +213,12 @@ func (t *TLS) checkAlgorithm() error {
 	case t.Algorithms.AllowsLeaf(key):
 		return nil
 	case Interop.AllowsLeaf(key):
-		return fmt.Errorf(`the server's key is %s, which algorithms = "strict" does not allow; `+
-			`set algorithms = "interop", or use an Ed25519 key`, KeyType(key))
+		return fmt.Errorf(
+			`the server's key is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use an Ed25519 key`, //nolint:lll // one piece for grep
+			KeyType(key))
 	default:
-		return fmt.Errorf("the server's key is %s, which no algorithm set allows; "+
-			"use Ed25519, P-256, P-384, or RSA of %d to %d bits", KeyType(key), MinRSABits, MaxRSABits)
+		return fmt.Errorf(
+			"the server's key is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits", //nolint:lll // one piece for grep
+			KeyType(key), MinRSABits, MaxRSABits)
 	}
 }
