@@ -46,13 +46,15 @@ func (a *attempt) followsLogin() bool {
 // something else ends the connection first, there is no record.
 func (a *attempt) followLogin(detail string) error {
 	c, s := a.connection, a.session
-	if c.trail.required && s.relay == nil { // The record is to come before any input.
+	deniable := s.process.MayBeDenied(s.account)
+	// A required record comes before any input. Nor may input end a shell that has to be seen first.
+	if s.relay == nil && (c.trail.required || deniable) {
 		s.pty.AwaitHandOver(s.process, s.account, handOverWait)
 	}
 	var interruption error
 	for pause := shellPoll; ; pause = min(pause+pause/8, loginPoll) {
 		running := s.process.Running()
-		if s.pty.HandedOver(s.process, s.account) || !running && s.rootCameAndWent() {
+		if s.pty.HandedOver(s.process, s.account) || !running && !deniable && s.rootCameAndWent() {
 			c.trail.record(reason.OK, detail)
 			return interruption
 		}
@@ -62,6 +64,9 @@ func (a *attempt) followLogin(detail string) error {
 		if !running || interruption != nil {
 			why := reason.Of(c.noShell(s, interruption), reason.GatewayFailed)
 			if why.Code == reason.LaunchFailed {
+				if deniable {
+					why.Detail += "; SELinux may have denied it, so run telnetsctl check"
+				}
 				c.trail.record(why.Code, why.Detail)
 			}
 			return why
