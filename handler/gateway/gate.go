@@ -20,56 +20,44 @@ const (
 type gate struct {
 	// perLine shuts the gate again at each Enter.
 	perLine atomic.Bool
-	isShut  atomic.Bool
+	// echoing means that the end of the line that shut the gate has not been echoed yet.
 	echoing atomic.Bool
-
-	mu     sync.Mutex
-	opened chan struct{}
-	timer  *time.Timer
+	// The gate is opened once for each shut: by the timer, or by whoever stops that for good.
+	timer  atomic.Pointer[time.Timer]
+	opened sync.WaitGroup
 }
 
 func (g *gate) shut() {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.opened, g.timer = make(chan struct{}), time.AfterFunc(gateSilence, g.open)
-	g.isShut.Store(true)
-}
-
-func (g *gate) open() {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.isShut.Swap(false) {
-		g.timer.Stop()
-		close(g.opened)
-	}
+	g.opened.Add(1)
+	g.timer.Store(time.AfterFunc(gateSilence, g.opened.Done))
 }
 
 // notice takes output that stops in the middle of a line for a prompt, unless
 // it may still be the echo of the line that shut the gate.
 func (g *gate) notice(output []byte) {
-	if !g.isShut.Load() {
+	timer := g.timer.Load()
+	if timer == nil {
 		return
 	}
 	if bytes.Contains(output, []byte("\n")) {
 		g.echoing.Store(false)
 	}
-	if last := output[len(output)-1]; last != '\n' && last != '\r' && !g.echoing.Load() {
-		g.open()
-		return
-	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.isShut.Load() && len(bytes.TrimSpace(output)) > 0 {
-		g.timer.Reset(gateSettle)
+	last := output[len(output)-1]
+	switch prompt := last != '\n' && last != '\r' && !g.echoing.Load(); {
+	case !prompt && len(bytes.TrimSpace(output)) == 0:
+	case !timer.Stop(): // The gate is open already.
+		g.timer.CompareAndSwap(timer, nil)
+	case prompt:
+		g.opened.Done()
+	default:
+		timer.Reset(gateSettle)
 	}
 }
 
 // pass waits for the gate, and returns how much of the input may go through.
 // Only one goroutine calls it.
 func (g *gate) pass(input []byte) int {
-	if g.isShut.Load() {
-		<-g.opened
-	}
+	g.opened.Wait()
 	if g.perLine.Load() {
 		if enter := bytes.IndexAny(input, "\r\n"); enter >= 0 {
 			g.echoing.Store(true)

@@ -51,24 +51,16 @@ func compile(arch uint32, permits []permit) []unix.SockFilter {
 	return append(program, kill)
 }
 
-// auditArch returns the kernel's name for the machine's way of making system calls.
-func auditArch() (arch uint32, known bool) {
-	switch runtime.GOARCH {
-	case "amd64":
-		return unix.AUDIT_ARCH_X86_64, true
-	case "arm64":
-		return unix.AUDIT_ARCH_AARCH64, true
-	case "arm":
-		return unix.AUDIT_ARCH_ARM, true
-	case "riscv64":
-		return unix.AUDIT_ARCH_RISCV64, true
-	default:
-		return 0, false
-	}
+// auditArch has the kernel's name for each machine's way of making system calls.
+var auditArch = map[string]uint32{
+	"amd64":   unix.AUDIT_ARCH_X86_64,
+	"arm64":   unix.AUDIT_ARCH_AARCH64,
+	"arm":     unix.AUDIT_ARCH_ARM,
+	"riscv64": unix.AUDIT_ARCH_RISCV64,
 }
 
 func installFilter() error {
-	arch, known := auditArch()
+	arch, known := auditArch[runtime.GOARCH]
 	if !known {
 		return fmt.Errorf("there is no filter for %s; the server runs on amd64, arm64, arm and riscv64", runtime.GOARCH)
 	}

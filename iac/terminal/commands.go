@@ -25,7 +25,7 @@ func (t *Terminal) command(dst []byte, c iac.Command) []byte {
 }
 
 func (t *Terminal) controlKey(c iac.Command) (byte, bool) {
-	key, ok := usualKey(c)
+	key, ok := usualKeys[c]
 	switch {
 	case !ok:
 		return 0, false
@@ -49,21 +49,8 @@ const (
 	keyErase     = 0x7f
 )
 
-func usualKey(c iac.Command) (byte, bool) {
-	switch c {
-	case iac.IP, iac.BRK:
-		return keyInterrupt, true
-	case iac.EC:
-		return keyErase, true
-	case iac.EL:
-		return keyKill, true
-	case iac.EOF:
-		return keyEOF, true
-	case iac.SUSP:
-		return keySuspend, true
-	case iac.ABORT:
-		return keyQuit, true
-	default:
-		return 0, false
-	}
+// usualKeys has the key that each command stands for.
+var usualKeys = map[iac.Command]byte{
+	iac.IP: keyInterrupt, iac.BRK: keyInterrupt, iac.ABORT: keyQuit, iac.SUSP: keySuspend,
+	iac.EOF: keyEOF, iac.EC: keyErase, iac.EL: keyKill,
 }

@@ -11,9 +11,8 @@ const (
 )
 
 type flowControl struct {
-	on, restartAny bool
-	set            bool // SetFlowControl has been called
-	told           bool // the client knows the current setting
+	wanted [2]byte // whether it is on, and what restarts output; zero until SetFlowControl
+	told   [2]byte // what the client knows
 }
 
 // SetFlowControl tells the client whether to handle ^S and ^Q itself, and
@@ -22,8 +21,12 @@ type flowControl struct {
 // Write, it waits for the stream.
 func (t *Terminal) SetFlowControl(on, restartAny bool) error {
 	t.mu.Lock()
-	if t.flow.on != on || t.flow.restartAny != restartAny || !t.flow.set {
-		t.flow = flowControl{on: on, restartAny: restartAny, set: true}
+	t.flow.wanted = [2]byte{flowOff, flowRestartXON}
+	if on {
+		t.flow.wanted[0] = flowOn
+	}
+	if restartAny {
+		t.flow.wanted[1] = flowRestartAny
 	}
 	t.tellFlowControl()
 	t.mu.Unlock()
@@ -33,17 +36,9 @@ func (t *Terminal) SetFlowControl(on, restartAny bool) error {
 
 // tellFlowControl needs t.mu held.
 func (t *Terminal) tellFlowControl() {
-	if !t.flow.set || t.flow.told || !t.options.Enabled(iac.Remote, iac.LFLOW) {
-		return
+	if t.flow.told != t.flow.wanted && t.options.Enabled(iac.Remote, iac.LFLOW) {
+		t.flow.told = t.flow.wanted
+		t.saySubnegotiation(iac.LFLOW, t.flow.told[0])
+		t.saySubnegotiation(iac.LFLOW, t.flow.told[1])
 	}
-	t.flow.told = true
-	var state, restart byte = flowOff, flowRestartXON
-	if t.flow.on {
-		state = flowOn
-	}
-	if t.flow.restartAny {
-		restart = flowRestartAny
-	}
-	t.saySubnegotiation(iac.LFLOW, state)
-	t.saySubnegotiation(iac.LFLOW, restart)
 }

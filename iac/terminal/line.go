@@ -1,8 +1,10 @@
 package terminal
 
 import (
+	"cmp"
 	"errors"
 	"io"
+	"strings"
 	"unicode/utf8"
 
 	"telnetsd/iac"
@@ -26,7 +28,8 @@ var (
 // gives [ErrInterrupted]. Other control characters, Tab aside, are dropped. A
 // line cut short by an error is not returned.
 func (t *Terminal) ReadLine(prompt string) (string, error) {
-	return t.editLine(prompt, lineEditor{echo: t.echoes()})
+	echo := t.echoes()
+	return t.editLine(prompt, echo, echo)
 }
 
 // ReadPassword is ReadLine without echo. A client that echoes for itself is
@@ -36,7 +39,7 @@ func (t *Terminal) ReadPassword(prompt string) (string, error) {
 		t.requestEcho(true)
 		defer t.requestEcho(false)
 	}
-	return t.editLine(prompt, lineEditor{hidden: true})
+	return t.editLine(prompt, false, true)
 }
 
 // echoes reports whether echoing is this end's job: the client has not refused.
@@ -53,21 +56,24 @@ func (t *Terminal) requestEcho(on bool) {
 	t.sendReplies()
 }
 
-func (t *Terminal) editLine(prompt string, editor lineEditor) (string, error) {
-	show := []byte(prompt)
-	for key := make([]byte, 1); ; {
-		if _, err := t.Write(show); err != nil {
-			return "", err
-		}
-		if editor.done {
-			return editor.result()
-		}
+// editLine reads a line. It may echo the keys, and the end of the line.
+func (t *Terminal) editLine(prompt string, echoKeys, echoEnd bool) (string, error) {
+	var editor lineEditor
+	_, err := t.Write([]byte(prompt))
+	for key, done := make([]byte, 1), false; err == nil && !done; {
 		if _, err := t.Read(key); err != nil {
 			return "", err
 		}
-		show = editor.press(show[:0], key[0])
 		t.in.lineEndedCR = key[0] == '\r' && t.in.newlines.Binary
+		var echo string
+		if echo, done = editor.press(key[0]); echoKeys || echoEnd && done {
+			_, err = t.Write([]byte(echo))
+		}
 	}
+	if err = cmp.Or(err, editor.err); err != nil {
+		return "", err
+	}
+	return string(editor.line), nil
 }
 
 // withoutLineTail drops the LF or NUL after the CR that ended a line. In BINARY
@@ -84,60 +90,34 @@ func (in *input) withoutLineTail(data []byte) []byte {
 }
 
 type lineEditor struct {
-	echo, hidden bool
-
 	line []byte
-	done bool
-	err  error
+	err  error // takes the place of the line
 }
 
-// press takes one byte of input and appends to show what the user should see.
-func (e *lineEditor) press(show []byte, key byte) []byte {
+// rubOut removes the last character from the screen.
+const rubOut = "\b \b"
+
+// press takes one byte of input, and returns its echo and whether it ends the line.
+func (e *lineEditor) press(key byte) (echo string, done bool) {
 	switch {
 	case key == '\r', key == '\n':
-		return e.finish(show, e.err)
+		return "\r\n", true
 	case key == keyInterrupt:
-		return e.finish(show, ErrInterrupted)
+		e.err = ErrInterrupted
+		return "\r\n", true
 	case key == keyEOF && len(e.line) == 0:
-		return e.finish(show, io.EOF)
-	case key == keyErase, key == '\b':
-		return e.erase(show)
+		e.err = io.EOF
+		return "\r\n", true
+	case (key == keyErase || key == '\b') && len(e.line) > 0:
+		_, width := utf8.DecodeLastRune(e.line)
+		e.line, echo = e.line[:len(e.line)-width], rubOut
 	case key == keyKill:
-		for e.err = nil; len(e.line) > 0; {
-			show = e.erase(show)
-		}
-	case key < ' ' && key != '\t':
+		e.line, e.err, echo = e.line[:0], nil, strings.Repeat(rubOut, utf8.RuneCount(e.line))
+	case key < ' ' && key != '\t', key == keyErase:
 	case len(e.line) == maxLine:
 		e.err = ErrLineTooLong
 	default:
-		e.line = append(e.line, key)
-		if e.echo {
-			show = append(show, key)
-		}
+		e.line, echo = append(e.line, key), string([]byte{key})
 	}
-	return show
-}
-
-func (e *lineEditor) erase(show []byte) []byte {
-	_, width := utf8.DecodeLastRune(e.line)
-	e.line = e.line[:len(e.line)-width]
-	if e.echo && width > 0 {
-		show = append(show, "\b \b"...)
-	}
-	return show
-}
-
-func (e *lineEditor) finish(show []byte, err error) []byte {
-	e.done, e.err = true, err
-	if e.echo || e.hidden {
-		show = append(show, "\r\n"...)
-	}
-	return show
-}
-
-func (e *lineEditor) result() (string, error) {
-	if e.err != nil {
-		return "", e.err
-	}
-	return string(e.line), nil
+	return echo, false
 }

@@ -50,7 +50,7 @@ func (t *Terminal) clientEnabled(option iac.Option) {
 	o := t.in.opening
 	switch {
 	case option == iac.LFLOW:
-		t.flow.told = false
+		t.flow.told = [2]byte{}
 		t.tellFlowControl()
 	case option == iac.NewEnviron && t.awaitsLateUser():
 		t.saySubnegotiation(option, iac.Send)

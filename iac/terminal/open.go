@@ -82,7 +82,7 @@ func (t *Terminal) await(done func() bool) {
 	o.lastHeard = time.Now()
 	t.sendReplies()
 	for !done() && t.in.err == nil && len(t.in.typed) < maxTypeAhead && time.Now().Before(o.deadline()) {
-		raw, err := t.in.source.readBefore(o.deadline())
+		raw, err := t.in.reader.readBefore(o.deadline())
 		for len(raw) > 0 && !t.in.ended {
 			var data []byte
 			data, raw = t.decode(raw[:0], raw)

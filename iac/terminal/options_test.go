@@ -132,7 +132,7 @@ func (e endless) Write(p []byte) (int, error) { return len(p), nil }
 func TestReadAndWriteDoNotAllocate(t *testing.T) {
 	r := playSession(t, Options{})
 	r.out.mu.Lock()
-	r.in.source.reader, r.out.writer = endless("text\r\n\xff\xff\r"), endless("")
+	r.in.reader.stream, r.out.writer = endless("text\r\n\xff\xff\r"), endless("")
 	r.out.mu.Unlock()
 	buffer := make([]byte, 100)
 	expect(t, "allocations", testing.AllocsPerRun(100, func() {

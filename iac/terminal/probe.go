@@ -2,7 +2,7 @@ package terminal
 
 import (
 	"bytes"
-	"strconv"
+	"fmt"
 	"time"
 )
 
@@ -15,9 +15,9 @@ const (
 	// probeCorner is that corner. A terminal that reports it has no edges.
 	probeCorner = 999
 
-	// probeLife is how long a late reply is still kept out of the input. After
+	// probeReplyWait is how long a late reply is still kept out of the input. After
 	// that the same bytes are more likely a key or a file.
-	probeLife = 10 * time.Second
+	probeReplyWait = 10 * time.Second
 
 	// maxProbeReply is the length of ESC [ 65535 ; 65535 R.
 	maxProbeReply = 14
@@ -35,7 +35,7 @@ type probe struct {
 
 func (t *Terminal) probeSize() {
 	p := &t.in.probe
-	p.expires = time.Now().Add(probeLife)
+	p.expires = time.Now().Add(probeReplyWait)
 	t.queue([]byte(probeRequest))
 	t.await(func() bool { return !p.awaited() })
 	t.in.typed = p.releaseEscape(t.in.typed)
@@ -65,8 +65,8 @@ func (p *probe) filter(dst, data []byte) []byte {
 		case len(p.held) == 0 && b != keyEscape:
 			dst = append(dst, b)
 		case b == 'R':
-			row, column, _ := bytes.Cut(p.held[2:], []byte(";"))
-			p.found = Size{coordinate(column), coordinate(row)}
+			// A number that is missing or too large stays zero, which says nothing.
+			_, _ = fmt.Sscanf(string(p.held), "\x1b[%d;%d", &p.found.Rows, &p.found.Columns)
 			p.expires, p.held = time.Time{}, nil
 		default:
 			p.held = append(p.held, b)
@@ -83,14 +83,6 @@ func (p *probe) continuedBy(b byte) bool {
 	hasSeparator := bytes.IndexByte(p.held, ';') >= 0
 	return len(p.held) < maxProbeReply &&
 		('0' <= b && b <= '9' || b == ';' && !hasSeparator || b == 'R' && hasSeparator)
-}
-
-func coordinate(digits []byte) uint16 {
-	n, err := strconv.ParseUint(string(digits), 10, 16)
-	if err != nil {
-		return 0
-	}
-	return uint16(n)
 }
 
 func (p *probe) release(dst []byte) []byte {

@@ -45,7 +45,7 @@ func TestStatusLineSurvivesAResize(t *testing.T) {
 
 func TestLateProbeReply(t *testing.T) {
 	const reply = "\x1b[24;80R"
-	for delay, want := range map[time.Duration]string{time.Second: "", probeLife: reply} {
+	for delay, want := range map[time.Duration]string{time.Second: "", probeReplyWait: reply} {
 		inBubble(t, func(t *testing.T, server, client net.Conn) {
 			go answer(client, 0, agreeable)
 			terminal, wait := timeOpen(t, server, Options{SizeProbe: true})

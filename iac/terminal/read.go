@@ -9,7 +9,7 @@ import (
 
 // input is the state of the reading side. Only the reading goroutine uses it.
 type input struct {
-	source   source
+	reader   timedReader
 	decoder  iac.Decoder
 	newlines iac.Newlines
 	probe    probe
@@ -81,7 +81,7 @@ func (t *Terminal) Read(p []byte) (int, error) {
 // decodeFresh reads from the stream and decodes in place, so that an idle
 // Terminal holds no buffer.
 func (t *Terminal) decodeFresh(p []byte) (data []byte) {
-	raw, err := t.in.source.read(p)
+	raw, err := t.in.reader.read(p)
 	if len(raw) <= len(p) {
 		data, raw = t.decode(p[:0], raw)
 	}

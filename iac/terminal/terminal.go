@@ -91,7 +91,7 @@ type Terminal struct {
 // it returns; Read collects the result. Closing the stream is up to the caller.
 func Open(stream io.ReadWriter, opts Options) (*Terminal, error) {
 	t := &Terminal{opts: opts}
-	t.in.source.reader = stream
+	t.in.reader.stream = stream
 	t.in.newlines.Keyboard = true
 	t.out.writer = stream
 	t.open()

@@ -61,9 +61,7 @@ func (t *Terminal) Write(p []byte) (int, error) {
 // NUL after a final bare CR. Call it before closing the stream. Write itself
 // holds nothing back.
 func (t *Terminal) Flush() error {
-	t.out.mu.Lock()
-	defer t.out.mu.Unlock()
-	return t.out.send(t.out.encoder.Flush(t.takeReplies()))
+	return t.End(iac.Ending{}) // An ending that is not valid is not sent.
 }
 
 func (o *output) send(encoded []byte) error {
