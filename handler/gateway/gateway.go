@@ -4,12 +4,14 @@
 package gateway
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -40,11 +42,10 @@ const (
 
 type gateway struct {
 	link *link.Conn
-	// orders has the monitor's messages. ending closes at End, or when the link
-	// breaks; end is then set.
+	// orders has the monitor's messages. It closes at End, or when the link
+	// breaks, and end is nil until then.
 	orders   chan order
-	ending   chan struct{}
-	end      link.End
+	end      atomic.Pointer[link.End]
 	unlinked chan struct{}
 
 	socket, master atomic.Pointer[stream]
@@ -59,19 +60,17 @@ type order struct {
 	descriptors []int
 }
 
+// toldReasons are the gateway's own reasons whose detail the user gets to read.
+var toldReasons = []reason.Code{reason.IdleTimeout, reason.RecordLimit, reason.AuditFailed, reason.AccountDenied}
+
 var errEnded = errors.New("the monitor ended the connection")
 
 // Main serves the connection that the monitor is about to hand over.
 func Main() {
 	// What ends a connection reaches the monitor too, which decides.
 	signal.Ignore(syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
-	time.Local = time.UTC // the zone file is out of reach
-	g := &gateway{
-		link:     link.ToMonitor(link.FD),
-		orders:   make(chan order, 1),
-		ending:   make(chan struct{}),
-		unlinked: make(chan struct{}),
-	}
+	time.Local = time.UTC // The zone file is out of reach.
+	g := &gateway{link: link.ToMonitor(link.FD), orders: make(chan order, 1), unlinked: make(chan struct{})}
 	go g.listen()
 	g.close(g.serve())
 }
@@ -130,30 +129,30 @@ func (g *gateway) negotiate(roundTrip time.Duration) error {
 		return err
 	}
 	info := g.term.Info()
-	info.User = g.term.RequestedUser() // the monitor judges it
+	info.User = g.term.RequestedUser() // The monitor judges it.
 	return g.link.Send(&link.Terminal{Info: info, Trace: strings.Join(trace, ", ")})
 }
 
 // listen takes the monitor's messages for as long as there is a monitor.
 func (g *gateway) listen() {
+	end := &link.End{Ending: iac.Ending{Reason: string(reason.GatewayFailed)}} // This stands if the monitor goes.
 	for {
 		message, descriptors, err := g.link.Receive()
-		if end, ok := message.(*link.End); ok || err != nil {
-			if ok {
-				g.end = *end
-			}
+		if last, ok := message.(*link.End); ok || err != nil {
+			end = cmp.Or(last, end)
 			break
 		}
 		g.orders <- order{message, descriptors}
 	}
-	close(g.ending)
-	if socket := g.socket.Load(); socket != nil && !g.end.Patient {
+	g.end.Store(end)
+	close(g.orders)
+	if socket := g.socket.Load(); socket != nil && !end.Patient {
 		_ = socket.SetReadDeadline(time.Now())
 		_ = socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
-	_, _, _ = g.link.Receive() // nothing follows End but the close
+	_, _, _ = g.link.Receive() // Nothing follows End but the close.
 	if master := g.master.Load(); master != nil {
-		_ = master.Close() // the hang-up
+		_ = master.Close() // This hangs up the terminal.
 	}
 	time.AfterFunc(ExitTimeout, func() { os.Exit(0) })
 	close(g.unlinked)
@@ -162,35 +161,27 @@ func (g *gateway) listen() {
 // await returns the monitor's next message, which must be a T with at least
 // that many descriptors.
 func await[T link.Message](g *gateway, descriptors int) (message T, _ []int, _ error) {
-	var next order
-	select {
-	case next = <-g.orders:
-	case <-g.ending:
-		// A session can be over before its Relay has been looked at, and its
-		// output is still due.
-		select {
-		case next = <-g.orders:
-		default:
-			return message, nil, errEnded
-		}
+	next, open := <-g.orders
+	if !open {
+		return message, nil, errEnded
 	}
 	message, ok := next.message.(T)
 	if !ok || len(next.descriptors) < descriptors {
-		return message, nil, fmt.Errorf("the monitor sent %T out of turn", next.message)
+		return message, nil, fmt.Errorf("the monitor sent %T, which was not due", next.message)
 	}
 	return message, next.descriptors, nil
 }
 
-// close is the gateway's one way out: last words, close_notify, the report.
+// close is the gateway's one way out. It sends the farewell, close_notify and the report.
 func (g *gateway) close(cause error) {
 	g.report.Why = *explain(cause)
-	socket, end := g.socket.Load(), g.lastWords()
+	socket, end := g.socket.Load(), g.finalEnd()
 	patient := end.Patient
 	if socket != nil && !patient {
 		_ = socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
 	if g.term != nil {
-		_, _ = g.term.Write([]byte(end.Farewell)) // the connection is over either way
+		_, _ = g.term.Write([]byte(end.Farewell)) // The connection is over either way.
 		_ = g.term.End(end.Ending)
 	} else if g.tls != nil {
 		_ = terminal.Dismiss(g.tls, g.tls.ConnectionState().NegotiatedProtocol, end.Farewell, end.Ending)
@@ -202,40 +193,32 @@ func (g *gateway) close(cause error) {
 		socket.linger()
 	}
 	g.report.BytesIn, g.report.BytesOut = g.relay.bytesIn.Load(), g.relay.bytesOut.Load()
-	_ = g.link.Send(&g.report) // fails only without a monitor
+	_ = g.link.Send(&g.report) // It fails only without a monitor.
 	if socket != nil && !patient {
 		socket.linger()
 	}
 	<-g.unlinked
 }
 
-// lastWords returns the monitor's End, unless the gateway has a reason of its own.
+// finalEnd returns the monitor's End, unless the gateway has a reason of its own.
 // A program whose output was not all delivered does not count as having exited.
-func (g *gateway) lastWords() link.End {
+func (g *gateway) finalEnd() link.End {
 	why := &g.report.Why
-	select {
-	case <-g.ending:
-		if g.end.Ending.Reason == "" { // The monitor has gone.
-			return link.End{Ending: iac.Ending{Reason: string(reason.GatewayFailed)}}
-		}
-		if !g.end.Patient || g.relay.cutShort == nil {
-			return g.end
+	if end := g.end.Load(); end != nil {
+		if !end.Patient || g.relay.cutShort == nil {
+			return *end
 		}
 		why = explain(g.relay.cutShort)
-	default:
 	}
 	end := link.End{Ending: iac.Ending{Reason: string(why.Code)}}
-	if why.Code == reason.IdleTimeout || why.Code == reason.AuditFailed || why.Code == reason.AccountDenied {
+	if slices.Contains(toldReasons, why.Code) {
 		end.Farewell = "\r\ntelnetsd: " + why.Detail + "\r\n"
 	}
 	return end
 }
 
-// explain names an error that came after the handshake.
+// explain gives a reason to an error that has none yet, which came after the handshake.
 func explain(err error) *reason.Error {
-	if known, ok := errors.AsType[*reason.Error](err); ok {
-		return known
-	}
 	_, fromKernel := errors.AsType[syscall.Errno](err)
 	switch {
 	case errors.Is(err, io.EOF):
@@ -243,10 +226,9 @@ func explain(err error) *reason.Error {
 	case errors.Is(err, terminal.ErrLogout):
 		return &reason.Error{Code: reason.ClientClosed, Detail: "the client asked to log out"}
 	case errors.Is(err, syscall.ETIMEDOUT):
-		return &reason.Error{Code: reason.ClientLost,
-			Detail: "the client took or acknowledged nothing for limits.client_timeout"}
+		return &reason.Error{Code: reason.ClientLost, Detail: "the client did not answer for limits.client_timeout"}
 	case fromKernel, errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, os.ErrDeadlineExceeded):
-		return &reason.Error{Code: reason.ClientLost, Detail: err.Error()}
+		return reason.Of(err, reason.ClientLost)
 	}
-	return &reason.Error{Code: reason.ProtocolError, Detail: err.Error()}
+	return reason.Of(err, reason.ProtocolError)
 }

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"telnetsd/conf/reason"
@@ -18,11 +19,10 @@ func (g *gateway) open() error {
 		return err
 	}
 	socket := newStream(descriptors[0])
+	socket.out.attempted = make(chan struct{}, 1)
 	g.socket.Store(socket)
-	select {
-	case <-g.ending: // It came too early to interrupt the socket.
+	if g.end.Load() != nil { // It came too early to interrupt the socket.
 		return errEnded
-	default:
 	}
 	if m.Proxied {
 		if err := g.readProxyHeader(socket); err != nil {
@@ -41,8 +41,8 @@ func (g *gateway) readProxyHeader(socket *stream) error {
 	}
 	client, err := proxy.Read(socket)
 	if errors.Is(err, proxy.ErrMissing) {
-		return reason.ProxyFailed.Errorf("proxy_from lists this address, but %v; "+
-			"have the balancer send one (send-proxy-v2 in haproxy), or take the address out of proxy_from", err)
+		err = fmt.Errorf("%w; have the balancer send one (send-proxy-v2 in haproxy), or take the address out of proxy_from",
+			err)
 	}
 	if err != nil {
 		return reason.ProxyFailed.Errorf("proxy_from lists this address, but %v", err)

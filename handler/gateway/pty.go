@@ -31,30 +31,20 @@ func (r *relay) tellFlowControl() error {
 	return r.term.SetFlowControl(on, modes.Iflag&unix.IXANY != 0)
 }
 
+// controlIndex has the place in Termios.Cc of the key that a Telnet command stands for.
+var controlIndex = map[iac.Command]int{
+	iac.IP: unix.VINTR, iac.BRK: unix.VINTR, iac.ABORT: unix.VQUIT, iac.SUSP: unix.VSUSP,
+	iac.EOF: unix.VEOF, iac.EC: unix.VERASE, iac.EL: unix.VKILL,
+}
+
 // controlKey returns the character that the pty now has for a Telnet command.
 func (r *relay) controlKey(command iac.Command) (byte, bool) {
-	var index int
-	switch command {
-	case iac.IP, iac.BRK:
-		index = unix.VINTR
-	case iac.ABORT:
-		index = unix.VQUIT
-	case iac.SUSP:
-		index = unix.VSUSP
-	case iac.EOF:
-		index = unix.VEOF
-	case iac.EC:
-		index = unix.VERASE
-	case iac.EL:
-		index = unix.VKILL
-	default:
-		return 0, false
-	}
+	index, known := controlIndex[command]
 	modes := r.modes()
-	if modes == nil {
+	if !known || modes == nil {
 		return 0, false
 	}
-	return modes.Cc[index], modes.Cc[index] != 0 // zero is _POSIX_VDISABLE
+	return modes.Cc[index], modes.Cc[index] != 0 // Zero is _POSIX_VDISABLE.
 }
 
 func (r *relay) resize(size terminal.Size) {
@@ -63,7 +53,7 @@ func (r *relay) resize(size terminal.Size) {
 	})
 	if r.recording != nil {
 		if err := r.recorded(r.recording.Resize(size.Columns, size.Rows)); err != nil {
-			r.fail(err)
+			offer(r.failures, err)
 		}
 	}
 }

@@ -3,7 +3,9 @@ package gateway
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"math"
 	"os"
 	"sync/atomic"
 	"time"
@@ -21,8 +23,6 @@ const (
 	// maxDrain bounds the output taken after the end, which a background job
 	// could go on producing. A pty holds far less.
 	maxDrain = 256 << 10
-	// maxRecordedPrompt keeps a stranger from filling the disk. The banner counts.
-	maxRecordedPrompt = 512 << 10
 	// stuckCheck is how often input that the pty does not take looks for a client
 	// that has gone.
 	stuckCheck = 2 * time.Second
@@ -30,23 +30,37 @@ const (
 	// answer: until there has been none for answerQuiet, and answerLimit at most.
 	answerQuiet = 400 * time.Millisecond
 	answerLimit = 2 * time.Second
+	// maxNotices bounds the notices that wait for a client to read.
+	maxNotices = 4
 )
 
 // A relay moves bytes between the terminal and the pty, each way in a goroutine
-// of its own with one fixed buffer. A side that does not read stops its source.
+// of its own with one fixed buffer. A side that does not read holds up the other.
 type relay struct {
 	socket, master *stream
 	term           *terminal.Terminal
 	recording      *record.Writer
 	gate           gate
-	failures       chan error
+	failures       chan error // The first one ends the relay.
 	account        string
 	// cutShort is what kept output from the client, once copyOutput has returned.
 	cutShort error
 
 	bytesIn, bytesOut atomic.Int64
-	started           time.Time
-	lastActive        atomic.Int64 // time since started
+	// active is marked by input and output, and typed by input alone. A Telnet
+	// command that stands for no key, such as NOP, marks neither.
+	active, typed stopwatch
+}
+
+// epoch is what a stopwatch counts from, so that it follows the monotonic clock.
+var epoch = time.Now()
+
+// A stopwatch tells the time since it was last marked. It is safe for concurrent use.
+type stopwatch struct{ marked atomic.Int64 }
+
+func (s *stopwatch) mark() { s.marked.Store(int64(time.Since(epoch))) }
+func (s *stopwatch) elapsed() time.Duration {
+	return time.Since(epoch) - time.Duration(s.marked.Load())
 }
 
 func (g *gateway) runRelay() error {
@@ -56,24 +70,32 @@ func (g *gateway) runRelay() error {
 	}
 	r := &g.relay
 	r.socket, r.master, r.term = g.socket.Load(), newStream(descriptors[0]), g.term
-	r.started, r.failures = time.Now(), make(chan error, 1)
-	r.account = m.Account
+	r.account, r.failures = m.Account, make(chan error, 1)
+	r.active.mark()
+	r.typed.mark()
 	g.master.Store(r.master)
 	if len(descriptors) > 1 {
-		r.recording = record.NewWriter(os.NewFile(uintptr(descriptors[1]), "recording"))
+		r.recording = record.NewWriter(&recordingFile{file: os.NewFile(uintptr(descriptors[1]), "recording"),
+			limit: m.RecordLimit})
 	}
 	if r.gate.perLine.Store(m.Password); m.AwaitPrompt {
 		r.gate.shut()
 	}
+	if !m.Password {
+		go r.socket.allowPauses(m.ClientTimeout)
+	}
 	drained := make(chan struct{})
-	go func() { r.fail(r.copyInput()) }()
+	go func() { offer(r.failures, r.copyInput()) }()
 	go func() {
 		defer close(drained)
 		r.cutShort = r.copyOutput([]byte(m.Greeting))
-		r.fail(cmp.Or(r.cutShort, reason.GatewayFailed.Errorf("the pty was closed")))
+		if r.recording != nil {
+			r.cutShort = cmp.Or(r.cutShort, r.recorded(r.recording.Output(nil)))
+		}
+		offer(r.failures, cmp.Or(r.cutShort, reason.GatewayFailed.Errorf("the pty was closed")))
 	}()
 
-	cause := g.awaitEnd(m.IdleTimeout)
+	cause := g.awaitEnd(m)
 	if !errors.Is(cause, errEnded) {
 		_ = r.socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
@@ -85,41 +107,46 @@ func (g *gateway) runRelay() error {
 	return cause
 }
 
-func (g *gateway) awaitEnd(idleTimeout time.Duration) error {
-	r := &g.relay
-	var idle <-chan time.Time
-	for {
-		if idleTimeout > 0 {
-			left := idleTimeout - r.quietFor()
-			if left <= 0 {
-				return reason.IdleTimeout.Errorf("session closed after %s without activity", idleTimeout)
-			}
-			idle = time.After(left)
+// awaitEnd applies the time limits and the monitor's messages, and returns why the relay ends.
+func (g *gateway) awaitEnd(limits *link.Relay) error {
+	const never = math.MaxInt64
+	r, lead := &g.relay, link.WarningLead(limits.InputTimeout)
+	// A client that does not read must not hold up the end, so notices are written on the side.
+	notices := make(chan string, maxNotices)
+	go func() {
+		for text := range notices {
+			_, _ = r.term.Write([]byte(text)) // copyOutput meets any error too.
+		}
+	}()
+	for warned := false; ; {
+		idleLeft := cmp.Or(limits.IdleTimeout, never) - r.active.elapsed()
+		inputLeft := cmp.Or(limits.InputTimeout, never) - r.typed.elapsed()
+		switch {
+		case idleLeft <= 0:
+			return reason.IdleTimeout.Errorf("session closed after %s without activity", limits.IdleTimeout)
+		case inputLeft <= 0:
+			return reason.IdleTimeout.Errorf("session closed after %s without input", limits.InputTimeout)
+		case inputLeft > lead:
+			warned, inputLeft = false, inputLeft-lead
+		case !warned:
+			warned = true
+			offer(notices, fmt.Sprintf("\r\ntelnetsd: this session will be closed in %s unless you type something\r\n", lead))
 		}
 		select {
-		case <-g.ending:
-			return errEnded
 		case err := <-r.failures:
 			return err
 		case next := <-g.orders:
 			switch m := next.message.(type) {
+			case nil: // The channel is closed.
+				return errEnded
 			case *link.Authenticated:
 				r.gate.perLine.Store(false)
+				go r.socket.allowPauses(limits.ClientTimeout)
 			case *link.Notice:
-				// A client that does not read must not hold up the end, and copyOutput
-				// meets any error too.
-				go func() { _, _ = r.term.Write([]byte(m.Text)) }()
+				offer(notices, m.Text)
 			}
-		case <-idle:
+		case <-time.After(min(idleLeft, inputLeft)):
 		}
-	}
-}
-
-// fail ends the relay. The first cause counts.
-func (r *relay) fail(err error) {
-	select {
-	case r.failures <- err:
-	default:
 	}
 }
 
@@ -130,14 +157,8 @@ func (r *relay) checkLateUser(name string) error {
 	if r.account == "" || name == "" || name == r.account {
 		return nil
 	}
-	return reason.AccountDenied.Errorf("session closed: it had begun as %s when the client asked for another account; "+
-		"connect again", r.account)
-}
-
-func (r *relay) touch() { r.lastActive.Store(int64(time.Since(r.started))) }
-
-func (r *relay) quietFor() time.Duration {
-	return time.Since(r.started) - time.Duration(r.lastActive.Load())
+	return reason.AccountDenied.Errorf(
+		"session closed: it had begun as %s when the client asked for another account; connect again", r.account)
 }
 
 func (r *relay) copyInput() error {
@@ -153,8 +174,8 @@ func (r *relay) copyInput() error {
 			input, lastInput = input[passed:], time.Now()
 		}
 		if errors.Is(err, io.EOF) && time.Since(lastInput) < answerQuiet {
-			for limit := time.Now().Add(answerLimit); r.quietFor() < answerQuiet && time.Now().Before(limit); {
-				time.Sleep(answerQuiet - r.quietFor())
+			for limit := time.Now().Add(answerLimit); r.active.elapsed() < answerQuiet && time.Now().Before(limit); {
+				time.Sleep(answerQuiet - r.active.elapsed())
 			}
 		}
 		if err != nil {
@@ -165,7 +186,8 @@ func (r *relay) copyInput() error {
 
 func (r *relay) typeIn(input []byte) error {
 	r.bytesIn.Add(int64(len(input)))
-	r.touch()
+	r.active.mark()
+	r.typed.mark()
 	for input = input[r.master.writeNow(input):]; len(input) > 0; {
 		_ = r.master.SetWriteDeadline(time.Now().Add(stuckCheck))
 		n, err := r.master.Write(input)
@@ -186,17 +208,11 @@ func (r *relay) copyOutput(greeting []byte) error {
 		return err
 	}
 	buffer := make([]byte, 1+outputSize)
-	for {
+	for limit := int64(math.MaxInt64); r.bytesOut.Load() < limit; {
 		n, err := r.master.Read(buffer)
-		if err != nil {
-			break
+		if err != nil { // The session is over, so only what is there already is taken.
+			n, limit = r.master.readNow(buffer), min(limit, r.bytesOut.Load()+maxDrain)
 		}
-		if err := r.forward(buffer, n); err != nil {
-			return err
-		}
-	}
-	for limit := r.bytesOut.Load() + maxDrain; r.bytesOut.Load() < limit; {
-		n := r.master.readNow(buffer)
 		if n == 0 {
 			break
 		}
@@ -243,17 +259,6 @@ func (r *relay) show(output []byte) error {
 	}
 	n, err := r.term.Write(output)
 	r.bytesOut.Add(int64(n))
-	r.touch()
+	r.active.mark()
 	return err
-}
-
-// recorded says whether the session may go on after a write to its recording.
-func (r *relay) recorded(err error) error {
-	if err != nil {
-		return reason.AuditFailed.Errorf("session closed because it cannot be recorded: %v", err)
-	}
-	if r.gate.perLine.Load() && r.recording.Size() > maxRecordedPrompt {
-		return reason.ProtocolError.Errorf("more than %d KiB were recorded before the login", maxRecordedPrompt>>10)
-	}
-	return nil
 }

@@ -25,8 +25,8 @@ const (
 // A stream is the socket or the pty master, non-blocking.
 //
 // Its calls cannot block, so small ones bypass the scheduler. An ordinary call
-// would wake the runtime's monitor thread for every keystroke, which in
-// `make bench` makes the echo take 259 µs instead of 217. Bulk output gains nothing.
+// would wake the runtime's monitor thread for every keystroke, which slows
+// the echo. Bulk output gains nothing from the bypass.
 type stream struct {
 	*os.File
 	raw     syscall.RawConn
@@ -45,6 +45,8 @@ type transfer struct {
 	// try and once are attempt, in the two shapes that syscall.RawConn takes.
 	try  func(fd uintptr) (done bool)
 	once func(fd uintptr)
+	// attempted, unless it is nil, is offered a value at each attempt.
+	attempted chan struct{}
 }
 
 func newStream(fd int) *stream {
@@ -58,6 +60,7 @@ func newStream(fd int) *stream {
 }
 
 func (t *transfer) attempt(fd uintptr) bool {
+	offer(t.attempted, struct{}{})
 	var n uintptr
 	for t.errno = unix.EINTR; t.errno == unix.EINTR; {
 		if t.call == unix.SYS_WRITE && len(t.buffer) >= bulkSize {
@@ -71,6 +74,7 @@ func (t *transfer) attempt(fd uintptr) bool {
 	return t.errno != unix.EAGAIN
 }
 
+// failure notes the first error, and returns it. Zero stands for the end of the input.
 func (s *stream) failure(errno syscall.Errno) error {
 	s.fault.CompareAndSwap(0, uint32(errno))
 	if first := s.fault.Load(); first != 0 {
@@ -96,16 +100,14 @@ func (s *stream) Read(p []byte) (int, error) {
 // awaitInput reports whether a byte has come, which it leaves unread. The wait is
 // zero if the peer had sent or closed already.
 func (s *stream) awaitInput() (waited time.Duration, ok bool) {
-	var began time.Time
+	began, blocked := time.Now(), false
 	_ = s.raw.Read(func(fd uintptr) bool { // A deadline leaves ok false.
-		n, _, _, _, err := unix.Recvmsg(int(fd), make([]byte, 1), nil, unix.MSG_PEEK)
-		if began.IsZero() {
-			began = time.Now()
-		} else {
+		if blocked {
 			waited = time.Since(began)
 		}
-		ok = err == nil && n > 0
-		return !errors.Is(err, unix.EAGAIN)
+		n, _, _, _, err := unix.Recvmsg(int(fd), make([]byte, 1), nil, unix.MSG_PEEK)
+		ok, blocked = err == nil && n > 0, errors.Is(err, unix.EAGAIN)
+		return !blocked
 	})
 	return waited, ok
 }
@@ -153,17 +155,12 @@ func (s *stream) hungUp() (closed bool) {
 
 // linger sends FIN and waits until the client has what was sent. Closing with
 // input unread would reset the connection and could destroy the last output or
-// the alert. The monitor or ExitTimeout bounds the wait.
+// the alert. The monitor, allowPauses or ExitTimeout ends the wait.
 func (s *stream) linger() {
 	s.control(func(fd int) { _ = unix.Shutdown(fd, unix.SHUT_WR) })
-	discard := make([]byte, 4096)
 	for unsent := 1; unsent > 0; {
 		_ = s.SetReadDeadline(time.Now().Add(lingerQuiet))
-		var err error
-		for err == nil {
-			_, err = s.File.Read(discard)
-		}
-		if !os.IsTimeout(err) {
+		if _, err := io.Copy(io.Discard, struct{ io.Reader }{s.File}); !os.IsTimeout(err) {
 			return
 		}
 		s.control(func(fd int) { unsent, _ = unix.IoctlGetInt(fd, unix.SIOCOUTQ) })

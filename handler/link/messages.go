@@ -118,8 +118,12 @@ func (*Terminal) message() {}
 
 // Relay hands over the pty master and, if there is one, the recording.
 type Relay struct {
-	Greeting    string // shown before the pty's output
-	IdleTimeout time.Duration
+	Greeting string // shown before the pty's output
+	// These are the profile's limits, or zero. RecordLimit counts the bytes of the events.
+	IdleTimeout, InputTimeout time.Duration
+	RecordLimit               int64
+	// ClientTimeout is how long the kernel of a client that has paused may be silent.
+	ClientTimeout time.Duration
 	// AwaitPrompt keeps input back until the program prompts, and Password does
 	// so again after each line, until Authenticated.
 	AwaitPrompt bool
@@ -129,6 +133,9 @@ type Relay struct {
 }
 
 func (*Relay) message() {}
+
+// WarningLead returns how long before a time limit the user is warned.
+func WarningLead(limit time.Duration) time.Duration { return min(limit/5, 5*time.Minute) }
 
 // Authenticated says that the password stage is over.
 type Authenticated struct{}

@@ -78,7 +78,7 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 	end := &link.End{Farewell: farewell, Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
 	patience := farewellTime
 	if end.Patient {
-		patience = c.limits.ClientTimeout
+		patience = c.drainTime()
 	}
 	if g.closed == nil {
 		g.send(end)
@@ -105,7 +105,7 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 		return why
 	}
 	c.trail.known.BytesIn, c.trail.known.BytesOut = &g.closed.BytesIn, &g.closed.BytesOut
-	if why.Code == reason.ShellExit && g.closed.Why.Code == reason.AuditFailed {
+	if cut := g.closed.Why.Code; why.Code == reason.ShellExit && (cut == reason.AuditFailed || cut == reason.RecordLimit) {
 		return &g.closed.Why // The last output could not be recorded, so it was not shown.
 	}
 	return why

@@ -64,7 +64,7 @@ var (
 	}
 	telnetEndings = []reason.Code{reason.ClientClosed, reason.ClientLost, reason.ProtocolError}
 	relayEndings  = slices.Concat(telnetEndings,
-		[]reason.Code{reason.IdleTimeout, reason.AuditFailed, reason.AccountDenied})
+		[]reason.Code{reason.IdleTimeout, reason.RecordLimit, reason.AuditFailed, reason.AccountDenied})
 )
 
 // A deadline bounds the time that the monitor spends waiting in the phases that share

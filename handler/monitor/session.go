@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"cmp"
+
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/conf/safepath"
@@ -19,6 +21,7 @@ type session struct {
 	// recording is nil if there is none. It lies in recordFolder, with no name until the login.
 	recording    *record.Recording
 	recordFolder string
+	header       func() record.Header // says what is known by now
 	// relay holds the limits under which the gateway has the pty, or is nil until it has.
 	relay *link.Relay
 
@@ -41,7 +44,7 @@ func (a *attempt) openTerminal() error {
 	if err != nil {
 		return reason.Of(err, reason.LaunchFailed)
 	}
-	a.session, a.trail.known.TTY = &session{pty: pty}, pty.Line
+	a.session, a.trail.known.TTY = &session{pty: pty, header: a.recordingHeader()}, pty.Line
 	return a.listing.update()
 }
 
@@ -59,8 +62,7 @@ func (a *attempt) prepareRecords() error {
 	}
 	s.closeRecording()
 	if s.recordFolder = folder; folder != "" {
-		header := record.Header{Connection: a.trail.known.Connection, Term: a.terminal.Type,
-			Columns: a.terminal.Size.Columns, Rows: a.terminal.Size.Rows}
+		header := s.header()
 		var err error
 		s.recording, err = safepath.Within(safepath.MaxWait, folder, func() (*record.Recording, error) {
 			return record.Begin(folder, header)
@@ -72,14 +74,24 @@ func (a *attempt) prepareRecords() error {
 	return a.trail.complete()
 }
 
+// recordingHeader returns a session's header function, which does not keep the configuration alive.
+func (a *attempt) recordingHeader() func() record.Header {
+	known, info := &a.trail.known, a.terminal
+	return func() record.Header {
+		return record.Header{Connection: known.Connection, Term: info.Type, Columns: info.Size.Columns, Rows: info.Size.Rows,
+			Account: known.Account, Holder: known.Holder, Subject: known.Subject, Address: known.Peer}
+	}
+}
+
 // keepRecording gives the recording, if there is one, its name. Until then it
 // vanishes with the connection, so a caller who does not log in leaves no file.
 func (s *session) keepRecording() (detail string, _ error) {
 	if s.recording == nil {
 		return "", nil
 	}
+	described := s.recording.SetHeader(s.header())
 	path, err := s.recording.Keep()
-	if err != nil {
+	if err = cmp.Or(described, err); err != nil {
 		return "", reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
 	}
 	return "recorded in " + path, nil
@@ -92,7 +104,8 @@ func (s *session) closeRecording() {
 
 // relayLimits returns the part of a Relay that comes from the profile.
 func relayLimits(profile conf.Profile) *link.Relay {
-	return &link.Relay{IdleTimeout: profile.IdleTimeout}
+	return &link.Relay{IdleTimeout: profile.IdleTimeout, InputTimeout: profile.InputTimeout,
+		RecordLimit: profile.RecordLimit}
 }
 
 // relay hands the gateway the pty master, once, and keeps no copy.
@@ -104,6 +117,7 @@ func (a *attempt) relay() {
 	s.relay = relayLimits(grant.Profile)
 	order, password := *s.relay, grant.Password != conf.PasswordNone
 	order.Password, order.AwaitPrompt = a.phase == phasePassword, password || a.usesLogin()
+	order.ClientTimeout = a.limits.ClientTimeout
 	// A prompt or an anonymous rule makes the client's request for an account a mere hint.
 	if !grant.Anonymous && !password {
 		order.Account = a.verdict.Name
@@ -118,6 +132,7 @@ func (a *attempt) relay() {
 	if s.recording != nil {
 		order.Greeting += "telnetsd: this session is recorded.\r\n"
 		descriptors = append(descriptors, int(s.recording.File().Fd()))
+		order.RecordLimit = min(order.RecordLimit, max(order.RecordLimit-s.recording.HeaderSize(), 1))
 	}
 	a.gateway.send(&order, descriptors...)
 	_ = s.pty.Master.Close()

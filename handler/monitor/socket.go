@@ -102,7 +102,8 @@ func peerOf(fd, domain int) (netip.AddrPort, error) {
 	return netip.AddrPortFrom(ip.Unmap(), binary.BigEndian.Uint16(raw[2:])), nil
 }
 
-// tune has the kernel find a peer that is dead or has stopped reading.
+// tune has the kernel find a peer that has gone or has stopped reading. After the login,
+// the gateway spares one that has only stopped reading.
 func (s *Socket) tune(timeout time.Duration, o Options) error {
 	set := func(level, option, value int) error { return unix.SetsockoptInt(s.fd, level, option, value) }
 	const longestKeepAlive = 32767 // seconds; the kernel takes no more
@@ -114,6 +115,9 @@ func (s *Socket) tune(timeout time.Duration, o Options) error {
 	if o.TOS > 0 { // one of the two applies
 		_, _ = set(unix.IPPROTO_IP, unix.IP_TOS, o.TOS), set(unix.IPPROTO_IPV6, unix.IPV6_TCLASS, o.TOS)
 	}
+	// Since Linux 6.15 a closed window can be probed more often than every two minutes.
+	const tcpRTOMaxMS = 44
+	_ = set(unix.IPPROTO_TCP, tcpRTOMaxMS, 1000*min(seconds(timeout/2), 120))
 	return errors.Join(
 		unix.SetNonblock(s.fd, true),
 		set(unix.SOL_SOCKET, unix.SO_KEEPALIVE, keepAlive),

@@ -1,16 +1,16 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
+	"telnetsd/handler/link"
 	"telnetsd/handler/memory"
 )
-
-// maxWarningLead is how long before max_duration a session is warned, or a fifth of a short limit.
-const maxWarningLead = 5 * time.Minute
 
 // accountRecheck asks PAM whether the session's account may still log in.
 type accountRecheck struct {
@@ -33,8 +33,9 @@ func (c *connection) supervise() error {
 	if err := c.enter(phaseSession); err != nil {
 		return err
 	}
-	warn := func(text string) { c.warnings <- text }
-	if lead := min(c.maxDuration/5, maxWarningLead); lead > 0 {
+	// Nobody takes a warning once the program has exited, and an expiry must not wait for that.
+	warn := func(text string) { go func() { c.warnings <- text }() }
+	if lead := link.WarningLead(c.maxDuration); lead > 0 {
 		text := fmt.Sprintf("this session reaches its time limit in %s, and will then be closed", lead)
 		time.AfterFunc(c.maxDuration-lead, func() { warn(text) })
 	}
@@ -55,4 +56,13 @@ func (c *connection) supervise() error {
 		return s.loginFailure(status)
 	}
 	return &reason.Error{Code: reason.ShellExit}
+}
+
+// drainTime returns how long a client may take over the last output of a program that has
+// exited. Only the profile's time limits bound that, since the gateway finds a client that has gone.
+func (c *connection) drainTime() time.Duration {
+	const never = math.MaxInt64
+	p := c.session.profile
+	limit := min(cmp.Or(p.IdleTimeout, never), cmp.Or(p.InputTimeout, never), cmp.Or(p.MaxDuration, never)-c.waited)
+	return max(limit, c.limits.ClientTimeout)
 }

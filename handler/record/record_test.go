@@ -7,7 +7,7 @@ import (
 )
 
 func TestOutputDoesNotDependOnHowItIsSplit(t *testing.T) {
-	const output, want = "a\"\\\r\n\x1b[0m\x00\x7fé€😀\xff\xe2\x82z", "a\"\\\r\n\x1b[0m\x00\x7fé€😀\ufffd\ufffd\ufffdz"
+	const output, want = "a\"\\\r\n\x1b[0m\x00\x7fé€😀\xff\xe2\x82z", "a\"\\\r\n\x1b[0m\x00\x7fé€😀\U0010feff\U0010fee2\U0010fe82z"
 	for cut := range len(output) {
 		var file bytes.Buffer
 		w := NewWriter(&file)

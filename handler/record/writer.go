@@ -12,7 +12,13 @@ import (
 	"unicode/utf8"
 )
 
-// Writer appends events to a recording. It is safe for concurrent use.
+// ByteBase is how a format that holds only text keeps other output. A byte that is no part
+// of a UTF-8 character is stored as the private-use character ByteBase plus that byte. So
+// is each byte of a character from that very range, which leaves every text one meaning.
+const ByteBase = 0x10fe00
+
+// Writer appends events to a recording, each in one write. After an error it
+// appends nothing more. It is safe for concurrent use.
 type Writer struct {
 	mu      sync.Mutex
 	file    io.Writer
@@ -20,6 +26,7 @@ type Writer struct {
 	pending []byte // the start of a character that the next output completes
 	line    []byte
 	size    int
+	err     error
 }
 
 // NewWriter returns a Writer whose events are timed from now.
@@ -27,16 +34,22 @@ func NewWriter(file io.Writer) *Writer {
 	return &Writer{file: file, start: time.Now()}
 }
 
-// Output appends what the terminal shows. The format holds text, so a byte that
-// is no part of a UTF-8 character is stored as U+FFFD.
+// Output appends what the terminal shows. It keeps back the start of a character until
+// the next call. Empty data marks the end of the output, and stores what was kept back.
 func (w *Writer) Output(data []byte) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.pending = append(w.pending, data...)
 	rest := w.pending
+	if len(rest) == 0 {
+		return w.err
+	}
 	w.begin('o')
-	for utf8.FullRune(rest) {
+	for utf8.FullRune(rest) || len(data) == 0 && len(rest) > 0 {
 		r, size := utf8.DecodeRune(rest)
+		if r == utf8.RuneError && size == 1 || r&^0xff == ByteBase {
+			r, size = ByteBase+rune(rest[0]), 1
+		}
 		w.line, rest = appendEscaped(w.line, r), rest[size:]
 	}
 	w.pending = append(w.pending[:0], rest...)
@@ -65,10 +78,12 @@ func (w *Writer) begin(kind byte) {
 }
 
 func (w *Writer) end() error {
-	w.line = append(w.line, "\"]\n"...)
-	n, err := w.file.Write(w.line)
-	w.size += n
-	return err
+	if w.err == nil {
+		w.line = append(w.line, "\"]\n"...)
+		_, w.err = w.file.Write(w.line)
+		w.size += len(w.line)
+	}
+	return w.err
 }
 
 func appendEscaped(line []byte, r rune) []byte {

@@ -10,6 +10,7 @@ func machinePermits() []permit {
 		{call: unix.SYS_FUTEX_TIME64},
 		{call: unix.SYS_CLOCK_GETTIME64},
 		{call: unix.SYS_FCNTL64, argument: 1, values: []uint32{unix.F_GETFL}},
+		{call: unix.SYS_FSTATFS64},
 		{call: unix.SYS_SIGRETURN},
 	}
 }

@@ -21,13 +21,10 @@ type permit struct {
 const newThread = unix.CLONE_VM | unix.CLONE_FS | unix.CLONE_FILES | unix.CLONE_SIGHAND | unix.CLONE_SYSVSEM |
 	unix.CLONE_THREAD
 
+// permits lists what the gateway may call, with the most frequent calls first.
 func permits() []permit {
-	return slices.Concat(relayPermits(), runtimePermits(), machinePermits(), libcPermits())
-}
-
-// relayPermits has the most frequent calls first.
-func relayPermits() []permit {
-	return []permit{
+	advice := []uint32{unix.MADV_DONTNEED, unix.MADV_FREE, unix.MADV_HUGEPAGE, unix.MADV_NOHUGEPAGE}
+	return slices.Concat([]permit{
 		{call: unix.SYS_READ},
 		{call: unix.SYS_WRITE},
 		{call: unix.SYS_EPOLL_PWAIT},
@@ -38,13 +35,11 @@ func relayPermits() []permit {
 		{call: unix.SYS_CLOSE},
 		{call: unix.SYS_FCNTL, argument: 1, values: []uint32{unix.F_GETFL}},
 		{call: unix.SYS_IOCTL, argument: 1, values: []uint32{unix.TCGETS, unix.TCFLSH, unix.TIOCSWINSZ, unix.SIOCOUTQ}},
-	}
-}
+		{call: unix.SYS_GETSOCKOPT, argument: 2, values: []uint32{unix.TCP_INFO}},
+		{call: unix.SYS_SETSOCKOPT, argument: 2, values: []uint32{unix.TCP_USER_TIMEOUT}},
+		{call: unix.SYS_FSTATFS},
 
-// runtimePermits gives the Go runtime no executable memory, and lets it signal only itself.
-func runtimePermits() []permit {
-	advice := []uint32{unix.MADV_DONTNEED, unix.MADV_FREE, unix.MADV_HUGEPAGE, unix.MADV_NOHUGEPAGE}
-	return []permit{
+		// The Go runtime gets no executable memory, and may signal only itself.
 		{call: unix.SYS_FUTEX},
 		{call: unix.SYS_NANOSLEEP},
 		{call: unix.SYS_SCHED_YIELD},
@@ -64,5 +59,5 @@ func runtimePermits() []permit {
 		{call: unix.SYS_RESTART_SYSCALL},
 		{call: unix.SYS_EXIT},
 		{call: unix.SYS_EXIT_GROUP},
-	}
+	}, machinePermits(), libcPermits())
 }

@@ -101,10 +101,11 @@ func TestClientThatLeavesBehindUnreadInput(t *testing.T) {
 	gone(t, job)
 }
 
-func TestReaderThatStallsForGoodIsLost(t *testing.T) {
+func TestReaderThatStallsAndGoesIsLost(t *testing.T) {
 	t.Parallel()
 	server, session := alice(t, `limits { client_timeout = "2s" }`)
 	session.Send("yes\r")
+	vanish(t, session.Conn.NetConn())
 	story := server.Story(session)
 	story.Expect(t, launched("client_lost")...)
 	kit.Contains(t, story.Event("close").Detail, "client_timeout")
