@@ -34,7 +34,7 @@ func commands() []command {
 	return []command{
 		initCommand(), issueCommand(), listCommand(), revokeCommand(), renewCommand(), restoreCommand(),
 		fetchCommand(), checkCommand(), explainCommand(), accessCommand(), sessionsCommand(), killCommand(),
-		logCommand(), metricsCommand(), importCommand(),
+		logCommand(), playCommand(), metricsCommand(), importCommand(),
 	}
 }
 
