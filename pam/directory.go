@@ -40,13 +40,14 @@ const (
 	Groups   Database = "group"
 )
 
-// readNsswitch returns nsswitch.conf, or what the C library assumes if there is none.
+// readNsswitch returns nsswitch.conf, and after it what the C library assumes if the file
+// or its passwd line is missing. On Alpine, whose musl has no NSS, that line is.
 func readNsswitch() string {
 	nsswitch, err := os.ReadFile(nsswitchFile)
-	if errors.Is(err, os.ErrNotExist) {
-		return "passwd: files"
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return ""
 	}
-	return string(nsswitch)
+	return string(nsswitch) + "\npasswd: files"
 }
 
 // sourcesIn returns the words of the database's line in nsswitch.conf.

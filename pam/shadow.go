@@ -89,7 +89,7 @@ func (s Shadow) expiry(name string, now time.Time) (_ *ObstacleError, renewable 
 	switch {
 	case a.changed == 0:
 		cause = fmt.Sprintf("the password of %s has expired, because a change was ordered", name)
-	case a.changed > 0 && a.maxAge >= 0 && today-a.changed > a.maxAge:
+	case a.changed > 0 && a.maxAge >= 0 && today-a.changed >= a.maxAge: // Before Linux-PAM 1.6 it lasts a day longer.
 		cause = fmt.Sprintf("the password of %s expired on %s", name, date(a.changed+a.maxAge))
 	default:
 		return nil, false
@@ -100,6 +100,6 @@ func (s Shadow) expiry(name string, now time.Time) (_ *ObstacleError, renewable 
 			Cure:  fmt.Sprintf("run chage --maxdays -1 --lastday %s %s", date(today), name),
 		}, false
 	}
-	tooLate := a.changed > 0 && a.inactive >= 0 && today-a.changed > a.maxAge+a.inactive
+	tooLate := a.changed > 0 && a.inactive >= 0 && today-a.changed >= a.maxAge+a.inactive
 	return &ObstacleError{Cause: cause, Cure: "run passwd " + name}, !tooLate
 }

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"crypto"
+	"crypto/fips140"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -56,7 +57,9 @@ func (g *gateway) handshake() (roundTrip time.Duration, _ error) {
 		return 0, explainHandshake(err)
 	}
 	roundTrip = time.Since(wire.lastWrite)
-	transcript, err := wire.transcript(conn.ConnectionState())
+	// This only reads again what crypto/tls has accepted, with the nonces that TLS prescribes.
+	var transcript []byte
+	fips140.WithoutEnforcement(func() { transcript, err = wire.transcript(conn.ConnectionState()) })
 	if err != nil {
 		return 0, err
 	}

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"crypto/fips140"
 	"crypto/tls"
 	"slices"
 
@@ -9,7 +10,10 @@ import (
 )
 
 func groups(interop bool) []tls.CurveID {
-	groups := []tls.CurveID{tls.X25519MLKEM768, tls.X25519}
+	groups := []tls.CurveID{tls.X25519MLKEM768}
+	if !fips140.Enabled() {
+		groups = append(groups, tls.X25519)
+	}
 	if interop {
 		groups = append(groups, tls.CurveP256, tls.CurveP384)
 	}

@@ -50,21 +50,25 @@ func (ch *charges) settleGuesses() {
 }
 
 // chargeEnding charges a connection that ends before a login, once, if the fault is its own.
-func (c *connection) chargeEnding(why *reason.Error) {
-	if !phases[c.phase].charged {
-		return
+// It reports whether it did.
+func (c *connection) chargeEnding(why *reason.Error) bool {
+	if !phases[c.phase].charged || c.charges.source.Exempt() {
+		return false
 	}
 	ch, waited := c.charges, c.clientTime
 	if c.phase == phaseFirstByte && c.gateway.closed != nil {
 		waited = c.gateway.closed.Silence // It leaves out the delays of a busy server.
 	}
-	switch {
-	case len(ch.guessed) > 0:
-		ch.charge(reason.PasswordFailed, ch.source.Held(waited))
-	case ch.balancersOwn && why.Code != reason.PasswordFailed: // A health check may try TLS.
-	case c.clientAtFault(why.Code, waited):
-		ch.charge(why.Code, ch.source.Held(waited))
+	code := why.Code
+	if len(ch.guessed) > 0 {
+		code = reason.PasswordFailed
 	}
+	// A balancer's health check may try TLS, but no password.
+	if ch.balancersOwn && code != reason.PasswordFailed || !c.clientAtFault(code, waited) {
+		return false
+	}
+	ch.charge(code, ch.source.Held(waited))
+	return true
 }
 
 func (c *connection) clientAtFault(code reason.Code, waited time.Duration) bool {

@@ -19,7 +19,9 @@ const farewellTime = 2 * time.Second
 // close is the one way out, whatever the cause and however far the connection got.
 func (c *connection) close(cause error) {
 	why := c.explain(cause)
-	c.chargeEnding(why)
+	if c.chargeEnding(why) && c.phase == phaseFirstByte {
+		why.Detail += "; if this is a balancer's probe, list its address in limits.exempt"
+	}
 	if c.phase >= phaseFirstByte {
 		why = c.dismissGateway(why, c.farewell(why, cause))
 	} else if c.gateway != nil {

@@ -54,7 +54,7 @@ func startGateway() (*gatewayProcess, error) {
 	text := uintptr(stderr[1])
 	process, err := pam.Spawn("/proc/self/exe", []string{gateway.Name}, &syscall.ProcAttr{
 		Dir:   "/",
-		Env:   []string{"GOMAXPROCS=1"},
+		Env:   []string{"GOMAXPROCS=1", "GODEBUG=" + os.Getenv("GODEBUG")}, // That may ask for FIPS mode.
 		Files: []uintptr{text, text, text, link.FD: uintptr(theirs)},
 		Sys:   &syscall.SysProcAttr{Setsid: true},
 	})

@@ -12,6 +12,7 @@ package proof
 import (
 	"bytes"
 	"crypto"
+	"crypto/fips140"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/sha512"
@@ -74,7 +75,10 @@ func (w *Witness) Sign(hash crypto.Hash, message []byte) ([]byte, error) {
 
 // Suites lists the cipher suites of an algorithm set.
 func Suites(interop bool) []uint16 {
-	suites := []uint16{tls.TLS_AES_128_GCM_SHA256, tls.TLS_CHACHA20_POLY1305_SHA256}
+	suites := []uint16{tls.TLS_AES_128_GCM_SHA256}
+	if !fips140.Enabled() {
+		suites = append(suites, tls.TLS_CHACHA20_POLY1305_SHA256)
+	}
 	if interop {
 		suites = append(suites, tls.TLS_AES_256_GCM_SHA384)
 	}

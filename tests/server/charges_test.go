@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -72,6 +73,17 @@ func TestSilenceThatHoldsASlotIsCharged(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAProbeThatStaysSilentIsToldOfTheExemption(t *testing.T) {
+	t.Parallel()
+	server := kit.Start(t, kit.Rule("alice")+"limits {\nfailures = 1\npenalty = \"1h\"\nhandshake_timeout = \"300ms\"\nexempt = [\"127.0.0.3\"]\n}")
+	for source, charged := range map[string]bool{"127.0.0.2": true, "127.0.0.3": false} {
+		detail := server.Story(kit.DialTCP(t, source, server.Address)).Event("close").Detail
+		kit.Equal(t, strings.Contains(detail, "list its address in limits.exempt"), charged)
+	}
+	expectKnock(t, server, "127.0.0.2", "source_penalized")
+	expectKnock(t, server, "127.0.0.3", "ok")
 }
 
 func TestTheServersTroubleIsNotCharged(t *testing.T) {

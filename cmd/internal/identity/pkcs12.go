@@ -2,6 +2,7 @@ package identity
 
 import (
 	"crypto"
+	"crypto/fips140"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
@@ -42,6 +43,9 @@ type contents struct {
 
 // decodePKCS12 takes the result of pemfile.PKCS12.
 func decodePKCS12(der []byte, ask askPassphrase) (contents, error) {
+	if fips140.Enforced() {
+		return contents{}, errors.New("GODEBUG=fips140=only forbids PKCS#12's key derivation; convert the file to PEM")
+	}
 	// Writers disagree on whether the empty password ends in a NUL.
 	for _, empty := range []password{newPassword(""), {}} {
 		if found, err := openPKCS12(der, empty); !errors.Is(err, errPassphrase) {

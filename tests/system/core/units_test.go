@@ -8,13 +8,15 @@ import (
 	"strings"
 	"testing"
 
+	"telnetsd/tests/host"
 	"telnetsd/tests/host/hosttest"
 	"telnetsd/tests/kit"
 )
 
 func TestUnitsAreValidAndPullInRenewal(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
-		expectEqual(t, "systemd-analyze", h.Run("systemd-analyze verify --man=no /usr/local/lib/systemd/system/telnetsd*"), "")
+		expectEqual(t, "systemd-analyze", h.Run(`systemd-analyze verify --man=no /usr/local/lib/systemd/system/telnetsd* >said 2>&1
+			if systemctl --version | grep -q '^systemd 252 '; then sed -i /PollLimitIntervalSec/d said; fi; cat said`), "")
 		expectEqual(t, "the state folder", h.Run("stat -c '%U %a' /run/telnetsd"), "root 700")
 		h.Run("telnetsctl init --host localhost; systemctl enable --now telnetsd.socket")
 		h.Until("systemctl is-active telnetsd-renew.timer && systemctl is-active telnetsd-crl-fetch.timer")
@@ -38,6 +40,9 @@ func TestBurstOfRefusalsLeavesTheListenerUp(t *testing.T) {
 		eachListener(t, h, func(t *testing.T, h *hosttest.Host) {
 			// A slow machine takes no 200 connections in 2 s, so ask for the setting too.
 			expectEqual(t, "the trigger limit", h.Run("systemctl show -P TriggerLimitIntervalUSec telnetsd.socket"), "0")
+			if limit := h.Run("systemctl show -P PollLimitIntervalUSec telnetsd.socket"); h.Release != host.Debian12 {
+				expectEqual(t, "the poll limit", limit, "0")
+			}
 			before := len(h.Stories(0))
 			// xinetd's queue holds 64, and the kernel retries the rest only slowly.
 			for range count / 50 {

@@ -40,6 +40,7 @@ var checks = []struct {
 	{policy, "proxy_from", (*checker).checkProxies},
 	{policy, "audit.required", (*checker).checkAuditRequired},
 	{host, "accounts and groups", func(c *checker) { accounts.Check(c.cfg, &c.List) }},
+	{host, "getent", (*checker).checkGetent},
 	{host, "the gateway's account", (*checker).checkGatewayUser},
 	{host, "login", (*checker).checkLogin},
 	{host, "the PAM helper", (*checker).checkHelper},

@@ -72,7 +72,7 @@ func download(address *url.URL, timeout time.Duration) ([]byte, error) {
 
 // downloaderEnvironment passes on the proxy and the web's roots, and nothing else.
 func downloaderEnvironment() []string {
-	wanted := []string{"HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"}
+	wanted := []string{"HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR", "GODEBUG"}
 	return slices.DeleteFunc(append([]string{}, os.Environ()...), func(setting string) bool {
 		name, _, _ := strings.Cut(setting, "=")
 		return !slices.Contains(wanted, strings.ToUpper(name))

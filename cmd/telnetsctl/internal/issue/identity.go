@@ -2,6 +2,7 @@ package issue
 
 import (
 	"crypto"
+	"crypto/fips140"
 	"crypto/rand"
 	"crypto/x509"
 	"errors"
@@ -24,6 +25,9 @@ type identity struct {
 }
 
 func (o Client) newIdentity(authority *ca.Authority) (id identity, err error) {
+	if o.P12 && fips140.Enforced() {
+		return id, errors.New("PKCS#12 needs SHA-1, which GODEBUG=fips140=only forbids; leave out --p12, or use fips140=on")
+	}
 	if o.PasswordFile != "" {
 		if id.password, err = argfile.Password(o.PasswordFile); err != nil {
 			return id, err
