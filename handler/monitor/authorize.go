@@ -69,6 +69,11 @@ func (a *attempt) publish() error {
 	v, entry := a.verdict, &a.listing.entry
 	v.Annotate(&a.trail.known)
 	if v.Refusal != nil {
+		// A client at a prompt is told the same whether the watcher or this look finds a withdrawal first.
+		code := reason.Of(v.Refusal, reason.ConfigError).Code
+		if a.changedAtPrompt && (code.BlamesClient() || code == reason.SourceDenied) {
+			return &reason.Error{Code: reason.Revoked, Detail: v.Refusal.Error()}
+		}
 		return v.Refusal
 	}
 	if v.Reached == access.Account {
@@ -94,7 +99,7 @@ func (a *attempt) decideAgain() (again bool, err error) {
 		!watch.MayHaveChanged(a.cfg.Sources, a.readAt) {
 		return false, nil
 	}
-	a.readAt = time.Now()
+	a.readAt, a.changedAtPrompt = time.Now(), a.session.relay != nil
 	a.cfg, err = a.LoadPolicy()
 	if err != nil && !errors.Is(err, conf.ErrNoRules) {
 		return true, reason.Of(err, reason.ConfigError)

@@ -60,6 +60,8 @@ type attempt struct {
 	readAt   time.Time // when the reading of cfg began
 	verdict  *access.Verdict
 	terminal terminal.Info
+	// changedAtPrompt means that the files have been read again since a prompt was shown.
+	changedAtPrompt bool
 }
 
 // Serve takes one connection from its first byte to its close record.

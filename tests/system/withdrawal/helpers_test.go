@@ -5,6 +5,8 @@
 package withdrawal_test
 
 import (
+	"errors"
+	"os"
 	"strings"
 	"testing"
 
@@ -46,11 +48,13 @@ func alive(t *testing.T, session *kit.Session) {
 // expectRevoked waits for a lease to run out, which takes longer than one kit.Patience.
 func expectRevoked(t *testing.T, h *hosttest.Host, session *kit.Session, because string) {
 	t.Helper()
-	for range 3 {
-		if _, err := session.Await(revoked); err == nil {
-			break
+	_, err := session.Await(revoked)
+	for range 2 {
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			_, err = session.Await(revoked)
 		}
 	}
+	kit.Check(t, err)
 	session.Close()
 	closed := h.Story(session).Event("close")
 	kit.Equal(t, closed.Reason, "revoked")

@@ -41,8 +41,8 @@ func passwordAfterRevocation(t *testing.T, h *hosttest.Host) {
 	session.Expect("Password:")
 	h.WriteFile(hosttest.ConfigDir+"ca.crl", h.CA.CRL(cert), 0o644)
 	session.Send(password + "\rtouch ran\r")
-	kit.Contains(t, session.ExpectClose(), "access denied")
-	h.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "password cert_revoked", "close cert_revoked")
+	expectRevoked(t, h, session, "cert_revoked")
+	h.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "close revoked")
 	h.Run("test ! -e /home/alice/ran")
 }
 
@@ -52,8 +52,8 @@ func loginPromptEnds(t *testing.T, h *hosttest.Host) {
 	session := h.Dial(cert)
 	session.Expect("login:")
 	h.WriteFile(hosttest.ConfigDir+"ca.crl", h.CA.CRL(cert), 0o644)
-	kit.Contains(t, session.ExpectClose(), "access denied")
-	h.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "password cert_revoked", "close cert_revoked")
+	expectRevoked(t, h, session, "cert_revoked")
+	h.Story(session).Expect(t, "connect ok", "handshake ok", "authorize ok", "close revoked")
 }
 
 func commandAtLaunch(t *testing.T, h *hosttest.Host) {
