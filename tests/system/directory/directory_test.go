@@ -30,6 +30,7 @@ rule "staff" {
 
 func TestDirectory(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {
+		t.Run("a source that was never set up", func(t *testing.T) { deadSource(t, h.For(t)) })
 		h.Run(setUp)
 		h.Until("getent passwd ann.lee")
 		h.AddUser("alice", "")
@@ -41,8 +42,10 @@ func TestDirectory(t *testing.T) {
 		}{
 			{"one rule serves the domain", oneRule},
 			{"deny_accounts in any spelling", denyAccounts},
+			{"a plain rule costs one lookup at most", plainLookups},
 			{"membership is followed", membership},
 			{"deny_accounts in an outage", denyAccountsInAnOutage},
+			{"one domain's outage is not another's", otherDomainsOutage},
 			{"outages", outages},
 		} {
 			t.Run(s.name, func(t *testing.T) { s.run(t, h.For(t)) })
@@ -108,6 +111,25 @@ func denyAccounts(t *testing.T, h *hosttest.Host) {
 	session.Send("correct horse 7\r")
 	session.ExpectClose()
 	kit.Equal(t, h.Story(session).Event("close").Reason, "account_denied")
+}
+
+// plainLookups counts the runs of getent and of the helper, up to the launch.
+func plainLookups(t *testing.T, h *hosttest.Host) {
+	const programs = "/usr/bin/getent /usr/local/libexec/telnetsd/telnets-pam"
+	h.Configure(kit.Config{Policy: hosttest.Rule("alice") + hosttest.Rule("ann.lee")})
+	h.Until("test $(telnetsctl sessions --json | grep -c '\"account\"') = 0")
+	h.Run(`for p in ` + programs + `; do
+			mv $p $p.real; printf '#!/bin/sh\necho "$*" >>/root/lookups; exec %s.real "$@"\n' $p | install /dev/stdin $p
+		done`)
+	defer h.Run(`for p in ` + programs + `; do mv $p.real $p; done`)
+	for _, c := range [][2]string{{"alice", ""}, {"ann.lee", "passwd -- ann.lee"}} {
+		h.Run(": >lookups")
+		session := h.Dial(h.CA.Client(c[0]))
+		kit.Equal(t, session.Run("id -un"), c[0])
+		kit.Equal(t, h.Run("cat lookups"), c[1])
+		session.Close()
+		h.Story(session)
+	}
 }
 
 // membership changes no file, so it waits for the watcher's regular look.
