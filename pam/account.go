@@ -48,10 +48,10 @@ func (a Account) Confirm() error {
 // LookupAll resolves several names with at most one run of getent. It leaves out those
 // that NSS does not know, and returns what it has found even with an error.
 func LookupAll(names []string) (found []Account, _ error) {
-	local := accountsFromFiles()
+	local := named(accountsFromFiles(), names...)
 	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		if same := named(local, name); len(same) > 0 {
-			found = append(found, Account(same[0]))
+		if account, ok := local[name]; ok {
+			found = append(found, account)
 			return true
 		}
 		// getent would take a number for a uid.
@@ -101,12 +101,20 @@ func accountsFromFiles() text.Passwd {
 	return text.LocalPasswd()
 }
 
-func named(accounts text.Passwd, name string) []text.Account {
-	return accounts.Find(name+":", func(a text.Account) bool { return a.Name == name })
+// named returns the first account of each of these names, and perhaps others, in one pass.
+func named(accounts text.Passwd, names ...string) map[string]Account {
+	hint, byName := "", map[string]Account{}
+	if len(names) == 1 {
+		hint = names[0] + ":"
+	}
+	for _, account := range slices.Backward(accounts.Find(hint, func(text.Account) bool { return true })) {
+		byName[account.Name] = Account(account)
+	}
+	return byName
 }
 
 // IsLocal reports whether /etc/passwd holds an account of this name.
-func IsLocal(name string) bool { return len(named(text.LocalPasswd(), name)) > 0 }
+func IsLocal(name string) bool { return named(text.LocalPasswd(), name)[name].Name != "" }
 
 // filesComeFirst reports whether an entry in /etc/passwd is NSS's final answer.
 func filesComeFirst(nsswitch string) bool {

@@ -56,19 +56,14 @@ func (p *PTY) AwaitHandOver(login *Process, to Account, limit time.Duration) {
 // GivingUp reports whether login has failed and is only waiting to exit, as util-linux's does
 // for 5 seconds. A module may sleep too, but login has unloaded the modules by then.
 func (p *Process) GivingUp() bool {
-	if !p.Sleeping() {
+	// It is in clock_nanosleep(0, 0, &time, &time), whose number differs between machines.
+	call := strings.Fields(procFile(p.PID, "syscall"))
+	if len(call) < 5 || call[1] != "0x0" || call[2] != "0x0" || call[3] == "0x0" || call[3] != call[4] {
 		return false
 	}
 	maps := procFile(p.PID, "maps")
 	loaded := func(module string) bool { return strings.Contains(maps, "/pam_"+module+".so") }
 	return maps != "" && !slices.ContainsFunc([]string{"unix", "permit", "deny", "env", "limits", "loginuid"}, loaded)
-}
-
-// Sleeping reports whether the process is in the C library's sleep.
-func (p *Process) Sleeping() bool {
-	// The call is clock_nanosleep(0, 0, &time, &time), whose number differs between machines.
-	call := strings.Fields(procFile(p.PID, "syscall"))
-	return len(call) > 4 && call[1] == "0x0" && call[2] == "0x0" && call[3] != "0x0" && call[3] == call[4]
 }
 
 // runsShell reports whether login, or a child of it, is a login shell. Such a

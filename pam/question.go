@@ -116,7 +116,7 @@ func (h Helper) InGroups(a Account, groups []string) (bool, error) {
 // account, or "" if it has none.
 func (h Helper) SID(a Account) (string, error) {
 	sources := Accounts.Remote()
-	local := slices.Contains(named(text.LocalPasswd(), a.Name), text.Account(a))
+	local := named(text.LocalPasswd(), a.Name)[a.Name] == a
 	if local || !slices.Contains(sources, "sss") && !slices.Contains(sources, "winbind") {
 		return "", nil
 	}
