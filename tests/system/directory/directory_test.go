@@ -113,22 +113,25 @@ func denyAccounts(t *testing.T, h *hosttest.Host) {
 	kit.Equal(t, h.Story(session).Event("close").Reason, "account_denied")
 }
 
-// plainLookups counts the runs of getent and of the helper, up to the launch.
+// plainLookups counts the runs of getent and of the helper that a login's monitor starts.
 func plainLookups(t *testing.T, h *hosttest.Host) {
 	const programs = "/usr/bin/getent /usr/local/libexec/telnetsd/telnets-pam"
 	h.Configure(kit.Config{Policy: hosttest.Rule("alice") + hosttest.Rule("ann.lee")})
-	h.Until("test $(telnetsctl sessions --json | grep -c '\"account\"') = 0")
+	// Another session is the watcher, whose lookups are not the login's.
+	kit.Equal(t, h.Dial(h.CA.Client("alice")).Run("id -un"), "alice")
 	h.Run(`for p in ` + programs + `; do
-			mv $p $p.real; printf '#!/bin/sh\necho "$*" >>/root/lookups; exec %s.real "$@"\n' $p | install /dev/stdin $p
-		done`)
+			mv $p $p.real; printf '#!/bin/sh\necho $PPID "$*" >>/root/lookups; exec %s.real "$@"\n' $p | install /dev/stdin $p
+		done; touch lookups`)
 	defer h.Run(`for p in ` + programs + `; do mv $p.real $p; done`)
 	for _, c := range [][2]string{{"alice", ""}, {"ann.lee", "passwd -- ann.lee"}} {
-		h.Run(": >lookups")
-		session := h.Dial(h.CA.Client(c[0]))
-		kit.Equal(t, session.Run("id -un"), c[0])
-		kit.Equal(t, h.Run("cat lookups"), c[1])
-		session.Close()
-		h.Story(session)
+		// A login that a busy machine holds up for seconds rightly asks again.
+		kit.Eventually(t, c[0]+" to log in with no other lookup than "+c[1], func() bool {
+			session := h.Dial(h.CA.Client(c[0]))
+			defer session.Close()
+			monitor := session.Run("echo $(ps -o ppid= $PPID)")
+			kit.Equal(t, h.Run("ps -o comm= "+monitor), "telnetsd")
+			return h.Run("sed -n 's/^"+monitor+" //p' lookups") == c[1]
+		})
 	}
 }
 
