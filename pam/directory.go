@@ -123,7 +123,8 @@ func (d Database) Entries(source string, keys ...string) ([]string, error) {
 		arguments = append([]string{"-s", source}, arguments...)
 	}
 	output, err := Output(lookupTimeout, getentProgram, arguments...)
-	if exit, exited := errors.AsType[*exec.ExitError](err); err != nil && (!exited || exit.ExitCode() != getentMissing) {
+	exit, exited := errors.AsType[*exec.ExitError](err)
+	if err != nil && (!exited || exit.ExitCode() != getentMissing) {
 		return nil, fmt.Errorf("%w: getent: %w", ErrDirectoryDown, err)
 	}
 	return strings.FieldsFunc(output, func(r rune) bool { return r == '\n' }), nil

@@ -62,8 +62,8 @@ func (h Helper) ask(topic Topic, q Question) (answer Answer, _ error) {
 	argument, _ := json.Marshal(q) // These types cannot fail.
 	// The helper may make several lookups.
 	output, err := Output(3*lookupTimeout, path, string(topic), string(argument))
-	if err != nil || json.Unmarshal([]byte(output), &answer) != nil {
-		return Answer{}, fmt.Errorf("%w: %s gave no usable answer (%v)", ErrDirectoryDown, HelperName, err)
+	if err = cmp.Or(err, json.Unmarshal([]byte(output), &answer)); err != nil {
+		return Answer{}, fmt.Errorf("%w: %s gave no usable answer: %w", ErrDirectoryDown, HelperName, err)
 	}
 	switch {
 	case answer.Down != "":

@@ -56,6 +56,7 @@ func missingOwner(account pam.Account) error {
 // same way for a user who has none as for an sssd that has stopped.
 func sssdSID(name string) (string, error) {
 	var attribute *C.struct_attribute
+	//nolint:gocritic // It objects to the code that cgo writes.
 	if err := idmapError(C.idmap_attributes(C.CString(name), &attribute)); err != nil {
 		return "", fmt.Errorf("sssd does not say whether %s has a SID: %w", name, err)
 	}
@@ -73,6 +74,7 @@ func ownersOf(der []byte) (names []string, _ error) {
 		return nil, nil
 	}
 	var name **C.char
+	//nolint:gocritic // It objects to the code that cgo writes.
 	err := idmapError(C.idmap_owners(C.CString(base64.StdEncoding.EncodeToString(der)), &name))
 	switch {
 	case errors.Is(err, syscall.ENOENT): // The library also says this when sssd does not answer.

@@ -21,7 +21,8 @@ import (
 // maxMessages bounds the bytes of PAM's messages that a refusal repeats.
 const maxMessages = 300
 
-// answer prints the answer to a question of pam.Helper's. It fails if the arguments are none.
+// answer prints the answer to one of pam.Helper's questions.
+// It fails if the arguments are not such a question.
 func answer(topic pam.Topic, argument string) error {
 	var q pam.Question
 	if err := json.Unmarshal([]byte(argument), &q); err != nil {
@@ -87,10 +88,11 @@ func accountVerdict(q pam.Question) (pam.Answer, error) {
 			return pam.Answer{}, doubt
 		}
 	}
+	cause := err.Error() + messages.summary()
 	if expiry := pam.ReadShadow().Expiry(q.Account.Name); expiry != nil {
-		return pam.Answer{Refused: expiry.Error()}, nil
+		cause = expiry.Error()
 	}
-	return pam.Answer{Refused: err.Error() + messages.summary()}, nil
+	return pam.Answer{Refused: cause}, nil
 }
 
 // isFault reports whether a code says that a stack could not do its work.

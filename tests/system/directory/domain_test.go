@@ -194,11 +194,11 @@ func (d domain) judgeAgain(policy string) {
 	d.expectRevoked(canary)
 }
 
-// field returns a field of a connection's record in the journal.
-func (d domain) field(session *kit.Session, event, name string) string {
+// field returns a field of a connection's launch record in the journal.
+func (d domain) field(session *kit.Session, name string) string {
 	d.t.Helper()
-	connection := d.WaitEvent(session, event).Connection
-	return d.Journal("TELNETS_CONNECTION=" + connection + " TELNETS_EVENT=" + event)[0]["TELNETS_"+name]
+	connection := d.WaitEvent(session, "launch").Connection
+	return d.Journal("TELNETS_CONNECTION=" + connection + " TELNETS_EVENT=launch")[0]["TELNETS_"+name]
 }
 
 // explanation is what these tests read of telnetsctl explain --json.

@@ -97,7 +97,7 @@ func winbind(d domain) {
 	policy := holderRule("upn_user")
 	d.configure(policy)
 	open := d.logIn(d.person("ann.lee"), "", "ann.lee")
-	kit.Equal(d.t, d.field(open, "launch", "SID_CHECK"), "equal")
+	kit.Equal(d.t, d.field(open, "SID_CHECK"), "equal")
 	d.expectRefusal(d.issue("forged", "ann.lee@corp.example", sidExtension(d.sid("mlee"))), "", "account_denied", "SID")
 	d.expectRefusal(d.issue("nobody", "no.body@corp.example", ""), "", "account_unknown")
 

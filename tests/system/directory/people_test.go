@@ -17,12 +17,12 @@ func holderRule(field string, lines ...any) string {
 func theRecipe(d domain) {
 	ann := d.person("ann.lee")
 	own := d.logIn(ann, "", "ann.lee")
-	kit.Equal(d.t, d.field(own, "launch", "SID"), d.sid("ann.lee"))
-	kit.Equal(d.t, d.field(own, "launch", "SID_CHECK"), "equal")
+	kit.Equal(d.t, d.field(own, "SID"), d.sid("ann.lee"))
+	kit.Equal(d.t, d.field(own, "SID_CHECK"), "equal")
 
 	shared := d.logIn(ann, "deploy", "deploy")
 	kit.Equal(d.t, shared.Run("echo $TELNETS_HOLDER"), "ann.lee")
-	kit.Equal(d.t, d.field(shared, "launch", "HOLDER"), "ann.lee")
+	kit.Equal(d.t, d.field(shared, "HOLDER"), "ann.lee")
 	d.Run(`telnetsctl sessions --json | grep '"holder": *"ann.lee"'`)
 	explained := d.explain("--account deploy ann.lee.pem")
 	kit.Equal(d.t, explained, explanation{true, "deploy", "ann.lee", d.sid("ann.lee"), "allowed"})
@@ -79,7 +79,7 @@ func reusedName(d domain) {
 	d.AddUser("lou", "")
 	d.configure(holderRule("upn_user"))
 	local := d.logIn(d.issue("lou", "lou@corp.example", sidExtension(oldSID)), "", "lou")
-	kit.Equal(d.t, d.field(local, "launch", "SID_CHECK"), "not compared")
+	kit.Equal(d.t, d.field(local, "SID_CHECK"), "not compared")
 }
 
 func borrowedUPN(d domain) {
