@@ -35,9 +35,9 @@ func (p *PTY) Admitted(login *Process) (uid uint32, ok bool) {
 
 // HandedOver reports whether login is through with PAM and has given the
 // terminal to the account. The terminal is root's from the start, so for root
-// the sign is that the shell runs.
+// the sign is that the shell runs. So it is for a shell that SELinux may deny.
 func (p *PTY) HandedOver(login *Process, to Account) bool {
-	if to.UID == 0 {
+	if to.UID == 0 || login.MayBeDenied(to) {
 		return login.runsShell(to.LoginShell())
 	}
 	owner, err := p.Owner()
