@@ -39,6 +39,11 @@ func dialTCP(ctx context.Context, network, address string) (net.Conn, error) {
 func loopback(port int) string { return fmt.Sprint("127.0.0.1:", port) }
 
 func telnetTo(port int, identity *pki.Cert) func() (io.ReadWriteCloser, error) {
+	return telnetAs("", port, identity)
+}
+
+// telnetAs asks for an account, unless that is "".
+func telnetAs(user string, port int, identity *pki.Cert) func() (io.ReadWriteCloser, error) {
 	certificate := identity.TLS()
 	opts := client.Options{
 		TLS: &tls.Config{
@@ -51,6 +56,9 @@ func telnetTo(port int, identity *pki.Cert) func() (io.ReadWriteCloser, error) {
 		Size:           client.Size{Columns: columns, Rows: rows},
 		LineEnding:     client.CR,
 		Lossless:       true,
+	}
+	if user != "" {
+		opts.Environment = map[string]string{"USER": user}
 	}
 	return func() (io.ReadWriteCloser, error) { return client.Dial(context.Background(), loopback(port), opts) }
 }

@@ -50,17 +50,19 @@
 //     but without login and the shell, divided by the number of idle sessions.
 //     Code pages are shared, so the figure depends on that number.
 //   - idle: context switches of all threads of those processes while the sessions
-//     sit idle. The default span outlasts the Go runtime's two-minute collection.
+//     sit idle. The default span has two renewals of a lease, and one of the Go runtime's collections.
 //   - policy: the prompt measure with 1,000 rules, of which the last matches, and
 //     100,000 revoked serials; with a file for each rule, without those serials and
-//     with them; and with ten times both in one file. The first login after the files
-//     were written is shown on its own.
+//     with them; and with ten times both in one file. Two more rows have 1,000,000 serials
+//     on another CA's CRL, and a shared account through member_of a local group. The first
+//     login after the files were written is shown on its own.
 //   - flood: the prompt measure with the large policy, while eight penalised
 //     loopback sources connect 0, 20 and 100 times a second. The flood begins
 //     300 ms before each login and ends with it. It has at most 32 connections
 //     open, so the table also gives the rate that it reached.
 //   - scale: echo on one session alone and among 1,000, each with its own
-//     certificate and each checked for life. Then a new CRL revokes one session:
+//     certificate and each checked for life. Then the CPU time and the context switches
+//     while they sit idle under their leases. Then a new CRL revokes one session:
 //     the time until it closes, the CPU time of telnetsd's systemd slice until
 //     that falls quiet, and the echo meanwhile. This is done with the small
 //     policy and with the large one.

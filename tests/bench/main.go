@@ -54,7 +54,7 @@ func main() {
 	flag.IntVar(&s.bulkRounds, "bulk-rounds", 9, "rounds of bulk")
 	flag.DurationVar(&s.keyGap, "key-gap", time.Millisecond, "pause between keys")
 	flag.IntVar(&s.idleSessions, "idle-sessions", 20, "sessions for each server in memory and idle")
-	flag.DurationVar(&s.idleSpan, "idle-span", 130*time.Second, "how long idle watches")
+	flag.DurationVar(&s.idleSpan, "idle-span", 120*time.Second, "how long idle watches")
 	flag.IntVar(&s.sessions, "sessions", 1000, "sessions in scale")
 	flag.Parse()
 

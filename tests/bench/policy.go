@@ -14,20 +14,30 @@ import (
 type policySize struct {
 	rules, serials int
 	split          bool // a file in conf.d for each rule, as telnetsctl issue writes them
+	otherSerials   int  // on the CRL of another CA, which the client has nothing to do with
+	role           bool // the client gets a shared account through member_of
 }
 
 var (
-	smallPolicy = policySize{1, 1, false}
-	largePolicy = policySize{1000, 100_000, false}
-	filesPolicy = policySize{1000, 1, true}
-	splitPolicy = policySize{1000, 100_000, true}
-	hugePolicy  = policySize{10_000, 1_000_000, false}
+	smallPolicy = policySize{rules: 1, serials: 1}
+	largePolicy = policySize{rules: 1000, serials: 100_000}
+	filesPolicy = policySize{rules: 1000, serials: 1, split: true}
+	splitPolicy = policySize{rules: 1000, serials: 100_000, split: true}
+	hugePolicy  = policySize{rules: 10_000, serials: 1_000_000}
+	otherPolicy = policySize{rules: 1, serials: 1, otherSerials: 1_000_000}
+	rolePolicy  = policySize{rules: 1, serials: 1, role: true}
 )
 
 func (p policySize) String() string {
 	name := fmt.Sprintf("rules: %d, serials: %d", p.rules, p.serials)
 	if p.split {
 		name += ", a file for each rule"
+	}
+	if p.otherSerials > 0 {
+		name += fmt.Sprintf(", and %d of another CA", p.otherSerials)
+	}
+	if p.role {
+		name += ", through a role"
 	}
 	return name
 }
@@ -50,6 +60,10 @@ client_ca "bench" {
 			name = account
 		}
 		rule := fmt.Appendf(nil, "\nrule %[1]q {\n  common_name = [%[1]q]\n  accounts    = [%[1]q]\n}\n", name)
+		if p.role {
+			rule = fmt.Appendf(nil, "\nrule \"role\" {\n  common_name = [\"*\"]\n  account_from = \"common_name\"\n"+
+				"  member_of = [%q]\n  accounts = [%q]\n}\n", roleGroup, roleAccount)
+		}
 		if p.split {
 			confD[fmt.Sprintf("%05d.hcl", i)] = rule
 		} else {
@@ -59,7 +73,7 @@ client_ca "bench" {
 	return main, confD
 }
 
-// crl returns a PEM list of random 128-bit serials, and then those given.
+// crl returns a PEM CRL of random 128-bit serials, and then those given.
 func (p policySize) crl(ca *pki.Cert, revoked ...*pki.Cert) []byte {
 	return ca.CRLWith(func(list *x509.RevocationList) {
 		serial := make([]byte, 16)
@@ -75,6 +89,11 @@ func (p policySize) crl(ca *pki.Cert, revoked ...*pki.Cert) []byte {
 func (b *bench) writeSite(dir string, size policySize) error {
 	leaf := b.ca.Server()
 	main, confD := size.config()
+	if size.otherSerials > 0 {
+		other := pki.NewCA("another CA")
+		confD["other.crt"], confD["other.crl"] = other.PEM(), policySize{serials: size.otherSerials}.crl(other)
+		main = append(main, "client_ca \"other\" {\n  certificate = \"conf.d/other.crt\"\n  crls = [\"conf.d/other.crl\"]\n}\n"...)
+	}
 	if err := writeFiles(dir+"/conf.d", confD); err != nil {
 		return err
 	}
@@ -96,14 +115,18 @@ func (b *bench) serveSite(port int, size policySize) (server, error) {
 		systemctl cat telnetsd@.service | sed "s|^ExecStart=.*|& --config $2/telnetsd.hcl|" >"bench-$1@.service"
 		systemctl daemon-reload
 		systemctl start "bench-$1.socket"`, strconv.Itoa(port), dir)
-	return server{name: size.String(), connect: telnetTo(port, b.ca.Client(account))}, err
+	asked := ""
+	if size.role {
+		asked = roleAccount
+	}
+	return server{name: size.String(), connect: telnetAs(asked, port, b.ca.Client(account))}, err
 }
 
 func (b *bench) policy() error {
 	const firstPort = 9010
 	var servers []server
 	var first samples
-	for i, size := range []policySize{smallPolicy, largePolicy, filesPolicy, splitPolicy, hugePolicy} {
+	for i, size := range []policySize{smallPolicy, largePolicy, filesPolicy, splitPolicy, hugePolicy, otherPolicy, rolePolicy} {
 		s, err := b.serveSite(firstPort+i, size)
 		if err != nil {
 			return err

@@ -55,6 +55,9 @@ func (b *bench) scale() error {
 	if err := b.crowdedEcho(&c); err != nil {
 		return err
 	}
+	if err := b.leases(); err != nil {
+		return err
+	}
 	printHeader(fmt.Sprintf("One CRL update with %d sessions open", b.sessions), "policy",
 		"revoked session closed after, ms", "CPU in all, ms", "CPU per session, ms", "echo meanwhile, median, µs", "worst, µs")
 	for _, size := range []policySize{smallPolicy, largePolicy} {
@@ -90,6 +93,26 @@ func (b *bench) crowdedEcho(c *crowd) error {
 	for i, count := range []int{1, b.sessions} {
 		printRow(fmt.Sprint(count), decimal(results[i].median()), results[i].quartiles(), ratio(results[i].median(), results[0].median()))
 	}
+	return nil
+}
+
+// leases measures what the open sessions cost while nothing happens but the renewal of their leases.
+func (b *bench) leases() error {
+	telnetsd := b.servers[0]
+	switches := telnetsd.switches()
+	before, err := cpuTime(telnetsdCgroup)
+	if err != nil {
+		return err
+	}
+	time.Sleep(b.idleSpan)
+	after, err := cpuTime(telnetsdCgroup)
+	if err != nil {
+		return err
+	}
+	minutes := b.idleSpan.Minutes()
+	printHeader(fmt.Sprintf("%d idle sessions under their leases (%v)", b.sessions, b.idleSpan),
+		"CPU in all, ms a minute", "wake-ups per session and minute")
+	printRow(ratio(float64((after-before).Milliseconds()), minutes), ratio(telnetsd.switches()-switches, minutes*float64(b.sessions)))
 	return nil
 }
 

@@ -23,6 +23,8 @@ var setupScript string
 // These match setup.sh.
 const (
 	account     = "bench"
+	roleAccount = "shared"
+	roleGroup   = "team"
 	prompt      = "bench> "
 	benchDir    = "/etc/bench"
 	configDir   = "/etc/telnetsd"

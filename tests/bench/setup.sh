@@ -5,10 +5,12 @@ inetd=$1 telnetd_ssl=$2
 cd /etc/bench
 
 useradd --create-home --shell /bin/bash bench
-echo "PS1='bench> '" >/home/bench/.bash_profile
+useradd --create-home --shell /bin/bash shared
+groupadd --users bench team
+echo "PS1='bench> '" | tee /home/shared/.bash_profile >/home/bench/.bash_profile
 install -D -o bench -m 600 ssh-user.pub /home/bench/.ssh/authorized_keys
-loginctl enable-linger bench
-systemctl start "user@$(id -u bench).service"
+loginctl enable-linger bench shared
+systemctl start "user@$(id -u bench).service" "user@$(id -u shared).service"
 
 # Completion is here for other tests, and would only slow every shell's start.
 rm -f /etc/profile.d/bash_completion.sh
