@@ -175,14 +175,16 @@ func (f *Folder) CheckEntry(name string) error {
 	return file.Close()
 }
 
-// OpenFile is Folder.OpenFile for a whole path, whose folder has the class.
+// OpenFile is Folder.OpenFile for a whole path, whose folder has the class. It waits at most MaxWait.
 func OpenFile(path string, class Class, flags int, mode fs.FileMode) (*os.File, error) {
-	folder, name, err := OpenParent(path, class)
-	if err != nil {
-		return nil, err
-	}
-	defer folder.Close()
-	return folder.OpenFile(name, flags, mode)
+	return Within(MaxWait, path, func() (*os.File, error) {
+		folder, name, err := OpenParent(path, class)
+		if err != nil {
+			return nil, err
+		}
+		defer folder.Close()
+		return folder.OpenFile(name, flags, mode)
+	})
 }
 
 // OpenParent opens the folder that holds the last name of path, and returns that name.

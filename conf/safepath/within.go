@@ -15,6 +15,9 @@ import (
 // handshake_timeout, so that a client is still there to be told.
 const MaxWait = 5 * time.Second
 
+// maxPause is the longest time for which a path that does not answer is not tried.
+const maxPause = 10 * time.Minute
+
 // ErrNoAnswer is in the chain of the error about a file that did not answer in time.
 var ErrNoAnswer = errors.New("does not answer")
 
@@ -34,8 +37,8 @@ var outages sync.Map
 // result has a Close method, the result is closed.
 //
 // Each stuck call holds a thread. Further calls for that path therefore fail at once,
-// until a stuck one returns or the outage has doubled in length. That makes about 15
-// threads in a day, and still finds a file that another mount has replaced.
+// until a stuck one returns, or the outage has doubled in length or grown by maxPause.
+// That makes about 150 threads in a day, and still finds a file that another mount has replaced.
 func Within[T any](limit time.Duration, path string, do func() (T, error)) (T, error) {
 	var none T
 	began := time.Now()
@@ -54,10 +57,10 @@ func Within[T any](limit time.Duration, path string, do func() (T, error)) (T, e
 		value, err = do()
 		late := true
 		settled.Do(func() { late = false })
-		close(answered)
-		if late {
+		if !errors.Is(err, ErrNoAnswer) { // A call inside do may have given up on the same path.
 			outages.Delete(path)
 		}
+		close(answered)
 		if late && err == nil {
 			closeResult(value)
 		}
@@ -66,7 +69,7 @@ func Within[T any](limit time.Duration, path string, do func() (T, error)) (T, e
 	if !await(answered, limit) {
 		settled.Do(func() {
 			inTime = false
-			outages.Store(path, outage{began, time.Now().Add(time.Since(began))})
+			outages.Store(path, outage{began, time.Now().Add(min(time.Since(began), maxPause))})
 		})
 	}
 	if !inTime {

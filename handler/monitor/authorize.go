@@ -3,6 +3,7 @@ package monitor
 import (
 	"errors"
 	"os"
+	"reflect"
 	"time"
 
 	"telnetsd/conf"
@@ -89,11 +90,11 @@ func (a *attempt) publish() error {
 }
 
 // decideAgain takes the verdict anew, from the files as they are now, if they may have
-// changed or something in it has expired. It reports whether it did.
+// changed or something in it has expired. It reports whether the session would now be another.
 //
 // The connection is listed by now, so a change that comes after this look finds it.
-func (a *attempt) decideAgain() (again bool, err error) {
-	earlier := a.verdict
+func (a *attempt) decideAgain() (different bool, err error) {
+	earlier, before := a.verdict, a.terms()
 	expired := func(t time.Time) bool { return !t.IsZero() && time.Now().After(t) }
 	if !expired(earlier.Grant.Expires) && !expired(earlier.Client.Expires) &&
 		!watch.MayHaveChanged(a.cfg.Sources, a.readAt) {
@@ -104,18 +105,26 @@ func (a *attempt) decideAgain() (again bool, err error) {
 	if err != nil && !errors.Is(err, conf.ErrNoRules) {
 		return true, reason.Of(err, reason.ConfigError)
 	}
-	a.trail.required = a.cfg.Audit.Required
+	a.trail.log.File, a.trail.required, a.limits = a.cfg.Audit.File, a.cfg.Audit.Required, a.cfg.Limits
 	if earlier.Reached == access.Account {
 		a.verdict = earlier.Again(a.cfg)
-		return true, a.publish()
+	} else { // A prompt is yet to find the account, and the rule must still ask for that prompt.
+		a.verdict = &access.Verdict{Attempt: earlier.Attempt}
+		if a.verdict.Advance(a.cfg, access.Choice) == nil && a.verdict.Grant.Password != earlier.Grant.Password {
+			return true, errSettingChanged("password")
+		}
 	}
-	// A prompt is yet to find the account, and the rule must still ask for that prompt.
-	a.verdict = &access.Verdict{Attempt: earlier.Attempt}
-	if a.verdict.Advance(a.cfg, access.Choice) == nil && a.verdict.Grant.Password != earlier.Grant.Password {
-		return true, errSettingChanged("password")
-	}
-	return true, a.publish()
+	return !reflect.DeepEqual(a.terms(), before), a.publish()
 }
+
+// terms holds the settings under which a program is prepared.
+type terms struct {
+	profile      conf.Profile
+	loginProgram string
+	audit        conf.Audit
+}
+
+func (a *attempt) terms() terms { return terms{a.profile(), a.cfg.LoginProgram, a.cfg.Audit} }
 
 func errSettingChanged(key string) error {
 	return reason.ConfigError.Errorf("%s was changed during the login; connect again", key)

@@ -9,7 +9,7 @@ import (
 	"telnetsd/handler/preflight"
 )
 
-// maxDecisions bounds how often a login is decided again while the files keep changing.
+// maxDecisions bounds how often a login is decided again while its profile keeps changing.
 const maxDecisions = 3
 
 // launch starts the session of a client that has logged in. It writes "launch ok"
@@ -52,19 +52,17 @@ func (a *attempt) launch() error {
 }
 
 // decideLast comes right before a program starts. It runs prepare, which may take long, and
-// only then looks at the files. If they have changed, it prepares again under the new verdict.
+// only then looks at the files. If they now give another session, it prepares that one.
 func (a *attempt) decideLast(prepare func() error) error {
-	for decisions := 0; ; decisions++ {
+	for range maxDecisions {
 		if err := prepare(); err != nil {
 			return err
 		}
-		if decisions == maxDecisions {
-			return a.interrupted()
-		}
-		if again, err := a.decideAgain(); err != nil || !again {
+		if different, err := a.decideAgain(); err != nil || !different {
 			return cmp.Or(err, a.interrupted())
 		}
 	}
+	return errSettingChanged("the profile")
 }
 
 func (a *attempt) prepareLaunch() error {

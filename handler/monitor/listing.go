@@ -58,7 +58,7 @@ func (l *listing) warning() string {
 	if l.handle.Listed() {
 		return ""
 	}
-	return "state_dir has no room, so telnetsctl cannot list this session, and it judges itself"
+	return "state_dir is full or out of order, so telnetsctl cannot list this session, and it judges itself"
 }
 
 // join puts the connection under a lease, which a withdrawal ends through interrupts.

@@ -54,19 +54,22 @@ func (a *attempt) askPAM() error {
 }
 
 // awaitVerdict returns the report of a right password, and gives every wrong one a record.
+// It looks at the files after each.
 func (p *pamPrompt) awaitVerdict() (pam.Report, error) {
 	for {
 		report, err := receive(p.connection, p.reports)
 		if err != nil || report == (pam.Report{}) {
 			return report, p.end(err)
 		}
-		if report.OK || report.Pending {
-			if _, err := p.decideAgain(); err != nil {
-				p.recordTrouble()
-				return report, err
-			}
+		if p.note(report); report.Pending {
+			continue
 		}
-		if p.note(report); report.OK {
+		if _, err := p.decideAgain(); err != nil {
+			p.takeLastReports()
+			p.recordTrouble()
+			return report, err
+		}
+		if report.OK {
 			return report, nil
 		}
 	}

@@ -90,7 +90,7 @@ func (s *session) keepRecording() (detail string, _ error) {
 		return "", nil
 	}
 	described := s.recording.SetHeader(s.header())
-	path, err := s.recording.Keep()
+	path, err := safepath.Within(safepath.MaxWait, s.recordFolder, s.recording.Keep)
 	if err = cmp.Or(described, err); err != nil {
 		return "", reason.AuditFailed.Errorf("the session cannot be recorded: %v", err)
 	}

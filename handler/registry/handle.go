@@ -5,16 +5,18 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"reflect"
 	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"telnetsd/conf/reason"
+	"telnetsd/conf/safepath"
 )
 
 // Handle is a monitor's hold on its own files. It is safe for concurrent use.
-// Entry, EndRequest and Renewals never wait for the state folder.
+// No method waits for the state folder without a bound, and Entry and Renewals not at all.
 type Handle struct {
 	stateDir string
 	entry    atomic.Pointer[Entry]
@@ -24,6 +26,7 @@ type Handle struct {
 	mu         sync.Mutex
 	file, pipe *os.File // nil while the connection is not listed
 	unlisted   *os.File // the lock that tells Incomplete so
+	written    *Entry   // the last line of file
 	removed    bool
 }
 
@@ -32,27 +35,50 @@ type Handle struct {
 func Register(stateDir string, entry Entry) (*Handle, error) {
 	h := &Handle{stateDir: stateDir, renewals: make(chan Renewal, 1)}
 	h.entry.Store(&entry)
-	if err := h.list(); err != nil && !noRoom(err) {
+	if err := h.withFiles(h.list); err != nil && !noRoom(err) {
 		h.Remove()
 		return nil, err
 	}
 	return h, nil
 }
 
-// Update replaces what the registry says of the connection. A lack of room is no
-// error here either.
+// withFiles runs do while it holds h.mu, and waits for both for a bounded time.
+func (h *Handle) withFiles(do func() error) error {
+	_, err := safepath.Within(safepath.MaxWait, h.stateDir, func() (bool, error) {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		return true, do()
+	})
+	return err
+}
+
+// Update replaces what the registry says of the connection. If the state folder has no
+// room or does not answer, that is no error here either.
 func (h *Handle) Update(entry Entry) error {
-	h.entry.Store(&entry)
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.file == nil {
+	if reflect.DeepEqual(h.entry.Swap(&entry), &entry) {
+		return nil // A stranger can prompt any number of updates, so those must not grow the file.
+	}
+	err := h.withFiles(func() error {
+		if h.file == nil {
+			return nil
+		}
+		err := h.write()
+		if noRoom(err) {
+			return h.list() // A new file needs room for the last line only.
+		}
+		return err
+	})
+	if noRoom(err) || errors.Is(err, safepath.ErrNoAnswer) {
 		return nil
 	}
+	return err
+}
+
+// write appends the entry to the file.
+func (h *Handle) write() error {
+	entry := h.entry.Load()
 	err := json.NewEncoder(h.file).Encode(entry)
-	if noRoom(err) {
-		_ = h.list() // A new file needs room for the last line only.
-		return nil
-	}
+	h.written = entry
 	return err
 }
 
@@ -63,21 +89,17 @@ func (h *Handle) Entry() Entry { return *h.entry.Load() }
 func (h *Handle) Path() string { return filepath.Join(h.stateDir, Folder, h.Entry().Connection) }
 
 // Listed reports whether Entries would find the connection, and End reach it.
-func (h *Handle) Listed() bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.inFolder()
-}
+func (h *Handle) Listed() bool { return h.withFiles(h.checkListed) == nil }
 
-// inFolder reports whether both files are in place in the state folder. It is false once
-// that folder has become unsafe, because nobody will read it then. h.mu must be held.
-func (h *Handle) inFolder() bool {
-	if h.file == nil || !InPlace(h.file) || !InPlace(h.pipe) {
-		return false
+// checkListed fails unless both files are in place and up to date. It also fails once the
+// state folder has become unsafe, because nobody will read it then.
+func (h *Handle) checkListed() error {
+	if h.file == nil || !reflect.DeepEqual(h.written, h.entry.Load()) || !InPlace(h.file) || !InPlace(h.pipe) {
+		return ErrNoSession
 	}
 	folder, err := openFolder(h.stateDir, 0)
 	folder.Close()
-	return err == nil
+	return err
 }
 
 // InPlace reports whether an open file is still the one that its name leads to.
@@ -90,9 +112,13 @@ func InPlace(file *os.File) bool {
 // Relist puts the connection back if one of its files has been deleted, or it has had
 // no usable folder so far. It reports whether the connection is listed now.
 func (h *Handle) Relist() bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return !h.removed && (h.inFolder() || h.list() == nil)
+	err := h.withFiles(func() error {
+		if err := h.checkListed(); err == nil || h.removed {
+			return err
+		}
+		return h.list()
+	})
+	return err == nil
 }
 
 // list makes the connection's files anew or, failing that, marks it as unlisted.
@@ -131,7 +157,7 @@ func (h *Handle) createFiles() error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(lock(h.pipe), lock(h.file), json.NewEncoder(h.file).Encode(entry))
+	return errors.Join(lock(h.pipe), lock(h.file), h.write())
 }
 
 // lock avoids File.Fd, which would take a pipe out of the runtime's poller.
@@ -160,9 +186,9 @@ func (h *Handle) unlist() {
 
 // Remove takes the connection off the list for good.
 func (h *Handle) Remove() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.unlist()
-	_ = h.unlisted.Close()
-	h.removed = true
+	_ = h.withFiles(func() error { // Sweep removes whatever stays.
+		h.unlist()
+		h.removed = true
+		return h.unlisted.Close()
+	})
 }

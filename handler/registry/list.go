@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// maxFileSize holds a few entries with the largest chain a client may send.
-	maxFileSize = 1 << 20
+	// maxTail is how much of the end of a file is read. It holds a few entries with the largest chain.
+	maxTail = 1 << 20
 	// maxEntries bounds the files of the folder, far above any limit on processes.
 	maxEntries = 1 << 20
 	// strayAge is the age from which a file that holds no entry is taken to be
@@ -141,7 +141,8 @@ func readLive(folder *safepath.Folder, id string) (Entry, error) {
 
 // lastEntry decodes the last whole line of a file, and reports whether it is an entry.
 func lastEntry(file *os.File) (Entry, bool) {
-	data, _ := io.ReadAll(io.LimitReader(file, maxFileSize)) // After an error, the whole lines still count.
+	size, _ := file.Seek(0, io.SeekEnd)
+	data, _ := io.ReadAll(io.NewSectionReader(file, max(size-maxTail, 0), maxTail)) // Whole lines count even after an error.
 	data = data[:max(bytes.LastIndexByte(data, '\n'), 0)]
 	var entry Entry
 	err := json.Unmarshal(data[bytes.LastIndexByte(data, '\n')+1:], &entry)

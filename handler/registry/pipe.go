@@ -15,6 +15,7 @@ import (
 
 const (
 	pipeSuffix = ".pipe"
+	endSuffix  = ".end"
 	// maxMessage is PIPE_BUF, up to which the kernel never mixes or splits writes.
 	maxMessage = 4096
 	// maxDoubt keeps a renewal within that, even if each of its bytes needs an escape.
@@ -122,4 +123,11 @@ func (h *Handle) Renew(renewal Renewal) {
 func (h *Handle) Renewals() <-chan Renewal { return h.renewals }
 
 // EndRequest returns the reason that was given to End, or nil if there is none.
-func (h *Handle) EndRequest() *reason.Error { return h.request.Load() }
+func (h *Handle) EndRequest() *reason.Error {
+	why := h.request.Load()
+	if why == nil { // End leaves a file if the pipe has been deleted.
+		data, _ := safepath.Read(h.Path()+endSuffix, safepath.Policy, maxTail)
+		_ = json.Unmarshal(data, &why) // Without the file it stays nil.
+	}
+	return why
+}

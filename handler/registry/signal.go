@@ -33,7 +33,7 @@ func endBySignal(folder *safepath.Folder, id string, why *reason.Error) error {
 			id, entry.PID)
 	}
 	// A full state folder must not keep a session open, so the signal goes in any case.
-	if file, err := folder.OpenFile(id+".end", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+	if file, err := folder.OpenFile(id+endSuffix, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_, _ = json.NewEncoder(file).Encode(why), file.Close()
 	}
 	return process.Signal(EndSignal)

@@ -75,27 +75,36 @@ func examine[T any](path string, look func() (T, error)) (T, error) {
 	return safepath.Within(maxExamine, "the metadata of "+path, look)
 }
 
-// fileState sums up what only an account that may write the files can change. That
+// fileState holds of each file what only an account that may write it can change. That
 // leaves out the ctime, which anyone who can reach a file can move.
-type fileState struct {
-	sum      [sha256.Size]byte
-	modified int64 // the latest mtime, in nanoseconds since the epoch
+type fileState map[string]fileVersion
+
+// fileVersion is zero for a file that is missing or does not answer.
+type fileVersion struct {
+	inode          uint64
+	size, modified int64
 }
 
-func stateOf(paths []string) (state fileState) {
-	sum := sha256.New()
+func stateOf(paths []string) fileState {
+	state := make(fileState, len(paths))
 	for _, path := range paths {
-		info, err := examine(path, func() (info unix.Stat_t, _ error) {
+		state[path], _ = examine(path, func() (fileVersion, error) {
+			var info unix.Stat_t
 			err := unix.Stat(path, &info)
-			return info, err
+			return fileVersion{info.Ino, info.Size, info.Mtim.Nano()}, err
 		})
-		if err == nil {
-			fmt.Fprintln(sum, path, info.Dev, info.Ino, info.Size, info.Mtim.Nano())
-			state.modified = max(state.modified, info.Mtim.Nano())
+	}
+	return state
+}
+
+// differs compares the files that both states have. One that comes or goes shows in its folder.
+func (s fileState) differs(other fileState) bool {
+	for path, version := range s {
+		if otherVersion, found := other[path]; found && version != otherVersion {
+			return true
 		}
 	}
-	sum.Sum(state.sum[:0])
-	return state
+	return false
 }
 
 // patience returns how long a refusal must have lasted to end a session, given the state
@@ -104,7 +113,7 @@ func patience(paths []string, before fileState, still bool) time.Duration {
 	switch {
 	case slices.ContainsFunc(paths, openForWriting):
 		return maxOpen
-	case !still || stateOf(paths) != before:
+	case !still || stateOf(paths).differs(before):
 		return maxRestless
 	}
 	return 0

@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"path/filepath"
@@ -31,11 +32,13 @@ type judge struct {
 	state       fileState            // of paths, before the last read
 	stillSince  time.Time            // when that state was first seen
 	changed     time.Time            // when the files last changed
+	brokenSince time.Time            // since when no load has succeeded, or zero
+	mended      time.Time            // when the last such time ended
 	byFiles     refusals
 
 	// These belong to judgeAccounts.
 	byAccounts refusals
-	noted      map[string]bool // the sessions that the journal names as not judged in full
+	noted      map[string]string // the doubt that the journal has on each session
 }
 
 // refusals says for each session that is refused, and not yet ended, since when each read has refused it.
@@ -43,8 +46,9 @@ type refusals map[string]time.Time
 
 // A reading is one load of the files, and what has been concluded from it.
 type reading struct {
-	began time.Time
-	cfg   *conf.Config // nil if it did not load
+	began  time.Time
+	cfg    *conf.Config // nil if it did not load
+	mended time.Time    // a refusal from before this time is forgotten
 	// patience is how long a refusal must have lasted to end a session.
 	patience func() time.Duration
 	verdicts map[string]*access.Verdict // of the sessions that the files do not refuse
@@ -76,8 +80,14 @@ func (j *judge) judgeFiles() (_ *reading, unsettled bool) {
 	cfg, err := j.load()
 	if err != nil {
 		j.applyCRLs(r, cfg, err, sessions)
+		j.brokenSince = cmp.Or(j.brokenSince, r.began)
 		return r, false
 	}
+	// A load can fail for a moment while files keep changing. After longer, no earlier read counts.
+	if !j.brokenSince.IsZero() && r.began.Sub(j.brokenSince) > 2*stillness {
+		j.mended = r.began
+	}
+	r.mended, j.brokenSince = j.mended, time.Time{}
 	r.cfg, r.verdicts = cfg, map[string]*access.Verdict{}
 	for _, session := range sessions {
 		r.verdicts[session.Connection] = access.Prejudge(cfg, AttemptOf(session, r.began, j.changed.After(session.Expires)))
@@ -113,9 +123,14 @@ func (j *judge) beginReading() *reading {
 	r := &reading{began: j.Clock.Now(), renewals: map[string]registry.Renewal{}}
 	paths, state := j.paths, stateOf(j.paths)
 	switch {
-	case j.stillSince.IsZero():
-		j.stillSince, j.changed = r.began, time.Unix(0, state.modified)
-	case state != j.state:
+	case j.state == nil:
+		j.stillSince = r.began
+		var latest int64
+		for _, version := range state {
+			latest = max(latest, version.modified)
+		}
+		j.changed = time.Unix(0, latest)
+	case state.differs(j.state):
 		j.stillSince, j.changed = r.began, r.began
 	}
 	j.state = state
@@ -152,7 +167,7 @@ func (j *judge) conclude(r *reading, earlier *refusals) (unsettled bool) {
 		}
 		delete(r.verdicts, id)
 		since, again := (*earlier)[id]
-		if !again {
+		if !again || since.Before(r.mended) {
 			since = r.began
 		}
 		// Half of a file can lack someone's rule, but a signed CRL is always whole.
@@ -196,12 +211,12 @@ func (j *judge) applyCRLs(r *reading, partial *conf.Config, failure error, sessi
 	j.endAll(endings)
 }
 
-// noteDoubts names each session that has a doubt in the journal, once for as long as it has one.
+// noteDoubts names each session that has a doubt in the journal, once for as long as that doubt lasts.
 func (j *judge) noteDoubts(renewals map[string]registry.Renewal) {
-	noted, byCause := map[string]bool{}, map[string][]string{}
+	noted, byCause := map[string]string{}, map[string][]string{}
 	for id, renewal := range renewals {
-		noted[id] = renewal.Doubt != ""
-		if noted[id] && !j.noted[id] {
+		noted[id] = renewal.Doubt
+		if renewal.Doubt != "" && renewal.Doubt != j.noted[id] {
 			byCause[renewal.Doubt] = append(byCause[renewal.Doubt], id)
 		}
 	}

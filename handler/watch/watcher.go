@@ -174,7 +174,7 @@ func (w *watcher) sleep(changes *notifier, due time.Time) bool {
 			if w.lock == nil && w.mayJoinGroup() {
 				return false
 			}
-			if nap < left && stateOf(w.paths) == w.state {
+			if nap < left && !stateOf(w.paths).differs(w.state) {
 				continue
 			}
 		}
