@@ -96,11 +96,11 @@ func (a *attempt) publish() error {
 func (a *attempt) decideAgain() (different bool, err error) {
 	earlier, before := a.verdict, a.terms()
 	expired := func(t time.Time) bool { return !t.IsZero() && time.Now().After(t) }
-	if !expired(earlier.Grant.Expires) && !expired(earlier.Client.Expires) &&
-		!watch.MayHaveChanged(a.cfg.Sources, a.readAt) {
+	changed := expired(earlier.Grant.Expires) || expired(earlier.Client.Expires) || watch.Changed(a.cfg.Sources)
+	if !changed && watch.Stamp(a.cfg.Sources, a.readAt) != "" {
 		return false, nil
 	}
-	a.readAt, a.changedAtPrompt = time.Now(), a.session.relay != nil
+	a.readAt, a.changedAtPrompt = time.Now(), a.changedAtPrompt || changed && a.session.relay != nil
 	a.cfg, err = a.LoadPolicy()
 	if err != nil && !errors.Is(err, conf.ErrNoRules) {
 		return true, reason.Of(err, reason.ConfigError)

@@ -60,7 +60,7 @@ type attempt struct {
 	readAt   time.Time // when the reading of cfg began
 	verdict  *access.Verdict
 	terminal terminal.Info
-	// changedAtPrompt means that the files have been read again since a prompt was shown.
+	// changedAtPrompt means that the files have changed since a prompt was shown.
 	changedAtPrompt bool
 }
 

@@ -44,13 +44,13 @@ func Stamp(sources []conf.Source, taken time.Time) string {
 	return hex.EncodeToString(sum.Sum(nil)[:16])
 }
 
-// MayHaveChanged reports whether files that were read from the given time on should be
-// read again. It costs one stat call for each.
-func MayHaveChanged(sources []conf.Source, read time.Time) bool {
+// Changed reports whether files are no longer in the state in which they were read. It costs
+// one stat call for each. Stamp tells whether they were too new for that to be sure.
+func Changed(sources []conf.Source) bool {
 	same, _ := safepath.Within(maxExamine, "the configuration's files", func() (bool, error) {
 		return !slices.ContainsFunc(sources, func(s conf.Source) bool { return s != conf.Examine(s.Path) }), nil
 	})
-	return !same || Stamp(sources, read) == ""
+	return !same
 }
 
 // pathsOf returns the paths of the files that a decision may read, sorted.
