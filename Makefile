@@ -110,17 +110,8 @@ TEST = $(GO) test -count=1 -trimpath
 TEST_JOBS ?= -p 4 -parallel 4
 QUICK_TEST = TELNETSD_TEST_RUN=$$$$-$$(date +%s) $(TEST) $(TEST_JOBS) -timeout 20m -tags '$(PAM_TAG)' $(TESTFLAGS)
 
-# The go command links a test again unless it has a copy that is up to date. One folder
-# cannot take them all, since some packages under tests share a name with the product's.
-TEST_BIN = $(shell $(GO) env GOCACHE)/telnetsd-tests$(CURDIR)
-
 test: ## test the packages and the built programs; needs no root
-ifeq ($(PKGS),./...)
-	$(QUICK_TEST) -o '$(TEST_BIN)/packages/' ./cmd/... ./conf/... ./handler/... ./iac/... ./pam/...
-	$(QUICK_TEST) -o '$(TEST_BIN)/programs/' ./tests/...
-else
 	$(QUICK_TEST) $(PKGS)
-endif
 
 # Each test boots two hosts and then mostly waits, so two packages run at a time.
 test-system: PKGS = ./tests/host/... ./tests/system/... ./tests/web/...
@@ -141,8 +132,8 @@ lint: ## run golangci-lint
 bench: ## measure beside OpenSSH, stunnel and telnetd-ssl; needs root
 	$(GO) run ./tests/bench $(BENCH)
 
-clean: ## remove bin/ and the linked tests
-	rm -rf $(BIN) '$(TEST_BIN)'
+clean: ## remove bin/
+	rm -rf $(BIN)
 
 help:
 	@sed -n 's/^\([a-z -]*\):.*## /\1:/p' $(MAKEFILE_LIST) | awk -F: '{ printf "%-12s %s\n", $$1, $$2 }'
