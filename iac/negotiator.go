@@ -12,15 +12,10 @@ const (
 
 // verb returns what this end says to have an option on or off for the side.
 func (s Side) verb(on bool) Command {
-	switch {
-	case s == Local && on:
-		return WILL
-	case s == Local:
-		return WONT
-	case on:
-		return DO
+	if on {
+		return [...]Command{Local: WILL, Remote: DO}[s]
 	}
-	return DONT
+	return [...]Command{Local: WONT, Remote: DONT}[s]
 }
 
 // maxRefusals is how often one option is refused before requests for it go

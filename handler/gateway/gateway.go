@@ -176,8 +176,7 @@ func await[T link.Message](g *gateway, descriptors int) (message T, _ []int, _ e
 func (g *gateway) close(cause error) {
 	g.report.Why = *explain(cause)
 	socket, end := g.socket.Load(), g.finalEnd()
-	patient := end.Patient
-	if socket != nil && !patient {
+	if socket != nil && !end.Patient {
 		_ = socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
 	if g.term != nil {
@@ -189,12 +188,12 @@ func (g *gateway) close(cause error) {
 	if g.tls != nil {
 		_ = g.tls.CloseWrite()
 	}
-	if patient { // The monitor closes the link after the report, which starts ExitTimeout.
+	if end.Patient { // The monitor closes the link after the report, which starts ExitTimeout.
 		socket.linger()
 	}
 	g.report.BytesIn, g.report.BytesOut = g.relay.bytesIn.Load(), g.relay.bytesOut.Load()
 	_ = g.link.Send(&g.report) // It fails only without a monitor.
-	if socket != nil && !patient {
+	if socket != nil && !end.Patient {
 		socket.linger()
 	}
 	<-g.unlinked

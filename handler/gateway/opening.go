@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"telnetsd/conf/reason"
 	"telnetsd/handler/gateway/internal/proxy"
 	"telnetsd/handler/link"
@@ -41,8 +43,8 @@ func (g *gateway) readProxyHeader(socket *stream) error {
 	}
 	client, err := proxy.Read(socket)
 	if errors.Is(err, proxy.ErrMissing) {
-		err = fmt.Errorf("%w; have the balancer send one (send-proxy-v2 in haproxy), or take the address out of proxy_from",
-			err)
+		err = fmt.Errorf(
+			"%w; have the balancer send one (send-proxy-v2 in haproxy), or take the address out of proxy_from", err)
 	}
 	if err != nil {
 		return reason.ProxyFailed.Errorf("proxy_from lists this address, but %v", err)
@@ -50,12 +52,23 @@ func (g *gateway) readProxyHeader(socket *stream) error {
 	return g.link.Send(&link.Proxied{Client: client})
 }
 
+// awaitInput waits for a byte, and leaves it unread. The silence that it reports is zero
+// if the client had closed already.
 func (g *gateway) awaitInput(socket *stream) error {
-	waited, ok := socket.awaitInput()
-	if ok {
+	var silence time.Duration
+	began, blocked, heard := time.Now(), false, false
+	_ = socket.raw.Read(func(fd uintptr) bool { // A deadline leaves heard false.
+		if blocked {
+			silence = time.Since(began)
+		}
+		n, _, _, _, err := unix.Recvmsg(int(fd), make([]byte, 1), nil, unix.MSG_PEEK)
+		heard, blocked = err == nil && n > 0, errors.Is(err, unix.EAGAIN)
+		return !blocked
+	})
+	if heard {
 		return nil
 	}
-	g.report.Silence = waited
+	g.report.Silence = silence
 	return reason.HandshakeFailed.Errorf("the client closed the connection after %s without sending a byte",
-		waited.Round(time.Millisecond))
+		silence.Round(time.Millisecond))
 }

@@ -52,6 +52,14 @@ func (f *recordingFile) Write(event []byte) (int, error) {
 	return f.file.Write(event)
 }
 
+// record appends output to the recording, if there is one. Nil marks the end of the output.
+func (r *relay) record(output []byte) error {
+	if r.recording == nil {
+		return nil
+	}
+	return r.recorded(r.recording.Output(output))
+}
+
 // recorded returns the reason to end the session after a write to its recording, or nil.
 func (r *relay) recorded(err error) error {
 	if _, known := errors.AsType[*reason.Error](err); err != nil && !known {

@@ -32,6 +32,8 @@ const (
 	answerLimit = 2 * time.Second
 	// maxNotices bounds the notices that wait for a client to read.
 	maxNotices = 4
+
+	inputWarning = "\r\ntelnetsd: this session will be closed in %s unless you type something\r\n"
 )
 
 // A relay moves bytes between the terminal and the pty, each way in a goroutine
@@ -88,10 +90,7 @@ func (g *gateway) runRelay() error {
 	go func() { offer(r.failures, r.copyInput()) }()
 	go func() {
 		defer close(drained)
-		r.cutShort = r.copyOutput([]byte(m.Greeting))
-		if r.recording != nil {
-			r.cutShort = cmp.Or(r.cutShort, r.recorded(r.recording.Output(nil)))
-		}
+		r.cutShort = cmp.Or(r.copyOutput([]byte(m.Greeting)), r.record(nil))
 		offer(r.failures, cmp.Or(r.cutShort, reason.GatewayFailed.Errorf("the pty was closed")))
 	}()
 
@@ -99,7 +98,7 @@ func (g *gateway) runRelay() error {
 	if !errors.Is(cause, errEnded) {
 		_ = r.socket.SetWriteDeadline(time.Now().Add(farewellTimeout))
 	}
-	_ = r.master.SetReadDeadline(time.Now()) // copyOutput takes what is left and returns
+	_ = r.master.SetReadDeadline(time.Now()) // copyOutput takes what is left and returns.
 	<-drained
 	if errors.Is(cause, errEnded) && r.cutShort != nil {
 		return r.cutShort
@@ -130,7 +129,7 @@ func (g *gateway) awaitEnd(limits *link.Relay) error {
 			warned, inputLeft = false, inputLeft-lead
 		case !warned:
 			warned = true
-			offer(notices, fmt.Sprintf("\r\ntelnetsd: this session will be closed in %s unless you type something\r\n", lead))
+			offer(notices, fmt.Sprintf(inputWarning, lead))
 		}
 		select {
 		case err := <-r.failures:
@@ -163,7 +162,6 @@ func (r *relay) checkLateUser(name string) error {
 
 func (r *relay) copyInput() error {
 	buffer := make([]byte, inputSize)
-	var lastInput time.Time
 	for {
 		n, err := r.term.Read(buffer)
 		for input := buffer[:n]; len(input) > 0; {
@@ -171,9 +169,10 @@ func (r *relay) copyInput() error {
 			if err := r.typeIn(input[:passed]); err != nil {
 				return err
 			}
-			input, lastInput = input[passed:], time.Now()
+			r.typed.mark()
+			input = input[passed:]
 		}
-		if errors.Is(err, io.EOF) && time.Since(lastInput) < answerQuiet {
+		if errors.Is(err, io.EOF) && r.bytesIn.Load() > 0 && r.typed.elapsed() < answerQuiet {
 			for limit := time.Now().Add(answerLimit); r.active.elapsed() < answerQuiet && time.Now().Before(limit); {
 				time.Sleep(answerQuiet - r.active.elapsed())
 			}
@@ -187,7 +186,6 @@ func (r *relay) copyInput() error {
 func (r *relay) typeIn(input []byte) error {
 	r.bytesIn.Add(int64(len(input)))
 	r.active.mark()
-	r.typed.mark()
 	for input = input[r.master.writeNow(input):]; len(input) > 0; {
 		_ = r.master.SetWriteDeadline(time.Now().Add(stuckCheck))
 		n, err := r.master.Write(input)
@@ -252,10 +250,8 @@ func (r *relay) show(output []byte) error {
 	if len(output) == 0 {
 		return nil
 	}
-	if r.recording != nil {
-		if err := r.recorded(r.recording.Output(output)); err != nil {
-			return err
-		}
+	if err := r.record(output); err != nil {
+		return err
 	}
 	n, err := r.term.Write(output)
 	r.bytesOut.Add(int64(n))

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"errors"
 	"io"
 	"net"
 	"os"
@@ -95,21 +94,6 @@ func (s *stream) Read(p []byte) (int, error) {
 		return 0, s.failure(s.in.errno)
 	}
 	return s.in.n, nil
-}
-
-// awaitInput reports whether a byte has come, which it leaves unread. The wait is
-// zero if the peer had sent or closed already.
-func (s *stream) awaitInput() (waited time.Duration, ok bool) {
-	began, blocked := time.Now(), false
-	_ = s.raw.Read(func(fd uintptr) bool { // A deadline leaves ok false.
-		if blocked {
-			waited = time.Since(began)
-		}
-		n, _, _, _, err := unix.Recvmsg(int(fd), make([]byte, 1), nil, unix.MSG_PEEK)
-		ok, blocked = err == nil && n > 0, errors.Is(err, unix.EAGAIN)
-		return !blocked
-	})
-	return waited, ok
 }
 
 // readNow reads what there is, deadline or not, without waiting.

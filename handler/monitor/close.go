@@ -107,7 +107,8 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 		return why
 	}
 	c.trail.known.BytesIn, c.trail.known.BytesOut = &g.closed.BytesIn, &g.closed.BytesOut
-	if cut := g.closed.Why.Code; why.Code == reason.ShellExit && (cut == reason.AuditFailed || cut == reason.RecordLimit) {
+	cut := g.closed.Why.Code
+	if why.Code == reason.ShellExit && (cut == reason.AuditFailed || cut == reason.RecordLimit) {
 		return &g.closed.Why // The last output could not be recorded, so it was not shown.
 	}
 	return why

@@ -76,10 +76,10 @@ func (a *attempt) prepareRecords() error {
 
 // recordingHeader returns a session's header function, which does not keep the configuration alive.
 func (a *attempt) recordingHeader() func() record.Header {
-	known, info := &a.trail.known, a.terminal
+	known, term, size := &a.trail.known, a.terminal.Type, a.terminal.Size
 	return func() record.Header {
-		return record.Header{Connection: known.Connection, Term: info.Type, Columns: info.Size.Columns, Rows: info.Size.Rows,
-			Account: known.Account, Holder: known.Holder, Subject: known.Subject, Address: known.Peer}
+		return record.Header{Connection: known.Connection, Account: known.Account, Holder: known.Holder,
+			Subject: known.Subject, Address: known.Peer, Term: term, Columns: size.Columns, Rows: size.Rows}
 	}
 }
 

@@ -6,7 +6,7 @@ import "telnetsd/iac"
 func (t *Terminal) negotiation(verb iac.Command, option iac.Option) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.trace(iac.Negotiation{Command: verb, Option: option})
+	t.opts.Trace(iac.Negotiation{Command: verb, Option: option})
 	if verb == iac.DO && option == iac.TimingMark {
 		// A mark is answered every time and never stays on (RFC 860).
 		t.say(iac.WILL, option)
@@ -78,16 +78,10 @@ func (t *Terminal) request(r request, on bool) {
 }
 
 func (t *Terminal) say(verb iac.Command, option iac.Option) {
-	t.trace(iac.Negotiation{Sent: true, Command: verb, Option: option})
+	t.opts.Trace(iac.Negotiation{Sent: true, Command: verb, Option: option})
 	t.replies.bytes = iac.AppendNegotiation(t.replies.bytes, verb, option)
 }
 
 func (t *Terminal) saySubnegotiation(option iac.Option, payload ...byte) {
 	t.replies.bytes = iac.AppendSubnegotiation(t.replies.bytes, option, payload)
-}
-
-func (t *Terminal) trace(n iac.Negotiation) {
-	if t.opts.Trace != nil {
-		t.opts.Trace(n)
-	}
 }

@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"cmp"
 	"time"
 
 	"telnetsd/iac"
@@ -47,18 +48,13 @@ type opening struct {
 	roundTrip time.Duration
 	lastHeard time.Time // the latest negotiation or subnegotiation
 
-	asked    map[iac.Option]int  // how often each value was asked for
-	awaited  map[iac.Option]bool // values asked for and not yet given
-	lastType string              // the latest name in the client's cycle
+	asked    [256]uint8 // for each option, how often its value was asked for
+	awaited  [256]bool  // the options whose value was asked for and not yet given
+	lastType string     // the latest name in the client's cycle
 }
 
 func (t *Terminal) open() {
-	t.in.opening = &opening{
-		began:     time.Now(),
-		roundTrip: min(max(t.opts.RoundTrip, 0), maxOpening),
-		asked:     map[iac.Option]int{},
-		awaited:   map[iac.Option]bool{},
-	}
+	t.in.opening = &opening{began: time.Now(), roundTrip: min(max(t.opts.RoundTrip, 0), maxOpening)}
 	t.mu.Lock()
 	t.options.Allow(iac.Local, iac.Binary, iac.Echo, iac.SGA, iac.Status, iac.EndOfRecord, iac.Logout, iac.NewEnviron)
 	t.options.Allow(iac.Remote, iac.Binary, iac.SGA, iac.TTYPE, iac.EndOfRecord, iac.NAWS,
@@ -88,7 +84,7 @@ func (t *Terminal) await(done func() bool) {
 			data, raw = t.decode(raw[:0], raw)
 			t.in.typed = t.in.probe.filter(t.in.typed, data)
 		}
-		t.in.fail(err)
+		t.in.err = cmp.Or(t.in.err, err)
 	}
 }
 
@@ -116,8 +112,8 @@ func (t *Terminal) answered() bool {
 			return false
 		}
 	}
-	for option := range t.in.opening.awaited {
-		if t.options.Enabled(iac.Remote, option) {
+	for option, awaited := range t.in.opening.awaited {
+		if awaited && t.options.Enabled(iac.Remote, iac.Option(option)) {
 			return false
 		}
 	}

@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"cmp"
 	"errors"
 	"os"
 
@@ -18,20 +19,13 @@ type input struct {
 	typed []byte // decoded, not yet returned
 	raw   []byte // received, not yet decoded
 	spare []byte // the storage behind raw, kept for the next time
-	err   error  // due once typed and raw are used up
+	err   error  // the first error; it is due once typed and raw are used up
 	ended bool   // the protocol ended the input, so raw no longer counts
 
 	speaksTelnet bool
 	answeredEcho bool
 	gaveEnviron  bool // the client has sent a list of variables
 	lineEndedCR  bool // the latest line ended in a CR, whose LF or NUL may follow
-}
-
-// fail records the first error.
-func (in *input) fail(err error) {
-	if in.err == nil {
-		in.err = err
-	}
 }
 
 // end stops the input at the current place in the stream.
@@ -87,7 +81,7 @@ func (t *Terminal) decodeFresh(p []byte) (data []byte) {
 	}
 	t.in.spare = append(t.in.spare[:0], raw...)
 	t.in.raw = t.in.spare
-	t.in.fail(err)
+	t.in.err = cmp.Or(t.in.err, err)
 	return data
 }
 

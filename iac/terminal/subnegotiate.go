@@ -14,7 +14,7 @@ const maxTypeRequests = 4
 // subnegotiation takes a payload from the client. One for an option that is
 // not on is ignored.
 func (t *Terminal) subnegotiation(option iac.Option, payload []byte) {
-	before := t.size()
+	before := t.Info().Size
 	t.mu.Lock()
 	isList := option == iac.NewEnviron && t.options.Enabled(iac.Remote, option) &&
 		len(payload) > 0 && (payload[0] == iac.Is || payload[0] == iac.Info)
@@ -26,7 +26,7 @@ func (t *Terminal) subnegotiation(option iac.Option, payload []byte) {
 	case !t.options.Enabled(iac.Remote, option):
 	case t.in.opening != nil:
 		t.in.opening.heard(false)
-		delete(t.in.opening.awaited, option)
+		t.in.opening.awaited[option] = false
 		t.takeValue(option, payload)
 	case option == iac.NAWS:
 		t.takeSize(payload)
@@ -36,15 +36,9 @@ func (t *Terminal) subnegotiation(option iac.Option, payload []byte) {
 		t.lateEnviron(payload[1:])
 	}
 	t.in.gaveEnviron = t.in.gaveEnviron || isList
-	if after := t.size(); after != before && t.in.opening == nil && t.opts.OnResize != nil {
+	if after := t.Info().Size; after != before && t.in.opening == nil && t.opts.OnResize != nil {
 		t.opts.OnResize(after)
 	}
-}
-
-func (t *Terminal) size() Size {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return Info{Size: t.info.Size}.Clean(t.opts).Size
 }
 
 // The methods below need t.mu held.

@@ -90,6 +90,9 @@ type Terminal struct {
 // no deadline set. Otherwise a read that Open began may still be under way when
 // it returns; Read collects the result. Closing the stream is up to the caller.
 func Open(stream io.ReadWriter, opts Options) (*Terminal, error) {
+	if opts.Trace == nil {
+		opts.Trace = func(iac.Negotiation) {}
+	}
 	t := &Terminal{opts: opts}
 	t.in.reader.stream = stream
 	t.in.newlines.Keyboard = true

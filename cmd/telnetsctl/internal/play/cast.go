@@ -48,15 +48,16 @@ func (h header) connection() ident.Connection {
 
 // summary returns a line about the session. It may hold any character.
 func (h header) summary() string {
-	text := fmt.Sprintf("recorded %s at %dx%d", report.Timestamp(time.Unix(h.Timestamp, 0)), h.Width, h.Height)
+	began := report.Timestamp(time.Unix(h.Timestamp, 0))
+	parts := []string{fmt.Sprintf("recorded %s at %dx%d", began, h.Width, h.Height)}
 	for _, field := range [][2]string{
 		{"account", h.Account}, {"holder", h.Holder}, {"subject", h.Subject}, {"from", h.Address},
 	} {
 		if field[1] != "" {
-			text += fmt.Sprintf(", %s %.200s", field[0], field[1])
+			parts = append(parts, fmt.Sprintf("%s %.200s", field[0], field[1]))
 		}
 	}
-	return text
+	return strings.Join(parts, ", ")
 }
 
 type event struct {

@@ -45,21 +45,23 @@ func Begins(data []byte) bool {
 // The address is zero where the header names no TCP client, as with LOCAL and
 // UNKNOWN: the connection is then the balancer's own.
 func Read(r io.Reader) (netip.AddrPort, error) {
-	var signature string
-	for signature != signature1 && signature != signature2 {
+	for header := ""; ; {
 		next, err := take(r, 1)
 		if err != nil {
 			return netip.AddrPort{}, err
 		}
-		signature += string(next)
-		if !strings.HasPrefix(signature1, signature) && !strings.HasPrefix(signature2, signature) {
+		switch header += string(next); {
+		case header == signature2:
+			return readBinary(r)
+		case strings.HasPrefix(signature1, header), strings.HasPrefix(signature2, header):
+		case !strings.HasPrefix(header, signature1):
 			return netip.AddrPort{}, ErrMissing
+		case next[0] == '\n':
+			return parseText(header)
+		case len(header) == maxLine:
+			return netip.AddrPort{}, fmt.Errorf("its PROXY header is longer than %d bytes", maxLine)
 		}
 	}
-	if signature == signature1 {
-		return readText(r)
-	}
-	return readBinary(r)
 }
 
 func take(r io.Reader, count int) ([]byte, error) {
@@ -70,19 +72,8 @@ func take(r io.Reader, count int) ([]byte, error) {
 	return data, nil
 }
 
-func readText(r io.Reader) (netip.AddrPort, error) {
-	var line []byte
-	for !bytes.HasSuffix(line, []byte("\n")) {
-		if len(signature1)+len(line) == maxLine {
-			return netip.AddrPort{}, fmt.Errorf("its PROXY header is longer than %d bytes", maxLine)
-		}
-		next, err := take(r, 1)
-		if err != nil {
-			return netip.AddrPort{}, err
-		}
-		line = append(line, next...)
-	}
-	text, terminated := strings.CutSuffix(string(line), "\r\n")
+func parseText(header string) (netip.AddrPort, error) {
+	text, terminated := strings.CutSuffix(header[len(signature1):], "\r\n")
 	fields := strings.Split(text, " ")
 	if terminated && fields[0] == "UNKNOWN" {
 		return netip.AddrPort{}, nil
@@ -94,7 +85,7 @@ func readText(r io.Reader) (netip.AddrPort, error) {
 			return client, nil
 		}
 	}
-	return netip.AddrPort{}, fmt.Errorf("its PROXY header is malformed: %q", signature1+string(line))
+	return netip.AddrPort{}, fmt.Errorf("its PROXY header is malformed: %q", header)
 }
 
 func endpoint(protocol, address, port string) (netip.AddrPort, bool) {
@@ -121,12 +112,9 @@ func readBinary(r io.Reader) (netip.AddrPort, error) {
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
-	if command == commandLocal || transport != transportStream || family != familyIPv4 && family != familyIPv6 {
+	size := map[byte]int{familyIPv4: 4, familyIPv6: 16}[family]
+	if command == commandLocal || transport != transportStream || size == 0 {
 		return netip.AddrPort{}, nil
-	}
-	size := 4
-	if family == familyIPv6 {
-		size = 16
 	}
 	if len(body) < 2*size+4 {
 		return netip.AddrPort{}, errors.New("its PROXY header is too short for its addresses")
