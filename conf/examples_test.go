@@ -48,7 +48,7 @@ func TestExamplesLoadAndPassTheirTests(t *testing.T) {
 // A block in the manual may leave out files and other blocks, but what it has
 // must be right.
 func TestBlocksInTheManual(t *testing.T) {
-	paths, _ := filepath.Glob("../docs/*.md")
+	paths, _ := filepath.Glob("../docs/*/*.md")
 	fence := regexp.MustCompile("(?s)```hcl\n(.*?)```")
 	leftOut := regexp.MustCompile(`no tls block|no rule, so|no CA is trusted|cannot open|unknown profile|unsafe permissions`)
 	clientSettings := regexp.MustCompile(`(?m)^host "`)
@@ -76,7 +76,7 @@ func TestBlocksInTheManual(t *testing.T) {
 
 // The suggestion for an unknown key lists the keys of its block.
 func TestEveryKeyIsDocumented(t *testing.T) {
-	policy, manual := readFile(t, "../docs/policy.md"), readFile(t, "../docs/man/telnetsd.hcl.5")
+	policy, manual := readFile(t, "../docs/reference/policy.md"), readFile(t, "../docs/man/telnetsd.hcl.5")
 	const unknown = "zzzzzzzzzz = 1"
 	s := newSite(t, "")
 	for _, text := range []string{

@@ -63,7 +63,7 @@ func TestJournalAndFileHaveTheSameFields(t *testing.T) {
 }
 
 func TestManualExplainsEveryFieldAndReason(t *testing.T) {
-	page, err := os.ReadFile("../../docs/audit.md")
+	page, err := os.ReadFile("../../docs/reference/audit.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -80,7 +80,7 @@ func TestManualExplainsEveryFieldAndReason(t *testing.T) {
 	}
 	for _, name := range names {
 		if !bytes.Contains(page, []byte(name)) {
-			t.Errorf("docs/audit.md lacks %s", name)
+			t.Errorf("docs/reference/audit.md lacks %s", name)
 		}
 	}
 }

@@ -3,6 +3,8 @@ package manual_test
 import (
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -50,7 +52,8 @@ func TestPartsAreTakenFromTheirSource(t *testing.T) {
 }
 
 func TestNoLinkIsDead(t *testing.T) {
-	for _, dead := range manual.DeadLinks(append(glob(t, "docs/*.md"), glob(t, "README.md")...)...) {
+	pages := slices.Concat(glob(t, "README.md"), glob(t, "docs/*.md"), glob(t, "docs/*/*.md"))
+	for _, dead := range manual.DeadLinks(pages...) {
 		t.Error(dead)
 	}
 }
@@ -62,7 +65,40 @@ func TestDeadLinksAreFound(t *testing.T) {
 
 func TestTheReadmeListsEveryPage(t *testing.T) {
 	readme := read(t, glob(t, "README.md")[0])
-	for _, page := range glob(t, "docs/*.md") {
-		kit.Contains(t, readme, "](docs/"+filepath.Base(page)+")")
+	for _, page := range glob(t, "docs/*/*.md") {
+		kit.Contains(t, readme, "]("+strings.TrimPrefix(page, kit.Root(t)+"/")+")")
+	}
+}
+
+func TestTheGuideIsShort(t *testing.T) {
+	words := 0
+	for _, page := range glob(t, "docs/guide/*.md") {
+		words += len(strings.Fields(read(t, page)))
+	}
+	if words > 8000 {
+		t.Errorf("the guide has %d words, and may have 8000", words)
+	}
+}
+
+// The architecture page lists the files that a stranger reaches, and where a change goes.
+func TestThePagesNameNoFileThatIsGone(t *testing.T) {
+	path := regexp.MustCompile("`((?:cmd|conf|handler|iac|pam|tests|units)/[\\w./-]+)`")
+	for _, page := range append(glob(t, "docs/design/*.md"), glob(t, "README.md")...) {
+		named := path.FindAllStringSubmatch(read(t, page), -1)
+		if filepath.Base(page) == "architecture.md" && len(named) == 0 {
+			t.Errorf("%s names no file", page)
+		}
+		for _, match := range named {
+			if _, err := os.Stat(filepath.Join(kit.Root(t), match[1])); err != nil {
+				t.Errorf("%s: %v", page, err)
+			}
+		}
+	}
+}
+
+// Released programs print docs/install.md, and other pages have been cited by these names.
+func TestOldNamesLeadToTheirPages(t *testing.T) {
+	for name := range strings.FieldsSeq("install directory devices limits security architecture performance") {
+		kit.Contains(t, read(t, glob(t, "docs/"+name+".md")[0]), "/"+name+".md)")
 	}
 }

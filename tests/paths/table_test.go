@@ -226,7 +226,9 @@ func TestEveryKeyThatNamesAPathHasARow(t *testing.T) {
 	kit.Equal(t, strings.Join(found, " "), strings.Join(listed, " "))
 
 	// The manual and issue --server each have a list too.
-	for file, form := range map[string]string{"/docs/paths.md": "`%s`", "/cmd/telnetsctl/internal/serverdir/gather.go": `%s":`} {
+	for file, form := range map[string]string{
+		"/docs/reference/paths.md": "`%s`", "/cmd/telnetsctl/internal/serverdir/gather.go": `%s":`,
+	} {
 		text, err := os.ReadFile(kit.Root(t) + file)
 		kit.Check(t, err)
 		for _, key := range found {

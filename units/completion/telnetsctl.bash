@@ -13,12 +13,16 @@ _telnetsctl_syntax() {
 			'list:show what the built-in CA has issued and revoked'
 			'revoke:revoke certificates of the built-in CA'
 			'renew:renew the server certificate and the CRL of the built-in CA'
+			'restore:put the built-in CA to work again from a backup'
 			'crl:download, verify and install the CRLs of other CAs'
 			'check:find mistakes in the configuration and on this machine'
 			'explain:say what the server would do with a certificate, and why'
+			'access:say who could log in as an account'
 			'sessions:show the open sessions'
 			'kill:end a session'
 			'log:tell the story of a connection, or of the latest ones'
+			'play:play the recording of a session'
+			'metrics:print the server'\''s state for Prometheus'
 			'import:turn telnetd-ssl'\''s ssl.users into rules'
 		)
 		flags=(
@@ -55,7 +59,9 @@ _telnetsctl_syntax() {
 			'--out:files'
 			'--p12'
 			'--password-file:files'
+			'--public-key:files'
 			'--server:hosts'
+			'--valid-for:nothing'
 			'--help'
 		)
 		;;
@@ -73,6 +79,7 @@ _telnetsctl_syntax() {
 		flags=(
 			'--config:files'
 			'--dir:folders'
+			'--force'
 			'--json'
 			'--password-file:files'
 			'--help'
@@ -87,6 +94,19 @@ _telnetsctl_syntax() {
 			'--host:hosts'
 			'--json'
 			'--server:files'
+			'--help'
+		)
+		;;
+	'restore')
+		operand=nothing
+		flags=(
+			'--config:files'
+			'--crl:files'
+			'--dir:folders'
+			'--host:hosts'
+			'--json'
+			'--no-crl'
+			'--rules'
 			'--help'
 		)
 		;;
@@ -111,10 +131,13 @@ _telnetsctl_syntax() {
 	'check')
 		operand=nothing
 		flags=(
+			'--as:nothing'
 			'--config:files'
 			'--dir:folders'
 			'--json'
+			'--policy-only'
 			'--strict'
+			'--with:files'
 			'--help'
 		)
 		;;
@@ -129,6 +152,15 @@ _telnetsctl_syntax() {
 			'--json'
 			'--password-file:files'
 			'--profile:nothing'
+			'--help'
+		)
+		;;
+	'access')
+		operand=accounts
+		flags=(
+			'--config:files'
+			'--dir:folders'
+			'--json'
 			'--help'
 		)
 		;;
@@ -152,12 +184,43 @@ _telnetsctl_syntax() {
 	'log')
 		operand=sessions
 		flags=(
+			'--account:accounts'
 			'--config:files'
 			'--dir:folders'
 			'--file:files'
+			'--from:nothing'
+			'--holder:accounts'
 			'--journal'
 			'--json'
 			'--last:nothing'
+			'--reason:nothing'
+			'--serial:nothing'
+			'--since:nothing'
+			'--until:nothing'
+			'--help'
+		)
+		;;
+	'play')
+		operand=sessions
+		flags=(
+			'--config:files'
+			'--dir:folders'
+			'--file:files'
+			'--follow'
+			'--json'
+			'--max-pause:nothing'
+			'--raw'
+			'--speed:nothing'
+			'--help'
+		)
+		;;
+	'metrics')
+		operand=nothing
+		flags=(
+			'--config:files'
+			'--dir:folders'
+			'--json'
+			'--window:nothing'
 			'--help'
 		)
 		;;

@@ -23,7 +23,7 @@ for platform; do
 		$GO build -trimpath -ldflags "$GO_LDFLAGS -X main.version=$VERSION" -o "$stage/$name/" ./cmd/telnets
 	sh units/package/notices.sh "$stage/$name"/telnets* >"$stage/notices"
 	install -m 644 "$stage/notices" "$stage/$name/third-party-notices.txt"
-	install -m 644 docs/client.md "$stage/$name"
+	install -m 644 docs/reference/client.md "$stage/$name"
 	if [ "$os" = windows ]; then
 		(cd "$stage" && zip -qrX "archives/$name.zip" "$name")
 	else

@@ -1,7 +1,7 @@
 //go:build system
 
 // Package clients_test connects real clients to the installed server, with the
-// commands of docs/telnet.md, and looks at their screens through tmux.
+// commands of docs/guide/telnet.md, and looks at their screens through tmux.
 package clients_test
 
 import (
@@ -33,10 +33,10 @@ func allowInterop(h *hosttest.Host) {
 	h.Run(`sed -i 's/algorithms = "strict"/algorithms = "interop"/' /etc/telnetsd/telnetsd.hcl`)
 }
 
-// manual returns the first match of a pattern in a page under docs.
+// manual returns the first match of a pattern in a page of the guide.
 func manual(t *testing.T, page, pattern string) string {
 	t.Helper()
-	text, err := os.ReadFile(filepath.Join(kit.Root(t), "docs", page))
+	text, err := os.ReadFile(filepath.Join(kit.Root(t), "docs", "guide", page))
 	kit.Check(t, err)
 	match := regexp.MustCompile(pattern).FindSubmatch(text)
 	if match == nil {

@@ -27,7 +27,7 @@ func TestZMODEMArrivesIntactBothWays(t *testing.T) {
 		h.WriteFile("/home/alice/report", download, 0o644)
 		h.WriteFile("/root/data", upload, 0o644)
 
-		const telnets = "telnets --identity alice.pem server.example"
+		const telnets = "telnets --escape none --identity alice.pem server.example"
 		script := manual(t, "telnet.md", "(?s)```sh\n(mkfifo.*?)```")
 		for _, client := range []string{telnets, manual(t, "telnet.md", "`(inetutils-telnet -8.*?)`")} {
 			// Whichever end of a pipeline finishes last may get SIGPIPE, so only the files count.

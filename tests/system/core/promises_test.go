@@ -14,7 +14,7 @@ import (
 	"telnetsd/tests/kit/pki"
 )
 
-// TestPromisesOfTheSecurityPage tries to make sentences of docs/security.md
+// TestPromisesOfTheSecurityPage tries to make sentences of docs/design/security.md
 // false, as a local account and as the user of a session.
 func TestPromisesOfTheSecurityPage(t *testing.T) {
 	hosttest.Each(t, func(t *testing.T, h *hosttest.Host) {

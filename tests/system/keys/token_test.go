@@ -126,7 +126,7 @@ func keyInTPM(t *testing.T, h *hosttest.Host) {
 // sealedKeyOutlivesFirmware runs the manual's commands, and then changes the
 // registers that measure the firmware and Secure Boot.
 func sealedKeyOutlivesFirmware(t *testing.T, h *hosttest.Host) {
-	manual, err := os.ReadFile(kit.Root(t) + "/docs/certificates.md")
+	manual, err := os.ReadFile(kit.Root(t) + "/docs/reference/certificates.md")
 	kit.Check(t, err)
 	recipe := regexp.MustCompile(`(?m)^ *systemd-creds .*$`).FindAllString(string(manual), -1)
 	startTPM(h)

@@ -1,6 +1,6 @@
 //go:build system
 
-// Package limits_test holds the installed server to docs/limits.md: behind a real
+// Package limits_test holds the installed server to docs/reference/limits.md: behind a real
 // balancer, under fail2ban, and with a full state folder.
 package limits_test
 

@@ -130,7 +130,7 @@ func TestRefusedLineSaysWhyInTheJournal(t *testing.T) {
 	})
 }
 
-// The steps are those of docs/migration.md.
+// The steps are those of docs/guide/migration.md.
 func TestMoveToAConfigurationFile(t *testing.T) {
 	hosttest.Each(t, func(_ *testing.T, h *hosttest.Host) {
 		oldSite(h)

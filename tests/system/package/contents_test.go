@@ -57,7 +57,7 @@ func TestNoLinkInTheDebIsDead(t *testing.T) {
 	build(t)
 	dir := t.TempDir()
 	kit.Check(t, os.WriteFile(dir+"/telnetsd.deb", packages.deb, 0o600))
-	pages := strings.Fields(shell(t, dir, "dpkg-deb --extract telnetsd.deb .; ls $PWD/usr/share/doc/telnetsd/*.md"))
+	pages := strings.Fields(shell(t, dir, "dpkg-deb --extract telnetsd.deb .; find $PWD/usr/share/doc -name '*.md'"))
 	kit.Equal(t, strings.Join(manual.DeadLinks(pages...), "\n"), "")
 }
 

@@ -31,7 +31,7 @@ func TestDevicesBehindProfiles(t *testing.T) {
 		kit.Check(t, err)
 		return data
 	}
-	scripts := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(read("docs/devices.md")), -1)
+	scripts := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(read("docs/guide/devices.md")), -1)
 	addAccount, listen := scripts[0][1], scripts[1][1]
 	inTeam := pki.With(func(c *x509.Certificate) { c.Subject.OrganizationalUnit = []string{"network"} })
 
