@@ -80,6 +80,14 @@ func TestTheGuideIsShort(t *testing.T) {
 	}
 }
 
+// tests/system/directory runs these files on a real domain.
+func TestTheDirectoryRecipeIsTheTestedOne(t *testing.T) {
+	page := read(t, glob(t, "docs/guide/directory.md")[0])
+	for _, recipe := range glob(t, "tests/system/directory/testdata/recipe.*") {
+		kit.Contains(t, page, "\n"+read(t, recipe)+"```")
+	}
+}
+
 // The architecture page lists the files that a stranger reaches, and where a change goes.
 func TestThePagesNameNoFileThatIsGone(t *testing.T) {
 	path := regexp.MustCompile("`((?:cmd|conf|handler|iac|pam|tests|units)/[\\w./-]+)`")
