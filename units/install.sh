@@ -2,6 +2,7 @@
 set -eu
 umask 022
 action=$1
+selinux_module=$LIBEXECDIR/telnetsd/selinux-module
 
 suggest_sudo() {
 	[ $? = 0 ] || [ "$(id -u)" = 0 ] || echo "hint: run sudo make $action, or set DESTDIR to a folder of your own" >&2
@@ -19,6 +20,8 @@ each_file() {
 	$1 optional "$BIN/telnets-pam" "$LIBEXECDIR/telnetsd/telnets-pam"
 	$1 optional "$BIN/telnets-pkcs11" "$LIBEXECDIR/telnetsd/telnets-pkcs11"
 	$1 script units/acme/deploy-hook "$LIBEXECDIR/telnetsd/acme-deploy-hook"
+	$1 script units/selinux/selinux-module "$selinux_module"
+	$1 data units/selinux/telnetsd.cil "$DATADIR/telnetsd/telnetsd.cil"
 
 	for unit in units/*.socket units/*.service units/*.timer; do
 		$1 data "$unit" "$PREFIX/lib/systemd/system/${unit##*/}"
@@ -48,7 +51,7 @@ each_file() {
 
 expand() {
 	sed -e "s|@BINDIR@|$BINDIR|g" -e "s|@SBINDIR@|$SBINDIR|g" -e "s|@LIBEXECDIR@|$LIBEXECDIR|g" \
-		-e "s|@SYSCONFDIR@|$SYSCONFDIR|g" -e "$pam_edit" "$1"
+		-e "s|@DATADIR@|$DATADIR|g" -e "s|@SYSCONFDIR@|$SYSCONFDIR|g" -e "$pam_edit" "$1"
 }
 
 install_file() {
@@ -62,7 +65,11 @@ install_file() {
 	# Renamed into place: a connection may start the program at any moment.
 	mkdir -p "${target%/*}"
 	case $kind in
-	program | optional) install -m 755 "$source" "$target~" ;;
+	program | optional)
+		install -m 755 "$source" "$target~"
+		# An upgrade keeps the SELinux label. This fails if there is none to keep.
+		chcon --reference="$target" "$target~" 2>/dev/null || true
+		;;
 	script)
 		expand "$source" >"$target~"
 		chmod 755 "$target~"
@@ -81,8 +88,12 @@ uninstall_file() {
 	fi
 }
 
+as_root_on_this_host() {
+	[ -z "$DESTDIR" ] && [ "$(id -u)" = 0 ]
+}
+
 on_live_systemd() {
-	[ -z "$DESTDIR" ] && [ -d /run/systemd/system ] && [ "$(id -u)" = 0 ]
+	as_root_on_this_host && [ -d /run/systemd/system ]
 }
 
 case $action in
@@ -92,6 +103,9 @@ install)
 		systemd-sysusers "$PREFIX/lib/sysusers.d/telnetsd.conf"
 		systemd-tmpfiles --create "$PREFIX/lib/tmpfiles.d/telnetsd.conf"
 	fi
+	if as_root_on_this_host; then
+		"$selinux_module" install || echo "The SELinux module is not installed. Run $selinux_module install" >&2
+	fi
 	[ -n "$DESTDIR" ] || PATH=$SBINDIR:$PATH sh units/installed.sh
 	;;
 uninstall)
@@ -99,7 +113,13 @@ uninstall)
 		systemctl disable --now telnetsd.socket
 		systemctl stop 'telnetsd-*.timer'
 	fi
+	if as_root_on_this_host && [ -e "$selinux_module" ]; then
+		"$selinux_module" remove || echo 'The SELinux module telnetsd is still installed.' >&2
+	fi
 	each_file uninstall_file
+	if as_root_on_this_host; then
+		server=$SBINDIR/telnetsd sh units/removed.sh
+	fi
 	rmdir "$DESTDIR$LIBEXECDIR/telnetsd" "$DESTDIR$DATADIR/telnetsd" 2>/dev/null || true
 	;;
 esac

@@ -13,9 +13,11 @@ rm -f "$root/etc/pam.d/remote"
 install -D -m 644 units/pam/remote.pam "$root/usr/share/telnetsd/remote.pam"
 
 mkdir -p "$doc"
-install -m 644 docs/*.md docs/*.png "$doc"
+(cd docs && find . -name '*.md' -o -name '*.png') | while read -r page; do
+	install -D -m 644 "docs/$page" "$doc/$page"
+done
 install -D -m 644 -t "$doc/examples" conf/examples/*.hcl
-sed -i 's|](\.\./conf/examples|](examples|g' "$doc"/*.md
+find "$doc" -name '*.md' -exec sed -i 's|\.\./conf/examples|examples|g' {} +
 gzip -9n "$root"/usr/share/man/man?/*
 sh units/package/notices.sh $(find "$root" -type f -perm -100 -name 'telnets*') >"$doc/third-party-notices"
 
@@ -29,6 +31,7 @@ $(sed -n 's/^==== \(.*\) ====$/  \1/p' "$doc/third-party-notices")
 END
 
 cat units/package/postinstall.sh units/installed.sh >"$stage/postinstall.sh"
+cat units/package/postremove.sh units/removed.sh >"$stage/postremove.sh"
 cp units/package/preremove.sh "$stage"
 
 case $format in

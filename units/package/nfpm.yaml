@@ -23,7 +23,15 @@ contents:
 scripts:
   postinstall: "@STAGE@/postinstall.sh"
   preremove: "@STAGE@/preremove.sh"
-  postremove: units/package/postremove.sh
+  postremove: "@STAGE@/postremove.sh"
+
+# An SELinux policy that is installed along with this package may get its store only afterwards.
+deb:
+  triggers:
+    interest_noawait: [/usr/share/selinux]
+rpm:
+  scripts:
+    posttrans: units/package/posttrans.sh
 
 overrides:
   deb:

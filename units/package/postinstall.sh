@@ -3,6 +3,11 @@
 # no port: the operator enables telnetsd.socket once there is a configuration.
 set -e
 
+selinux_module=/usr/libexec/telnetsd/selinux-module
+$selinux_module install || echo "The SELinux module is not installed. Run $selinux_module install" >&2
+# dpkg's trigger means only that a policy has been installed or upgraded.
+[ "$1" != triggered ] || exit 0
+
 if command -v systemd-sysusers >/dev/null; then
 	systemd-sysusers telnetsd.conf
 elif ! getent passwd _telnetsd >/dev/null; then

@@ -9,3 +9,6 @@ fi
 if [ "$1" = purge ] && [ -d /etc/telnetsd ]; then
 	echo 'Keeping /etc/telnetsd, which may hold the key of a CA. Delete it yourself.'
 fi
+
+# arrange.sh adds units/removed.sh here.
+export server=/usr/sbin/telnetsd

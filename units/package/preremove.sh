@@ -13,6 +13,8 @@ if command -v systemctl >/dev/null; then
 	fi
 fi
 
+/usr/libexec/telnetsd/selinux-module remove || echo 'The SELinux module telnetsd is still installed.' >&2
+
 # Only the untouched copy that postinstall.sh made is ours to take away.
 if cmp -s /usr/share/telnetsd/remote.pam /etc/pam.d/remote; then
 	rm /etc/pam.d/remote

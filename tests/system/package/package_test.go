@@ -113,7 +113,9 @@ func checkExtras(t *testing.T, h *hosttest.Host) {
 	} {
 		expect(t, "warnings of man "+page, h.Run("LC_ALL=C.UTF-8 man --warnings "+page+" >/dev/null"), "")
 	}
-	expect(t, "units", h.Run("systemd-analyze verify telnetsd.socket telnetsd-renew.timer telnetsd-crl-fetch.timer"), "")
+	// systemd 252 has no limit on polling, and ignores the key that lifts it.
+	expect(t, "units", h.Run(`systemd-analyze verify telnetsd.socket telnetsd-renew.timer telnetsd-crl-fetch.timer >said 2>&1
+		if systemctl --version | grep -q '^systemd 252 '; then sed -i /PollLimitIntervalSec/d said; fi; cat said`), "")
 	h.Run("journalctl --list-catalog | grep telnetsd")
 
 	for _, shell := range []string{
