@@ -45,6 +45,7 @@ var checks = []struct {
 	{host, "login", (*checker).checkLogin},
 	{host, "the PAM helper", (*checker).checkHelper},
 	{host, "the profiles' files", (*checker).checkProfiles},
+	{host, "SELinux", (*checker).checkSELinux},
 	{host, "state_dir", (*checker).checkStateDir},
 	{host, "the audit file", (*checker).checkAudit},
 	{host, "terminals", (*checker).checkTerminals},

@@ -9,11 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/conf"
-	"telnetsd/conf/libexec"
 	"telnetsd/conf/safepath"
 	"telnetsd/handler/preflight"
 	"telnetsd/pam"
@@ -58,7 +55,6 @@ func (c *checker) checkLogin() {
 	if service.Unsafe != nil {
 		c.Addf(finding.Warning, finding.InFile(c.cfg.LoginProgram), "", "login's PAM service: %v", service.Unsafe)
 	}
-	c.checkSELinux()
 }
 
 // checkHelper runs the PAM helper and reads its PAM service, if a rule needs them.
@@ -110,37 +106,4 @@ func (c *checker) addServiceFaults(service preflight.Service) {
 		}
 		c.AddError(level, conf.Position{File: fault.File, Line: fault.Line}, "", &fault.Obstacle)
 	}
-}
-
-// checkSELinux goes by a reading of Fedora's policy, in which login reaches a
-// user's shell only from a domain that is meant to start it, such as telnetd_t.
-// A unit whose program has a general label does not run in one.
-func (c *checker) checkSELinux() {
-	const enforce = "/sys/fs/selinux/enforce"
-	state, _ := os.ReadFile(enforce) // It is absent without SELinux.
-	if strings.TrimSpace(string(state)) != "1" {
-		return
-	}
-	const cure = "run setenforce 0, or give telnetsd a policy that may start login; see docs/install.md"
-	label := serverLabel()
-	if label == "" || slices.Contains([]string{"bin_t", "usr_t", "default_t", "unlabeled_t"}, label) {
-		c.Addf(finding.Error, finding.InFile(enforce), cure,
-			"SELinux is enforcing, and login cannot reach a shell when an ordinary unit starts it")
-		return
-	}
-	c.Addf(finding.Note, finding.InFile(enforce), "",
-		"SELinux is enforcing; whether login reaches a shell depends on the policy for telnetsd's type, %s", label)
-}
-
-// serverLabel returns the SELinux type of the telnetsd beside this program, or "".
-func serverLabel() string {
-	server, _ := libexec.Find("telnetsd") // No path has no label.
-	label := make([]byte, 256)
-	if _, err := unix.Getxattr(server, "security.selinux", label); err != nil {
-		return ""
-	}
-	if parts := strings.Split(unix.ByteSliceToString(label), ":"); len(parts) >= 3 {
-		return parts[2]
-	}
-	return ""
 }
