@@ -18,7 +18,7 @@ import (
 	"telnetsd/conf/syntax"
 )
 
-const caKeys = "certificate crls crl_urls stale_crl missing_crl offline_root missing_usage dropped_serials"
+const caKeys = "certificate crls crl_urls stale_crl crl_grace missing_crl offline_root missing_usage dropped_serials"
 
 // CA is a client_ca block.
 type CA struct {
@@ -34,6 +34,8 @@ type CA struct {
 	OfflineRoot     bool     // offline_root = true: the CAs that an anchor issued need no CRL
 	AllowNoUsage    bool     // missing_usage = "allow"
 	RefuseDropped   bool     // dropped_serials = "refuse": telnetsctl fetches no CRL that lacks a serial of the last
+	// CRLGrace is how long after its next update a CRL still covers, with a warning.
+	CRLGrace time.Duration
 
 	// onDemand reads CRLFiles once. Copies of the CA share it.
 	onDemand func() ([]CRL, []error)
@@ -50,7 +52,7 @@ const (
 	crlTimePerMiB = 250 * time.Millisecond
 )
 
-// CRL is a verified revocation list and the file that it came from.
+// CRL is a verified CRL and the file that it came from.
 type CRL struct {
 	*crl.List
 	File string
@@ -68,6 +70,8 @@ func (l *loader) decodeCA(block *syntax.Node) {
 			ca.CRLURLs = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, webAddress) })
 		case "stale_crl":
 			ca.WarnStale = l.choice(n, "refuse", "warn") == "warn"
+		case "crl_grace":
+			ca.CRLGrace = l.duration(n, 0)
 		case "missing_crl":
 			ca.RefuseMissing = l.choice(n, "warn", "refuse") == "refuse"
 		case "offline_root":
@@ -91,7 +95,7 @@ func (l *loader) decodeCA(block *syntax.Node) {
 func webAddress(spelling string) (string, error) {
 	address, err := url.Parse(spelling)
 	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Host == "" {
-		return "", errors.New("not an http:// or https:// address")
+		return "", errors.New("not an http:// or https:// address; a CRL from elsewhere must be copied into its file")
 	}
 	return spelling, nil
 }

@@ -51,9 +51,9 @@ func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*Lis
 		})
 	}
 	if slot != nil {
-		defer slot.Close()
-		if lists := slot.load(slot.key(io.NewSectionReader(file, 0, MaxSize+1))); lists != nil {
-			return lists, nil
+		defer slot.folder.Close()
+		if crls := slot.load(slot.key(io.NewSectionReader(file, 0, MaxSize+1))); crls != nil {
+			return crls, nil
 		}
 	}
 	data, err := file.ReadAll()
@@ -65,14 +65,14 @@ func ReadFile(path string, issuers []*x509.Certificate, stateDir string) ([]*Lis
 		// The file may have changed since it was hashed.
 		key = slot.key(bytes.NewReader(data))
 	}
-	lists, err := Read(data, issuers)
+	crls, err := Read(data, issuers)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if slot != nil {
-		slot.store(key, lists)
+		slot.store(key, crls)
 	}
-	return lists, nil
+	return crls, nil
 }
 
 // cacheSlot is the one entry for a CRL's path: the key, a length, and then for
@@ -82,13 +82,6 @@ type cacheSlot struct {
 	name    string
 	program string
 	issuers []*x509.Certificate
-}
-
-// Close does nothing to a nil slot.
-func (s *cacheSlot) Close() {
-	if s != nil {
-		s.folder.Close()
-	}
 }
 
 func openSlot(stateDir, path string, issuers []*x509.Certificate) *cacheSlot {
@@ -135,16 +128,12 @@ func (s *cacheSlot) key(content io.Reader) []byte {
 type mapping struct{ data []byte }
 
 func (s *cacheSlot) open() *mapping {
-	file, err := s.folder.OpenFile(s.name, os.O_RDONLY, 0)
+	file, err := s.folder.Open(s.name, safepath.State, maxCacheSize)
 	if err != nil {
 		return nil
 	}
 	defer file.Close()
-	info, err := file.Stat()
-	if err != nil || info.Size() > maxCacheSize {
-		return nil
-	}
-	data, err := syscall.Mmap(int(file.Fd()), 0, int(info.Size()), syscall.PROT_READ, syscall.MAP_SHARED)
+	data, err := syscall.Mmap(file.Fd(), 0, int(file.Size), syscall.PROT_READ, syscall.MAP_SHARED)
 	if err != nil {
 		return nil
 	}
@@ -153,7 +142,7 @@ func (s *cacheSlot) open() *mapping {
 	return m
 }
 
-func (s *cacheSlot) load(key []byte) (lists []*List) {
+func (s *cacheSlot) load(key []byte) (crls []*List) {
 	m := s.open()
 	if m == nil {
 		return nil
@@ -177,13 +166,13 @@ func (s *cacheSlot) load(key []byte) (lists []*List) {
 			return nil
 		}
 		parsed.Issuer, parsed.Count, parsed.mapping = s.issuers[issuer], int(count), m
-		lists = append(lists, &parsed.List)
+		crls = append(crls, &parsed.List)
 	}
-	return lists
+	return crls
 }
 
 // store leaves the work to whoever is at it already.
-func (s *cacheSlot) store(key []byte, lists []*List) {
+func (s *cacheSlot) store(key []byte, crls []*List) {
 	lock, err := s.folder.OpenFile(".", os.O_RDONLY, 0)
 	if err != nil {
 		return
@@ -194,14 +183,14 @@ func (s *cacheSlot) store(key []byte, lists []*List) {
 	}
 	entry := cryptobyte.NewBuilder(key)
 	entry.AddUint32LengthPrefixed(func(entry *cryptobyte.Builder) {
-		for _, list := range lists {
-			entry.AddUint32(uint32(slices.Index(s.issuers, list.Issuer)))
-			entry.AddUint32(uint32(list.Count))
-			entry.AddBytes(list.der)
+		for _, one := range crls {
+			entry.AddUint32(uint32(slices.Index(s.issuers, one.Issuer)))
+			entry.AddUint32(uint32(one.Count))
+			entry.AddBytes(one.der)
 		}
 	})
 	if data, err := entry.Bytes(); err == nil && s.makeRoom(lock, len(data)) {
-		s.write(data)
+		_ = s.folder.Replace(s.name, data, 0o600) // Without the entry, the next reader verifies the file again.
 	}
 }
 
@@ -221,17 +210,4 @@ func (s *cacheSlot) makeRoom(folder *os.File, size int) bool {
 		}
 	}
 	return true
-}
-
-func (s *cacheSlot) write(data []byte) {
-	const unfinished = "unfinished"
-	// O_SYNC, so that a crash cannot leave the right key before the wrong bytes.
-	file, err := s.folder.OpenFile(unfinished, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|os.O_SYNC, 0o600)
-	if err != nil {
-		return
-	}
-	defer file.Close()
-	if _, err := file.Write(data); err != nil || s.folder.Rename(unfinished, s.name) != nil {
-		_ = s.folder.Remove(unfinished)
-	}
 }

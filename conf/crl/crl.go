@@ -7,9 +7,12 @@ package crl
 import (
 	"bytes"
 	"crypto/x509"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"math/big"
+	"runtime"
+	"strings"
 	"time"
 
 	"telnetsd/conf/pemfile"
@@ -27,11 +30,13 @@ type List struct {
 	Issuer     *x509.Certificate
 	ThisUpdate time.Time
 	NextUpdate time.Time // zero when the CRL names none
-	Number     *big.Int  // nil when the CRL has none
-	Count      int       // of revoked serials
-	Scope      Scope
-	BaseNumber *big.Int // of the complete CRL that a delta starts from; nil for a complete CRL
-	NamesDelta bool     // whether the CRL says that its CA publishes deltas
+	// NextPublish is when a Microsoft CA plans the next CRL, and is zero for other CAs.
+	NextPublish time.Time
+	Number      *big.Int // nil when the CRL has none
+	Count       int      // of revoked serials
+	Scope       Scope
+	BaseNumber  *big.Int // of the complete CRL that a delta starts from; nil for a complete CRL
+	NamesDelta  bool     // whether the CRL says that its CA publishes deltas
 
 	der, entries []byte
 	mapping      *mapping // keeps der mapped, if it is from the cache
@@ -48,37 +53,45 @@ func Read(data []byte, issuers []*x509.Certificate) ([]*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	lists := make([]*List, len(encoded))
+	crls := make([]*List, len(encoded))
 	for i, der := range encoded {
-		lists[i], err = readOne(der, issuers)
+		crls[i], err = readOne(der, issuers)
 		if err != nil {
 			return nil, err
 		}
 	}
-	return lists, nil
+	return crls, nil
 }
 
-// split returns the DER of each CRL in a file.
-func split(data []byte) (lists [][]byte, _ error) {
-	if pemfile.IsDER(data) {
-		return [][]byte{data}, nil
+// split returns the DER of each CRL in a file. Beside them the file may hold only
+// what cannot be a revocation: comments, certificates and keys.
+func split(data []byte) (crls [][]byte, _ error) {
+	if der := pemfile.Unarmored(data); der != nil { // cfssl writes bare base64.
+		return [][]byte{der}, nil
 	}
-	blocks, err := pemfile.BlocksInPlace(data)
+	blocks, err := pemfile.OnlyBlocks(data)
 	if err != nil {
 		return nil, err
 	}
 	for _, block := range blocks {
 		if block.Type == "X509 CRL" {
-			lists = append(lists, block.Bytes)
+			crls = append(crls, block.Bytes)
+		} else if !isCertificateOrKey(block) {
+			return nil, fmt.Errorf(`a %.40q block is not read; take it out, or label it "X509 CRL" if it is one`,
+				block.Type)
 		}
 	}
-	if len(lists) > 0 {
-		return lists, nil
+	if len(crls) == 0 {
+		return nil, pemfile.Missing("CRL", data, blocks)
 	}
-	if der := pemfile.Unarmored(data); len(blocks) == 0 && pemfile.IsDER(der) { // as cfssl writes it
-		return [][]byte{der}, nil
-	}
-	return nil, pemfile.Missing("CRL", data, blocks)
+	return crls, nil
+}
+
+// isCertificateOrKey does not go by the label alone, since a CRL may have been given a wrong one.
+func isCertificateOrKey(block *pem.Block) bool {
+	_, notCertificate := x509.ParseCertificate(block.Bytes)
+	_, notCRL := parse(block.Bytes)
+	return notCertificate == nil || notCRL != nil && strings.HasSuffix(block.Type, "KEY")
 }
 
 func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {
@@ -93,6 +106,12 @@ func readOne(der []byte, issuers []*x509.Certificate) (*List, error) {
 		return nil, err
 	}
 	return &parsed.List, nil
+}
+
+// DER returns a copy of the CRL as its issuer signed it.
+func (l *List) DER() []byte {
+	defer runtime.KeepAlive(l.mapping)
+	return bytes.Clone(l.der)
 }
 
 // Covers reports whether the CRL is signed under the name and with the key of issuer.
@@ -127,13 +146,15 @@ func (l *List) IsOvertakenBy(base *List) bool {
 func (l *List) Expired(now time.Time) bool { return !l.NextUpdate.IsZero() && now.After(l.NextUpdate) }
 
 // CheckDates returns nil while the CRL is current, or else why it is stale.
-func (l *List) CheckDates(now time.Time) error {
+func (l *List) CheckDates(now time.Time) error { return l.CheckDatesWithin(now, 0) }
+
+// CheckDatesWithin is CheckDates for a CRL that may be used for some time after its next update.
+func (l *List) CheckDatesWithin(now time.Time, grace time.Duration) error {
 	switch {
-	case l.Expired(now):
+	case l.Expired(now.Add(-grace)):
 		return errors.New("expired on " + l.NextUpdate.UTC().Format(time.RFC3339))
 	case l.ThisUpdate.After(now.Add(clockSkew)):
-		return errors.New("is dated " + l.ThisUpdate.UTC().Format(time.RFC3339) +
-			", which is ahead of this host's clock")
+		return fmt.Errorf("is dated %s, which is ahead of this host's clock", l.ThisUpdate.UTC().Format(time.RFC3339))
 	}
 	return nil
 }

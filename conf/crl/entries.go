@@ -40,11 +40,7 @@ func (l *List) Find(serial *big.Int) (status Status, since time.Time) {
 	if !bytes.Contains(l.entries, want) {
 		return Unlisted, time.Time{}
 	}
-	for entries := cryptobyte.String(l.entries); status != Final; {
-		listed, rest, ok := nextEntry(&entries)
-		if !ok {
-			break
-		}
+	for listed, rest := range l.eachEntry {
 		if !bytes.Equal(listed, want) {
 			continue
 		}
@@ -53,6 +49,16 @@ func (l *List) Find(serial *big.Int) (status Status, since time.Time) {
 		}
 	}
 	return status, since
+}
+
+// eachEntry yields each entry's serial and what follows it. countEntries has checked them.
+func (l *List) eachEntry(yield func(serial, rest cryptobyte.String) bool) {
+	defer runtime.KeepAlive(l.mapping)
+	for entries := cryptobyte.String(l.entries); ; {
+		if serial, rest, ok := nextEntry(&entries); !ok || !yield(serial, rest) {
+			return
+		}
+	}
 }
 
 // readEntry reads what follows an entry's serial.
@@ -74,37 +80,22 @@ func readEntry(rest cryptobyte.String) (status Status, since time.Time) {
 	return status, since
 }
 
-// Dropped counts the entries of old that the CRL lacks.
-func (l *List) Dropped(old *List) (count int) {
-	defer runtime.KeepAlive(l.mapping)
-	defer runtime.KeepAlive(old.mapping)
-	kept := make(map[string]bool, l.Count)
-	for entries := cryptobyte.String(l.entries); !entries.Empty(); {
-		serial, _, _ := nextEntry(&entries)
-		kept[string(serial)] = true
-	}
-	for entries := cryptobyte.String(old.entries); !entries.Empty(); {
-		if serial, _, _ := nextEntry(&entries); !kept[string(serial)] {
-			count++
-		}
-	}
-	return count
-}
+// Dropped counts the serials of old that the CRL lacks.
+func (l *List) Dropped(old *List) (count int) { return old.countOutside(Removed, l) }
 
 // FinalOutside counts the CRL's Final entries whose serial none of the others has.
-func (l *List) FinalOutside(others []*List) int {
-	defer runtime.KeepAlive(l.mapping)
-	defer runtime.KeepAlive(others)
+func (l *List) FinalOutside(others []*List) int { return l.countOutside(Final, others...) }
+
+// countOutside counts the serials whose entry is at least that grave, and that none of the others has.
+func (l *List) countOutside(least Status, others ...*List) int {
 	alone := map[string]bool{}
-	for entries := cryptobyte.String(l.entries); !entries.Empty(); {
-		serial, rest, _ := nextEntry(&entries)
-		if status, _ := readEntry(rest); status == Final {
+	for serial, rest := range l.eachEntry {
+		if status, _ := readEntry(rest); status >= least {
 			alone[string(serial)] = true
 		}
 	}
 	for _, other := range others {
-		for entries := cryptobyte.String(other.entries); !entries.Empty(); {
-			serial, _, _ := nextEntry(&entries)
+		for serial := range other.eachEntry {
 			delete(alone, string(serial))
 		}
 	}
@@ -120,9 +111,6 @@ func countEntries(entries cryptobyte.String) (int, error) {
 		var tag asn1.Tag
 		if !ok || !peekTime(rest) || !rest.ReadAnyASN1(&date, &tag) {
 			return 0, malformed(fmt.Sprintf("entry %d", count+1))
-		}
-		if rest.Empty() {
-			continue
 		}
 		if err := eachExtension(rest, refuseCritical); err != nil {
 			return 0, err

@@ -20,6 +20,7 @@ const (
 	oidDistributionPoint = "\x55\x1d\x1c"
 	oidAuthorityKey      = "\x55\x1d\x23"
 	oidFreshest          = "\x55\x1d\x2e"
+	oidNextPublish       = "\x2b\x06\x01\x04\x01\x82\x37\x15\x04"
 )
 
 // maxExtensions bounds the extensions of a CRL.
@@ -57,8 +58,8 @@ func parse(input cryptobyte.String) (*signedCRL, error) {
 	}
 	s.algorithm = signatureAlgorithm(algorithm)
 	if s.algorithm == x509.UnknownSignatureAlgorithm {
-		return nil, errors.New("the CRL's signature algorithm is weak or unknown; " +
-			"sign it with SHA-256 or better (openssl ca -gencrl -md sha256)")
+		return nil, errors.New(
+			"the CRL's signature algorithm is weak or unknown; sign it with SHA-256 or better (openssl: -md sha256)")
 	}
 	return &s, s.parseBody(body)
 }
@@ -73,7 +74,7 @@ func (s *signedCRL) parseBody(body cryptobyte.String) error {
 	var wrapper cryptobyte.String
 	if !body.ReadOptionalASN1((*cryptobyte.String)(&s.entries), nil, asn1.SEQUENCE) ||
 		!body.ReadOptionalASN1(&wrapper, nil, asn1.Tag(0).Constructed().ContextSpecific()) || !body.Empty() {
-		return malformed("list of entries")
+		return malformed("entries")
 	}
 	seen := map[string]bool{}
 	err := eachExtension(wrapper, func(e extension) error {
@@ -125,6 +126,8 @@ func (s *signedCRL) takeExtension(e extension) (err error) {
 		s.Scope, err = readScope(e.value, s.issuerName)
 	case oidFreshest:
 		s.NamesDelta = true
+	case oidNextPublish:
+		readTime(&e.value, &s.NextPublish) // The time only speeds up a fetch, so a malformed one does no harm.
 	case oidAuthorityKey:
 	default:
 		err = refuseCritical(e)

@@ -14,12 +14,12 @@ import (
 // Salvage returns each CRL in a file that is whole and signed by one of the issuers,
 // whatever else the file holds. It tells what a replacement must not undo. Clients
 // must not be judged by the result, since a part of a file could pass for the whole.
-func Salvage(data []byte, issuers []*x509.Certificate) (lists []*List) {
+func Salvage(data []byte, issuers []*x509.Certificate) (crls []*List) {
 	take := func(input cryptobyte.String) {
 		var der cryptobyte.String
 		for input.ReadASN1Element(&der, asn1.SEQUENCE) {
-			if list, err := readOne(der, issuers); err == nil {
-				lists = append(lists, list)
+			if one, err := readOne(der, issuers); err == nil {
+				crls = append(crls, one)
 			}
 		}
 	}
@@ -32,5 +32,5 @@ func Salvage(data []byte, issuers []*x509.Certificate) (lists []*List) {
 		der, _ := pemfile.DecodeBase64(body) // What comes before a fault may be a whole CRL.
 		take(der)
 	}
-	return lists
+	return crls
 }

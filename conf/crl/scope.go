@@ -64,7 +64,11 @@ func (s Scope) Includes(c *x509.Certificate) bool {
 	if s.OnlyUsers && c.IsCA || s.OnlyCAs && !c.IsCA {
 		return false
 	}
-	return len(s.partition) == 0 || slices.ContainsFunc(pointsOf(c), s.isNamed)
+	// Every certificate also has a point under its issuer's names (RFC 5280, end of section 6.3.3).
+	const issuerAltName = 18
+	aliases, _ := Extension(c, issuerAltName)
+	names := append(readNames(&aliases), pointName{directoryName, c.RawIssuer})
+	return len(s.partition) == 0 || slices.ContainsFunc(append(names, pointsOf(c, false)...), s.isNamed)
 }
 
 // Equal reports whether both scopes are described alike.
@@ -93,7 +97,7 @@ func (s Scope) String() string {
 
 // Partition names the distribution points of a certificate for a message. It is
 // empty if the certificate has none.
-func Partition(c *x509.Certificate) string { return describe(pointsOf(c)) }
+func Partition(c *x509.Certificate) string { return describe(pointsOf(c, true)) }
 
 func describe(names []pointName) string {
 	const maxShown = 3
@@ -149,11 +153,16 @@ func readPoint(input cryptobyte.String, issuer []byte) (names []pointName, ok bo
 	if tag == relativeName {
 		return []pointName{{directoryName, below(issuer, content)}}, true
 	}
+	names = readNames(&content)
+	return names, tag == fullName && content.Empty() && len(names) > 0
+}
+
+func readNames(input *cryptobyte.String) (names []pointName) {
 	var name pointName
-	for content.ReadAnyASN1((*cryptobyte.String)(&name.content), &name.form) {
+	for input.ReadAnyASN1((*cryptobyte.String)(&name.content), &name.form) {
 		names = append(names, name)
 	}
-	return names, tag == fullName && content.Empty() && len(names) > 0
+	return names
 }
 
 // below returns the name that has one more part than base.
@@ -168,19 +177,16 @@ func below(base cryptobyte.String, part []byte) []byte {
 	return name.BytesOrPanic()
 }
 
-// pointsOf returns the names of a certificate's distribution points. It leaves
-// out a point that is for some reasons only or that another issuer serves,
-// since the CRL there does not settle the certificate's status.
-func pointsOf(c *x509.Certificate) (names []pointName) {
+// pointsOf returns the names of a certificate's distribution points. Unless all are wanted,
+// it leaves out a point that is for some reasons only or that names a cRLIssuer, since the
+// issuer's own CRL for that point does not settle the certificate's status.
+func pointsOf(c *x509.Certificate, all bool) (names []pointName) {
 	const distributionPoints = 31
-	var points, point, name cryptobyte.String
-	value := certificateExtension(c, distributionPoints)
-	value.ReadASN1(&points, asn1.SEQUENCE)
+	var point, name cryptobyte.String
+	points, _ := Extension(c, distributionPoints)
 	for points.ReadASN1(&point, asn1.SEQUENCE) {
-		if !point.ReadASN1(&name, pointField) || !point.Empty() {
-			continue
-		}
-		if more, ok := readPoint(name, c.RawIssuer); ok {
+		named := point.ReadASN1(&name, pointField) && (all || point.Empty())
+		if more, ok := readPoint(name, c.RawIssuer); named && ok {
 			names = append(names, more...)
 		}
 	}
@@ -190,15 +196,19 @@ func pointsOf(c *x509.Certificate) (names []pointName) {
 // NamesDelta reports whether a certificate says that its CA publishes delta CRLs.
 func NamesDelta(c *x509.Certificate) bool {
 	const freshestCRL = 46
-	return certificateExtension(c, freshestCRL) != nil
+	points, _ := Extension(c, freshestCRL)
+	return points != nil
 }
 
-// certificateExtension returns the value of the extension 2.5.29.arc, or nil.
-func certificateExtension(c *x509.Certificate, arc int) cryptobyte.String {
+// Extension returns the content of the sequence that is a certificate's extension 2.5.29.arc,
+// or nil if there is none. It reports false for an extension that is no sequence.
+func Extension(c *x509.Certificate, arc int) (content cryptobyte.String, ok bool) {
 	for _, e := range c.Extensions {
 		if e.Id.Equal(encoding.ObjectIdentifier{2, 5, 29, arc}) {
-			return e.Value
+			value := cryptobyte.String(e.Value)
+			ok = value.ReadASN1(&content, asn1.SEQUENCE)
+			return content, ok
 		}
 	}
-	return nil
+	return nil, true
 }

@@ -32,8 +32,10 @@ func (s *signedCRL) signer(issuers []*x509.Certificate) (*x509.Certificate, erro
 			if err := CheckSalt(s.identifier); err != nil {
 				return nil, fmt.Errorf("the CRL %w", err)
 			}
-			err = fmt.Errorf("the CRL's signature is not that of %q: it is damaged, or from another key of that name; "+
-				"get a fresh CRL, or if the CA has a new key, add its certificate beside the old one", name)
+			//nolint:lll // one piece for grep
+			err = fmt.Errorf(
+				"the CRL's signature is not that of %q: it is damaged, or from another key of that name; get a fresh CRL, or if the CA has a new key, add its certificate beside the old one",
+				name)
 		case !MaySign(issuer):
 			err = fmt.Errorf("the certificate of %q lacks the cRLSign key usage; issue it again with that usage", name)
 		default:
@@ -64,45 +66,38 @@ func CheckSalt(identifier cryptobyte.String) error {
 	if !ok || hashLength == 0 || salt == hashLength {
 		return nil
 	}
-	return fmt.Errorf("is signed with RSA-PSS and a salt of %d bytes, but the salt must be as long as the hash, %d; "+
-		"sign it again with that salt (openssl: -sigopt rsa_pss_saltlen:digest)", salt, hashLength)
+	//nolint:lll // one piece for grep
+	return fmt.Errorf(
+		"is signed with RSA-PSS and a salt of %d bytes, but the salt must be as long as the hash, %d; sign it again with that salt (openssl: -sigopt rsa_pss_saltlen:digest)",
+		salt, hashLength)
 }
 
-// signatureAlgorithm leaves out MD5 and SHA-1 on purpose.
+// sha2Algorithms has a row for each hash. MD5 and SHA-1 are left out on purpose.
+var sha2Algorithms = [...]struct {
+	hashID, ecdsaID, rsaID string
+	ecdsa, rsa, pss        x509.SignatureAlgorithm
+}{
+	{"\x01", "\x02", "\x0b", x509.ECDSAWithSHA256, x509.SHA256WithRSA, x509.SHA256WithRSAPSS},
+	{"\x02", "\x03", "\x0c", x509.ECDSAWithSHA384, x509.SHA384WithRSA, x509.SHA384WithRSAPSS},
+	{"\x03", "\x04", "\x0d", x509.ECDSAWithSHA512, x509.SHA512WithRSA, x509.SHA512WithRSAPSS},
+}
+
+// signatureAlgorithm reads the content of an AlgorithmIdentifier. Of RSA-PSS's parameters it
+// looks only at the hash: with any other unusual one, the signature fails to verify.
 func signatureAlgorithm(identifier cryptobyte.String) x509.SignatureAlgorithm {
 	var id cryptobyte.String
 	identifier.ReadASN1(&id, asn1.OBJECT_IDENTIFIER)
-	switch string(id) {
-	case oidEd25519:
-		return x509.PureEd25519
-	case arcECDSA + "\x02":
-		return x509.ECDSAWithSHA256
-	case arcECDSA + "\x03":
-		return x509.ECDSAWithSHA384
-	case arcECDSA + "\x04":
-		return x509.ECDSAWithSHA512
-	case arcRSA + "\x0b":
-		return x509.SHA256WithRSA
-	case arcRSA + "\x0c":
-		return x509.SHA384WithRSA
-	case arcRSA + "\x0d":
-		return x509.SHA512WithRSA
-	case arcRSA + "\x0a":
-		return pssAlgorithm(identifier)
-	}
-	return x509.UnknownSignatureAlgorithm
-}
-
-// pssAlgorithm only picks the hash. With any other unusual parameter the
-// signature fails to verify.
-func pssAlgorithm(parameters []byte) x509.SignatureAlgorithm {
-	switch {
-	case bytes.Contains(parameters, []byte(arcSHA2+"\x01")):
-		return x509.SHA256WithRSAPSS
-	case bytes.Contains(parameters, []byte(arcSHA2+"\x02")):
-		return x509.SHA384WithRSAPSS
-	case bytes.Contains(parameters, []byte(arcSHA2+"\x03")):
-		return x509.SHA512WithRSAPSS
+	for _, row := range sha2Algorithms {
+		switch id := string(id); {
+		case id == oidEd25519:
+			return x509.PureEd25519
+		case id == arcECDSA+row.ecdsaID:
+			return row.ecdsa
+		case id == arcRSA+row.rsaID:
+			return row.rsa
+		case id == arcRSA+"\x0a" && bytes.Contains(identifier, []byte(arcSHA2+row.hashID)):
+			return row.pss
+		}
 	}
 	return x509.UnknownSignatureAlgorithm
 }

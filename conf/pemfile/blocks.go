@@ -10,6 +10,10 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"unicode"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/crypto/cryptobyte/asn1"
 
 	"telnetsd/conf/text"
 )
@@ -43,21 +47,12 @@ func ReadFile(path string) ([]byte, error) {
 
 // IsDER reports whether data is exactly one DER sequence.
 func IsDER(data []byte) bool {
-	if len(data) < 2 || data[0] != 0x30 {
+	if len(data) < 2 || asn1.Tag(data[0]) != asn1.SEQUENCE {
 		return false
 	}
-	if data[1] < 0x80 {
-		return len(data) == 2+int(data[1])
-	}
-	header := 2 + int(data[1]&0x7f)
-	if header > 6 || len(data) < header {
-		return false
-	}
-	var length uint64
-	for _, b := range data[2:header] {
-		length = length<<8 | uint64(b)
-	}
-	return uint64(len(data)-header) == length
+	rest := cryptobyte.String(data[2:])
+	_, ok := readBody(&rest, data[1])
+	return ok && rest.Empty()
 }
 
 // Blocks returns every PEM block in data, and none for DER. Unlike
@@ -68,7 +63,13 @@ func Blocks(data []byte) ([]*pem.Block, error) {
 }
 
 // BlocksInPlace is Blocks for a large file: the blocks overwrite data.
-func BlocksInPlace(data []byte) ([]*pem.Block, error) {
+func BlocksInPlace(data []byte) ([]*pem.Block, error) { return scan(data, false) }
+
+// OnlyBlocks is BlocksInPlace for a file of which nothing may be missed. Text may stand
+// around the blocks, but no DER, no bare base64 and no block in another encoding.
+func OnlyBlocks(data []byte) ([]*pem.Block, error) { return scan(data, true) }
+
+func scan(data []byte, onlyText bool) ([]*pem.Block, error) {
 	if IsDER(data) {
 		return nil, nil
 	}
@@ -79,13 +80,14 @@ func BlocksInPlace(data []byte) ([]*pem.Block, error) {
 	var blocks []*pem.Block
 	for {
 		before, rest, found := bytes.Cut(data, []byte(beginMark))
-		if bytes.Contains(before, []byte(endMark)) {
+		switch {
+		case bytes.Contains(before, []byte(endMark)):
 			return nil, fmt.Errorf("PEM block %d has no BEGIN line: the file is damaged", len(blocks)+1)
-		}
-		if !found && endsInBeginMark(before) {
+		case !found && endsInBeginMark(before):
 			return nil, fmt.Errorf("PEM block %d %w", len(blocks)+1, errCutShort)
-		}
-		if !found {
+		case onlyText && (found || len(blocks) > 0) && holdsData(before):
+			return nil, errMixed
+		case !found:
 			return blocks, nil
 		}
 		block, after, err := cutBlock(rest)
@@ -95,6 +97,20 @@ func BlocksInPlace(data []byte) ([]*pem.Block, error) {
 		blocks = append(blocks, block)
 		data = after
 	}
+}
+
+// holdsData reports whether what stands between blocks is more than comments. DER has control
+// characters, and starts with "MI" in base64. After a part in UTF-16, any other part
+// decodes to a long word beyond ASCII. A ^Z, with which DOS ends a file, is text.
+func holdsData(between []byte) bool {
+	const base64Line, foreignWord = 60, 200
+	for word := range bytes.FieldsSeq(bytes.TrimRight(between, "\x00\x1a")) {
+		if bytes.ContainsFunc(word, unicode.IsControl) || len(word) >= foreignWord && word[0] > unicode.MaxASCII ||
+			len(word) >= base64Line && bytes.HasPrefix(word, []byte("MI")) {
+			return true
+		}
+	}
+	return false
 }
 
 func endsInBeginMark(data []byte) bool {
@@ -147,4 +163,5 @@ func (f fault) Error() string { return string(f) }
 const (
 	errCutShort  fault = "has no END line: the file is cut short or still being written"
 	errNotBase64 fault = "is not valid base64: the file is damaged"
+	errMixed     fault = "the file mixes PEM with DER, bare base64 or another encoding; give each part a file of its own"
 )

@@ -26,20 +26,27 @@ const ErrPKCS12 fault = "the file is PKCS#12, which is not read here; unpack it 
 // order, except that those of PKCS#7, which has none, come leaf first. Blocks
 // of other kinds are ignored.
 func Certificates(data []byte) ([]*x509.Certificate, error) {
-	values, blocks, err := certificateValues(data)
+	if value := Unarmored(data); value != nil {
+		certificates, err := parseCertificates(value)
+		if err != nil {
+			err = unlessPKCS12(data, fmt.Errorf("the file is DER but no certificate or PKCS#7 chain (%w)", err))
+		}
+		return certificates, withCure(err)
+	}
+	blocks, err := Blocks(data)
 	if err != nil {
 		return nil, err
 	}
 	var certificates []*x509.Certificate
-	for _, value := range values {
-		more, err := parseCertificates(value)
-		switch {
-		case err == nil:
+	for _, block := range blocks {
+		// A label does not tell a certificate from PKCS#7, because Windows writes both under the same one.
+		switch block.Type {
+		case "CERTIFICATE", "X509 CERTIFICATE", "PKCS7", "CMS", "PKCS #7 SIGNED DATA":
+			more, err := parseCertificates(block.Bytes)
+			if err != nil {
+				return nil, withCure(fmt.Errorf("certificate %d is malformed: %w", len(certificates)+1, err))
+			}
 			certificates = append(certificates, more...)
-		case len(blocks) > 0:
-			return nil, fmt.Errorf("certificate %d is malformed: %w", len(certificates)+1, err)
-		default:
-			return nil, unlessPKCS12(data, fmt.Errorf("the file is DER but no certificate or PKCS#7 chain (%w)", err))
 		}
 	}
 	if len(certificates) == 0 {
@@ -48,21 +55,14 @@ func Certificates(data []byte) ([]*x509.Certificate, error) {
 	return certificates, nil
 }
 
-// certificateValues returns the encoded values that should be certificates, and
-// all PEM blocks. A label does not tell a certificate from PKCS#7, because
-// Windows writes both under the same one.
-func certificateValues(data []byte) (values [][]byte, blocks []*pem.Block, err error) {
-	if value := Unarmored(data); value != nil {
-		return [][]byte{value}, nil, nil
+// withCure explains the one fault that a real CA commits by default: where name constraints
+// give no address range, Windows writes an empty one. crypto/x509 has no type for that error.
+func withCure(err error) error {
+	if err == nil || !strings.Contains(err.Error(), "IP constraint contained value of length 0") {
+		return err
 	}
-	blocks, err = Blocks(data)
-	for _, block := range blocks {
-		switch block.Type {
-		case "CERTIFICATE", "X509 CERTIFICATE", "PKCS7", "CMS", "PKCS #7 SIGNED DATA":
-			values = append(values, block.Bytes)
-		}
-	}
-	return values, blocks, err
+	//nolint:lll // one piece for grep
+	return fmt.Errorf("%w; a CA's name constraints have Windows's empty IP address entry; issue that CA's certificate again, for the same key, with a range such as IPAddress=0.0.0.0,0.0.0.0 in its policy.inf", err)
 }
 
 func parseCertificates(value []byte) ([]*x509.Certificate, error) {
@@ -102,12 +102,10 @@ func DecodeBase64(data []byte) ([]byte, error) {
 	return base64.StdEncoding.AppendDecode(nil, letters)
 }
 
+// isSequence reports whether data is one sequence, of definite length or not.
 func isSequence(data []byte) bool {
-	if IsDER(data) {
-		return true
-	}
 	if !bytes.HasPrefix(data, []byte("\x30\x80")) {
-		return false
+		return IsDER(data)
 	}
 	_, err := FromBER(data)
 	return err == nil
@@ -133,7 +131,7 @@ func PKCS12(data []byte) []byte {
 }
 
 func unlessPKCS12(data []byte, err error) error {
-	if PKCS12(data) != nil {
+	if err != nil && PKCS12(data) != nil {
 		return ErrPKCS12
 	}
 	return err
@@ -142,10 +140,7 @@ func unlessPKCS12(data []byte, err error) error {
 // Key returns the first private key in data: PKCS#8, PKCS#1 or SEC 1.
 func Key(data []byte) (crypto.Signer, error) {
 	key, err := firstKey(data)
-	if err != nil {
-		return nil, unlessPKCS12(data, err)
-	}
-	return key, nil
+	return key, unlessPKCS12(data, err)
 }
 
 func firstKey(data []byte) (crypto.Signer, error) {

@@ -44,6 +44,17 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	return gaps
 }
 
+// PointCure is the advice for certificates that do not name the distribution point of their CA's CRL.
+const PointCure = trust.PointCure
+
+// LooseEnds returns the CAs of a block that are no roots, and whose issuer no block holds.
+func LooseEnds(cfg *conf.Config, ca *conf.CA) []*x509.Certificate {
+	all := trust.Configured(cfg.CAs)
+	return slices.DeleteFunc(slices.Clone(ca.Certificates), func(c *x509.Certificate) bool {
+		return !c.IsCA || slices.ContainsFunc(all, func(other *x509.Certificate) bool { return trust.NamesIssuer(c, other) })
+	})
+}
+
 // Covered returns the keys of a client_ca whose certificates within a scope these CRLs would
 // cover, in place of its own. It leaves out other blocks, and whether a CRL is current.
 func Covered(ca conf.CA, crls []*crl.List, scope crl.Scope, now time.Time) (keys []*x509.Certificate) {
@@ -87,6 +98,10 @@ func issuerGap(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time
 		return Gap{}, false
 	default:
 		what = trust.NameOf(below[unlisted].RawSubject)
+		if i := slices.IndexFunc(crls, func(one trust.Series) bool { return one.MissesByPoint(below[unlisted]) }); i >= 0 {
+			what += fmt.Sprintf(" (%s covers only %s)", crls[i].File, crls[i].Scope)
+			cure += ", or " + PointCure
+		}
 		if isRoot {
 			cure += ", or set offline_root = true if it publishes none on purpose"
 		}

@@ -129,7 +129,7 @@ func TestReadableCRLRevokesBesideAnUnreadableOne(t *testing.T) {
 	}
 }
 
-func TestWhoseAnUnreadableFileIsWithinOneBlock(t *testing.T) {
+func TestAnUnreadableFileRefusesEveryClientOfItsBlock(t *testing.T) {
 	root, other := pki.NewCA("root"), pki.NewCA("other")
 	sub, sibling := root.Intermediate("sub"), root.Intermediate("sibling")
 	const point, offline = "http://pki.test/1.crl", "offline_root = true"
@@ -139,27 +139,22 @@ func TestWhoseAnUnreadableFileIsWithinOneBlock(t *testing.T) {
 		line     string
 		readable crls
 		leaf     *pki.Cert
-		admitted bool
 	}{
-		"another root's":                {lists.Of(root, other), "", crls{root.CRL()}, root.Client("a"), true},
-		"this root's":                   {lists.Of(root, other), "", crls{other.CRL()}, root.Client("a"), false},
-		"either root's":                 {lists.Of(root, other), "", nil, root.Client("a"), false},
-		"perhaps a second CRL":          {lists.Of(root, other), "", crls{root.CRL(), other.CRL()}, root.Client("a"), false},
-		"perhaps the delta":             {lists.Of(root, other), "", crls{lists.List{NamesDelta: true}.By(root)}, root.Client("a"), false},
-		"a sibling's":                   {lists.Of(root, sub, sibling), "", crls{root.CRL(), sub.CRL()}, sub.Client("a"), true},
-		"a sibling's, offline root":     {lists.Of(root, sub, sibling), offline, crls{sub.CRL()}, sub.Client("a"), true},
-		"the offline root's or a delta": {lists.Of(root, sub), offline, crls{sub.CRL()}, sub.Client("a"), false},
-		"another partition":             {lists.Of(root), "", crls{lists.List{Partition: point}.By(root)}, root.Client("a", lists.In(point)), true},
-		"this partition":                {lists.Of(root), "", crls{lists.List{Partition: point}.By(root)}, root.Client("a"), false},
+		"another root's":                {lists.Of(root, other), "", crls{root.CRL()}, root.Client("a")},
+		"this root's":                   {lists.Of(root, other), "", crls{other.CRL()}, root.Client("a")},
+		"either root's":                 {lists.Of(root, other), "", nil, root.Client("a")},
+		"perhaps a second CRL":          {lists.Of(root, other), "", crls{root.CRL(), other.CRL()}, root.Client("a")},
+		"perhaps the delta":             {lists.Of(root, other), "", crls{lists.List{NamesDelta: true}.By(root)}, root.Client("a")},
+		"a sibling's":                   {lists.Of(root, sub, sibling), "", crls{root.CRL(), sub.CRL()}, sub.Client("a")},
+		"a sibling's, offline root":     {lists.Of(root, sub, sibling), offline, crls{sub.CRL()}, sub.Client("a")},
+		"the offline root's or a delta": {lists.Of(root, sub), offline, crls{sub.CRL()}, sub.Client("a")},
+		"another partition":             {lists.Of(root), "", crls{lists.List{Partition: point}.By(root)}, root.Client("a", lists.In(point))},
+		"this partition":                {lists.Of(root), "", crls{lists.List{Partition: point}.By(root)}, root.Client("a")},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
 			broken := s.block("corp", c.line, c.cas, append(crls{nil}, c.readable...)...)[0]
-			if c.admitted {
-				expect(t, s.load(), c.leaf.Chain(), reason.OK, broken)
-			} else {
-				s.expectUnreadable(s.load(), c.leaf, broken)
-			}
+			s.expectUnreadable(s.load(), c.leaf, broken)
 		})
 	}
 }

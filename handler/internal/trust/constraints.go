@@ -2,12 +2,12 @@ package trust
 
 import (
 	"crypto/x509"
-	encoding "encoding/asn1"
 	"slices"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
 
+	"telnetsd/conf/crl"
 	"telnetsd/conf/reason"
 )
 
@@ -20,23 +20,6 @@ const (
 	nameConstraints = 30
 	extKeyUsage     = 37
 )
-
-func isExtension(id encoding.ObjectIdentifier, arc int) bool {
-	return id.Equal(encoding.ObjectIdentifier{2, 5, 29, arc})
-}
-
-// extension returns the content of an extension's outer sequence, which is
-// empty if the certificate has no such extension.
-func extension(c *x509.Certificate, arc int) (content cryptobyte.String, ok bool) {
-	for _, e := range c.Extensions {
-		if isExtension(e.Id, arc) {
-			value := cryptobyte.String(e.Value)
-			ok = value.ReadASN1(&content, asn1.SEQUENCE)
-			return content, ok
-		}
-	}
-	return nil, true
-}
 
 func (p path) checkConstraints() error {
 	for i := 1; i < len(p); i++ {
@@ -55,8 +38,7 @@ func (p path) checkConstraints() error {
 			}
 			if name := firstForbidden(below, permitted, excluded); name != "" {
 				return reason.CertNameConstraint.Errorf(
-					"%s has %s, which the constraints of %s do not allow, or which cannot be checked against them; "+
-						"issue the certificate with names inside them",
+					"%s has %s, which the constraints of %s do not allow, or which cannot be checked against them; issue the certificate with names inside them", //nolint:lll // one piece for grep
 					NameOf(below.RawSubject), name, NameOf(p[i].RawSubject))
 			}
 		}
@@ -93,7 +75,7 @@ func (n generalName) allowed(permitted, excluded []generalName) bool {
 }
 
 func readConstraints(c *x509.Certificate) (permitted, excluded []generalName, ok bool) {
-	content, ok := extension(c, nameConstraints)
+	content, ok := crl.Extension(c, nameConstraints)
 	permitted, permittedOK := readSubtrees(&content, 0)
 	excluded, excludedOK := readSubtrees(&content, 1)
 	return permitted, excluded, ok && permittedOK && excludedOK && content.Empty()

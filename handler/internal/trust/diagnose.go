@@ -37,11 +37,12 @@ func (s *search) diagnose(failure error, ca *conf.CA, now time.Time) error {
 	invalid, ok := errors.AsType[x509.CertificateInvalidError](failure)
 	switch {
 	case ok && invalid.Reason == x509.CANotAuthorizedForThisName:
-		return reason.CertNameConstraint.Errorf("a CA in the chain may not issue this name (%.200q); "+
-			"issue the certificate with names that the CA's constraints allow", invalid.Detail)
+		return reason.CertNameConstraint.Errorf(
+			"a CA in the chain may not issue this name (%.200q); issue the certificate with names inside its constraints",
+			invalid.Detail)
 	case ok && invalid.Reason == x509.IncompatibleUsage:
-		return reason.CertUsage.Errorf("a CA in the chain is restricted to uses other than clientAuth; " +
-			"issue the certificate from a CA for clients")
+		return reason.CertUsage.Errorf(
+			"a CA in the chain is restricted to uses other than clientAuth; issue the certificate from a CA for clients")
 	}
 	return reason.CertUntrusted.Errorf(
 		"the chain is not valid (%.300q); issue the certificate again from a client_ca", failure.Error())
@@ -97,10 +98,12 @@ func refuseSignature(c, issuer *x509.Certificate, err error) error {
 	subject, issuerName := NameOf(c.RawSubject), NameOf(c.RawIssuer)
 	_, forbidden := errors.AsType[x509.ConstraintViolationError](err)
 	_, weak := errors.AsType[x509.InsecureAlgorithmError](err)
-	switch salt := crl.CheckSalt(signatureIdentifier(c)); {
+	identifier, _ := unsigned(c)
+	switch salt := crl.CheckSalt(identifier); {
 	case forbidden:
-		return reason.CertUsage.Errorf("%s is from %s, which may not sign certificates; "+
-			"issue it from a CA (basicConstraints CA:TRUE, keyCertSign)", subject, issuerName)
+		return reason.CertUsage.Errorf(
+			"%s is from %s, which may not sign certificates; issue it from a CA (basicConstraints CA:TRUE, keyCertSign)",
+			subject, issuerName)
 	case issuer.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm || issuer.PublicKeyAlgorithm == x509.DSA:
 		return refuseKey(issuer)
 	case salt != nil:
@@ -115,13 +118,14 @@ func refuseSignature(c, issuer *x509.Certificate, err error) error {
 		subject, issuerName)
 }
 
-// signatureIdentifier returns the content of a certificate's AlgorithmIdentifier.
-func signatureIdentifier(c *x509.Certificate) (identifier cryptobyte.String) {
-	input := cryptobyte.String(c.Raw)
-	if input.ReadASN1(&input, asn1.SEQUENCE) && input.SkipASN1(asn1.SEQUENCE) {
-		input.ReadASN1(&identifier, asn1.SEQUENCE)
-	}
-	return identifier
+// unsigned returns the content of a certificate's AlgorithmIdentifier, and whatever follows its signature.
+func unsigned(c *x509.Certificate) (identifier, rest cryptobyte.String) {
+	rest = c.Raw // crypto/x509 has read these parts, so none of the steps can fail.
+	rest.ReadASN1(&rest, asn1.SEQUENCE)
+	rest.SkipASN1(asn1.SEQUENCE)
+	rest.ReadASN1(&identifier, asn1.SEQUENCE)
+	rest.SkipASN1(asn1.BIT_STRING)
+	return identifier, rest
 }
 
 func checkDates(c *x509.Certificate, now time.Time) error {

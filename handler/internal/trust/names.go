@@ -11,6 +11,7 @@ import (
 	"golang.org/x/crypto/cryptobyte/asn1"
 
 	"telnetsd/conf"
+	"telnetsd/conf/crl"
 	"telnetsd/conf/dn"
 )
 
@@ -46,7 +47,7 @@ func readNames(c *x509.Certificate) (names []generalName, ok bool) {
 	for _, address := range subject.Values(emailAttribute) {
 		names = append(names, generalName{form: emailForm, text: address, isText: true})
 	}
-	alternatives, ok := extension(c, subjectAltName)
+	alternatives, ok := crl.Extension(c, subjectAltName)
 	for ok && !alternatives.Empty() {
 		var name generalName
 		ok = name.read(&alternatives)

@@ -1,13 +1,14 @@
 package trust
 
 import (
+	"cmp"
 	"crypto/rsa"
 	"crypto/x509"
-	"crypto/x509/pkix"
 	"slices"
 	"time"
 
 	"telnetsd/conf"
+	"telnetsd/conf/crl"
 	"telnetsd/conf/reason"
 )
 
@@ -35,13 +36,10 @@ func (s *search) validPaths(ca *conf.CA, set conf.Algorithms, now time.Time) ([]
 	if err := checkUsage(s.leaf, ca); err != nil {
 		return nil, err
 	}
-	var valid []path
-	for _, p := range paths {
+	valid := slices.DeleteFunc(paths, func(p path) bool {
 		err = p.check(set)
-		if err == nil {
-			valid = append(valid, p)
-		}
-	}
+		return err != nil
+	})
 	if len(valid) == 0 {
 		return nil, err
 	}
@@ -52,18 +50,16 @@ func (s *search) validPaths(ca *conf.CA, set conf.Algorithms, now time.Time) ([]
 // the algorithm set. The set comes last, so that algorithms = "interop" is named as
 // the cure only when nothing else is wrong with the path.
 func (p path) check(set conf.Algorithms) error {
-	if err := p.checkLength(); err != nil {
-		return err
-	}
-	if err := p.checkConstraints(); err != nil {
+	if err := cmp.Or(p.checkLength(), p.checkConstraints()); err != nil {
 		return err
 	}
 	if c := p.firstOutside(conf.Interop); c != nil {
 		return refuseKey(c)
 	}
 	if c := p.firstOutside(set); c != nil {
-		return reason.TLSAlgorithm.Errorf(`the key of %s is %s, which algorithms = "strict" does not allow; `+
-			`set algorithms = "interop", or use Ed25519 keys`, NameOf(c.RawSubject), conf.KeyType(c.PublicKey))
+		return reason.TLSAlgorithm.Errorf(
+			`the key of %s is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use Ed25519 keys`, //nolint:lll // one piece for grep
+			NameOf(c.RawSubject), conf.KeyType(c.PublicKey))
 	}
 	return nil
 }
@@ -87,12 +83,9 @@ func (p path) checkLength() error {
 
 // firstOutside returns the first certificate whose key the set does not allow.
 func (p path) firstOutside(set conf.Algorithms) *x509.Certificate {
-	if !set.AllowsLeaf(p[0].PublicKey) {
-		return p[0]
-	}
-	for _, issuer := range p[1:] {
-		if !set.AllowsIssuer(issuer.PublicKey) {
-			return issuer
+	for i, c := range p {
+		if i == 0 && !set.AllowsLeaf(c.PublicKey) || i > 0 && !set.AllowsIssuer(c.PublicKey) {
+			return c
 		}
 	}
 	return nil
@@ -117,9 +110,8 @@ func refuseKey(c *x509.Certificate) error {
 // than crypto/x509, for which a certificate without extended key usages has them all.
 func checkUsage(leaf *x509.Certificate, ca *conf.CA) error {
 	const unmarked = "%s is not marked for client authentication; issue it with extendedKeyUsage = clientAuth"
-	hasUsages := slices.ContainsFunc(leaf.Extensions, func(e pkix.Extension) bool {
-		return isExtension(e.Id, extKeyUsage)
-	})
+	usages, _ := crl.Extension(leaf, extKeyUsage) // crypto/x509 has refused one that is no sequence.
+	hasUsages := usages != nil
 	switch name := leaf.RawSubject; {
 	case !hasUsages && !ca.AllowNoUsage:
 		return reason.CertUsage.Errorf(unmarked+`, or set missing_usage = "allow"`, NameOf(name))

@@ -2,14 +2,26 @@ package trust
 
 import (
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"telnetsd/conf"
 	"telnetsd/conf/crl"
 	"telnetsd/conf/reason"
 )
+
+// ErrCRLUnreadable is in the chain of a refusal whose only cause is a CRL file of the client's
+// CA that is missing, damaged, unsafe or does not answer. Its code is crl_missing.
+// No CRL that could be read revokes the client.
+var ErrCRLUnreadable = errors.New("a CRL cannot be read")
+
+// unreadableError is a refusal that also matches ErrCRLUnreadable.
+type unreadableError struct{ error }
+
+func (e unreadableError) Unwrap() []error { return []error{e.error, ErrCRLUnreadable} }
 
 // level ranks what the CRLs say, from the best to the worst. Revocation is
 // the worst, since only it ends open sessions.
@@ -68,12 +80,13 @@ func best[T any](items []T, judge func(T) standing) (least standing) {
 type inquiry struct {
 	cfg          *conf.Config
 	now          time.Time
+	leaf         *x509.Certificate // the client's certificate, if there is a client
 	certificates []*x509.Certificate
 	signers      map[signerKey]authorization
 }
 
-func newInquiry(cfg *conf.Config, now time.Time) *inquiry {
-	return &inquiry{cfg: cfg, now: now, certificates: Configured(cfg.CAs), signers: map[signerKey]authorization{}}
+func newInquiry(cfg *conf.Config, leaf *x509.Certificate, now time.Time) *inquiry {
+	return &inquiry{cfg, now, leaf, Configured(cfg.CAs), map[signerKey]authorization{}}
 }
 
 // admit judges each client_ca by its best path; paths[i] holds those under cfg.CAs[i].
@@ -135,17 +148,17 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 		return q.judgeAnchor(ca, c)
 	}
 	owners := q.ownersFor(ca, p[1:])
-	// covering holds the CRLs that cover c, and states the standing that each would give
-	// it. revokeOnly holds those that can revoke c but cannot vouch for it.
-	var covering, revokeOnly []Series
-	var states []standing
+	// covering holds the standing that each CRL which covers c would give it. outOfScope holds the CRLs
+	// that could vouch for c but for their scope, and revokeOnly those whose signer can only revoke it.
+	var covering []standing
+	var outOfScope, revokeOnly []Series
 	var s standing
 	for _, one := range SeriesFrom(owners, c.RawIssuer) {
 		signer := q.authorize(ca, one.Issuer, p[1:])
 		switch {
 		case signer.entitled && one.Includes(c):
 			state := worse(signer.standing, one.judgeFreshness(ca, c, q.now))
-			covering, states = append(covering, one), append(states, state)
+			covering = append(covering, state)
 			// A CRL from the key that signed c must be current. A CRL from another
 			// key of the same CA may be stale, as long as a better one covers c.
 			if one.Covers(p[1]) {
@@ -153,19 +166,16 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 			}
 			s = worse(s, one.revokes(c))
 		case signer.entitled:
+			outOfScope = append(outOfScope, one)
 			s = worse(s, one.revokes(c))
 		case signer.related || one.Owner == ca:
 			revokeOnly = append(revokeOnly, one)
 		}
 	}
-	coverage := best(states, func(s standing) standing { return s })
-	var doubt standing
-	for _, owner := range owners {
-		doubt = worse(doubt, judgeUnreadable(owner, p, covering, underOfflineRoot(ca, p), q.now))
-	}
+	coverage, doubt := best(covering, func(s standing) standing { return s }), judgeUnreadable(owners)
 	// The CRL that seems to be lacking may be the one that cannot be read.
-	if len(covering) == 0 && doubt.level != unreadable {
-		coverage = judgeUncovered(ca, p)
+	if len(covering) == 0 && doubt.level == clean {
+		coverage = q.judgeUncovered(ca, p, outOfScope)
 	}
 	// Where no CRL covers c, the dates of these count too. Their entries count
 	// unless the CRL has expired and a usable one covers c.
@@ -178,6 +188,18 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 		}
 	}
 	return worse(worse(coverage, s), doubt)
+}
+
+// judgeUnreadable refuses if one of these blocks has a CRL file that cannot be read.
+// Such a file does not say whose CRL it is, so it may revoke any client of its block.
+func judgeUnreadable(owners []*conf.CA) standing {
+	for _, owner := range owners {
+		if _, faults := owner.ReadCRLs(); len(faults) > 0 {
+			return standing{unreadable, fmt.Sprintf("client_ca %q cannot read a CRL: %v; %s",
+				owner.Name, faults[0], RefreshCure)}
+		}
+	}
+	return standing{}
 }
 
 // judgeAnchor returns the standing of an anchor. No CRL has to cover an anchor, but
@@ -217,25 +239,44 @@ func hasCRLs(ca *conf.CA) bool { return len(ca.CRLs)+len(ca.CRLFiles) > 0 }
 // telnetsctl check points that out, so a login does not warn of it again.
 func DoesWithoutCRLs(ca *conf.CA) bool { return !hasCRLs(ca) && !ca.RefuseMissing }
 
-// underOfflineRoot reports whether offline_root exempts a path's first certificate from
-// having a CRL.
-func underOfflineRoot(ca *conf.CA, p path) bool {
-	return ca.OfflineRoot && len(p) > 1 && p[0].IsCA && crl.SameName(p[0].RawIssuer, p.anchor().RawSubject)
+// isRootsCA reports whether a path starts at a CA that its anchor has issued, which is what
+// offline_root exempts from having a CRL. A client's own certificate is never that, whatever it says.
+func (q *inquiry) isRootsCA(p path) bool {
+	return p[0].IsCA && !p[0].Equal(q.leaf) && crl.SameName(p[0].RawIssuer, p.anchor().RawSubject)
 }
 
 // judgeUncovered returns the standing of a path's first certificate, which no CRL covers.
-func judgeUncovered(ca *conf.CA, p path) standing {
-	c := p[0]
-	if underOfflineRoot(ca, p) || DoesWithoutCRLs(ca) {
-		return standing{}
+// others holds its issuer's CRLs for other scopes.
+func (q *inquiry) judgeUncovered(ca *conf.CA, p path, others []Series) (s standing) {
+	c, points := p[0], crl.Partition(p[0])
+	if ca.OfflineRoot && q.isRootsCA(p) || DoesWithoutCRLs(ca) {
+		return s
 	}
-	detail := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",
+	cause := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",
 		ca.Name, NameOf(c.RawIssuer), NameOf(c.RawSubject))
-	if partition := crl.Partition(c); partition != "" {
-		detail += ", whose CRL is at " + partition
+	cure := "add that CRL and its signer's certificate"
+	if points != "" {
+		cause += ", whose CRL is at " + points
+	}
+	if strings.HasPrefix(strings.ToLower(points), `"ldap`) {
+		cure += " (telnetsctl crl fetch cannot read ldap:, so give it an HTTP address of that CRL, or copy the CRL in)"
+	}
+	i := slices.IndexFunc(others, func(one Series) bool { return one.MissesByPoint(c) })
+	switch {
+	case i >= 0 && points == "":
+		cause += fmt.Sprintf(", which names no distribution point; %s covers only %s", others[i].File, others[i].Scope)
+		// A CA whose certificates name no point, as step-ca's do not, means this CRL
+		// for them all. It cannot vouch for them, but it must not be stale either.
+		s, cure = others[i].judgeDates(ca, q.now), PointCure
+	case i >= 0:
+		cause += fmt.Sprintf("; %s covers only %s", others[i].File, others[i].Scope)
+		cure += ", or " + PointCure
+	}
+	if q.isRootsCA(p) {
+		cure += ", or set offline_root = true if the root publishes no CRL"
 	}
 	if ca.RefuseMissing {
-		return standing{uncovered, detail + `; add that CRL and its signer's certificate, or set missing_crl = "warn"`}
+		return worse(standing{uncovered, cause + "; " + cure + `, or set missing_crl = "warn"`}, s)
 	}
-	return standing{warned, detail + ", so a revocation would be missed; add that CRL and its signer's certificate"}
+	return worse(standing{warned, cause + ", so a revocation could be missed; " + cure}, s)
 }

@@ -37,28 +37,21 @@ func newSearch(authority, presented []*x509.Certificate) *search {
 // reachable returns the certificates of a client_ca that could be on a path, by
 // their names. That keeps a large bundle from being compared pair by pair.
 func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
-	reached := make([]bool, len(authority))
-	var issuers [][]byte
+	reached, sought := map[*x509.Certificate]bool{}, map[string]bool{}
 	for queue := slices.Clone(presented); len(queue) > 0; queue = queue[1:] {
 		name := queue[0].RawIssuer
-		if slices.ContainsFunc(issuers, func(seen []byte) bool { return bytes.Equal(seen, name) }) {
+		if sought[string(name)] {
 			continue
 		}
-		issuers = append(issuers, name)
-		for i, c := range authority {
-			if !reached[i] && (crl.SameName(c.RawSubject, name) || c.Equal(presented[0])) {
-				reached[i] = true
+		sought[string(name)] = true
+		for _, c := range authority {
+			if !reached[c] && (crl.SameName(c.RawSubject, name) || c.Equal(presented[0])) {
+				reached[c] = true
 				queue = append(queue, c)
 			}
 		}
 	}
-	var found []*x509.Certificate
-	for i, c := range authority {
-		if reached[i] {
-			found = append(found, c)
-		}
-	}
-	return found
+	return slices.DeleteFunc(slices.Clone(authority), func(c *x509.Certificate) bool { return !reached[c] })
 }
 
 // isAnchor reports whether paths may end at c, a certificate of the client_ca. A root
@@ -133,10 +126,9 @@ type adapter func(c *x509.Certificate, isLeaf bool) x509.Certificate
 // and returns those paths made of the originals.
 func (s *search) build(usage x509.ExtKeyUsage, now time.Time, adapt adapter) ([]path, error) {
 	originals := map[*x509.Certificate]*x509.Certificate{}
-	unify := s.nameUnifier()
 	show := func(c *x509.Certificate, isLeaf bool) *x509.Certificate {
 		shown := adapt(c, isLeaf)
-		shown.RawSubject, shown.RawIssuer = unify(c.RawSubject), unify(c.RawIssuer)
+		shown.RawSubject, shown.RawIssuer = s.unify(c.RawSubject), s.unify(c.RawIssuer)
 		originals[&shown] = c
 		return &shown
 	}
@@ -162,25 +154,15 @@ func (s *search) build(usage x509.ExtKeyUsage, now time.Time, adapt adapter) ([]
 	return paths, err
 }
 
-// nameUnifier returns a function that gives one spelling to the names that RFC 5280
-// holds equal, because crypto/x509 compares their bytes. Only a name that the
-// leaf or an intermediate gives as its issuer can matter.
-func (s *search) nameUnifier() func(name []byte) []byte {
-	var issuers [][]byte
-	find := func(name []byte) int {
-		return slices.IndexFunc(issuers, func(known []byte) bool { return crl.SameName(known, name) })
-	}
-	for _, c := range append([]*x509.Certificate{s.leaf}, s.intermediates...) {
-		if find(c.RawIssuer) < 0 {
-			issuers = append(issuers, c.RawIssuer)
+// unify gives one spelling to the names that RFC 5280 holds equal, because crypto/x509 compares
+// their bytes. Only a name that the leaf or an intermediate gives as its issuer can matter.
+func (s *search) unify(name []byte) []byte {
+	for _, c := range append(path{s.leaf}, s.intermediates...) {
+		if crl.SameName(c.RawIssuer, name) {
+			return c.RawIssuer
 		}
 	}
-	return func(name []byte) []byte {
-		if i := find(name); i >= 0 {
-			return issuers[i]
-		}
-		return name
-	}
+	return name
 }
 
 // withoutOwnChecks hides from crypto/x509 what it judges otherwise than RFC 5280
@@ -201,10 +183,10 @@ func withoutOwnChecks(c *x509.Certificate, isLeaf bool) x509.Certificate {
 // unknownExtensions returns the critical extensions that nothing here checks.
 func unknownExtensions(c *x509.Certificate) []encoding.ObjectIdentifier {
 	return slices.DeleteFunc(slices.Clone(c.UnhandledCriticalExtensions), func(id encoding.ObjectIdentifier) bool {
-		if isExtension(id, subjectAltName) {
+		if id.Equal(encoding.ObjectIdentifier{2, 5, 29, subjectAltName}) {
 			names, ok := readNames(c)
 			return ok && len(names) > 0
 		}
-		return isExtension(id, nameConstraints)
+		return id.Equal(encoding.ObjectIdentifier{2, 5, 29, nameConstraints})
 	})
 }

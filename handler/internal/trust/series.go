@@ -13,6 +13,11 @@ import (
 // RefreshCure is the advice for a CRL that is stale or cannot be read.
 const RefreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 
+// PointCure is the advice for a certificate that does not name the distribution point of its CA's CRL.
+//
+//nolint:lll // one piece for grep
+const PointCure = "issue certificates that name that distribution point, without a cRLIssuer (step-ca: crlDistributionPoints in the template)"
+
 // Series is a complete CRL with its deltas, or a delta that has no complete
 // CRL. Such a delta revokes, but covers nothing.
 type Series struct {
@@ -40,20 +45,17 @@ func SeriesFrom(owners []*conf.CA, name []byte) []Series {
 		}
 	}
 	for _, delta := range deltas {
-		paired := false
+		if !slices.ContainsFunc(all, func(s Series) bool { return delta.IsDeltaOf(s.List) }) {
+			all = append(all, delta)
+		}
 		for i := range all {
 			switch s := &all[i]; {
 			case !delta.IsDeltaOf(s.List):
 			case delta.IsOvertakenBy(s.List):
 				s.overtaken = append(s.overtaken, delta.CRL)
-				paired = true
 			default:
 				s.Updates = append(s.Updates, delta.CRL)
-				paired = true
 			}
-		}
-		if !paired {
-			all = append(all, delta)
 		}
 	}
 	return all
@@ -61,6 +63,11 @@ func SeriesFrom(owners []*conf.CA, name []byte) []Series {
 
 // Includes reports whether the series covers a certificate of its issuer.
 func (s Series) Includes(c *x509.Certificate) bool { return !s.IsDelta() && s.Scope.Includes(c) }
+
+// MissesByPoint reports whether a series that does not cover c would do so if c named its distribution point.
+func (s Series) MissesByPoint(c *x509.Certificate) bool {
+	return !s.IsDelta() && crl.Scope{OnlyUsers: s.Scope.OnlyUsers, OnlyCAs: s.Scope.OnlyCAs}.Includes(c)
+}
 
 // revokes returns a revoked standing if the series names c, and otherwise a clean one.
 // An entry counts whatever the CRL's dates and scope: a CA uses a serial once, so
@@ -98,17 +105,12 @@ func (s Series) revokes(c *x509.Certificate) standing {
 // judgeFreshness says how far the series can be relied on for a certificate that it covers.
 func (s Series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
 	state := s.judgeDates(ca, now)
-	if s.missesDelta(c, now) {
+	if (s.NamesDelta || crl.NamesDelta(c)) && s.LacksDelta(now) {
 		return worse(state, standing{warned, fmt.Sprintf(
-			"the CRL %s has no current delta CRL beside it, so the latest revocations are missed; "+
-				"add the delta to crls and crl_urls", s.File)})
+			"the CRL %s has no current delta CRL, so the latest revocations are missed; add one to crls and crl_urls",
+			s.File)})
 	}
 	return state
-}
-
-// missesDelta reports whether the CRL or c announces a delta that the series lacks.
-func (s Series) missesDelta(c *x509.Certificate, now time.Time) bool {
-	return (s.NamesDelta || crl.NamesDelta(c)) && s.LacksDelta(now)
 }
 
 // LacksDelta reports whether the series has no delta, or only deltas that the
@@ -118,32 +120,30 @@ func (s Series) LacksDelta(now time.Time) bool {
 		!slices.ContainsFunc(s.overtaken, func(delta conf.CRL) bool { return !delta.Expired(now) })
 }
 
-// judgeDates returns a clean standing for a current series. A stale one refuses unless
-// the client_ca that holds it has stale_crl = "warn". If ca, which relies on the
-// series, has missing_crl = "refuse", it must have stale_crl = "warn" as well.
+// judgeDates returns a clean standing for a current series. A stale one refuses unless the
+// client_ca that holds it bears with that. If ca, which relies on the series, has
+// missing_crl = "refuse", it must bear with it as well.
 func (s Series) judgeDates(ca *conf.CA, now time.Time) standing {
-	fault := s.staleness(now)
+	bears := func(block *conf.CA) bool { return block.WarnStale || s.staleness(now, block.CRLGrace) == "" }
+	fault := s.staleness(now, 0)
 	switch {
 	case fault == "":
 		return standing{}
-	case s.Owner.WarnStale && (ca.WarnStale || !ca.RefuseMissing):
+	case bears(s.Owner) && (bears(ca) || !ca.RefuseMissing):
 		return standing{warned, fault + "; " + RefreshCure}
 	}
 	return standing{stale, fault + "; " + RefreshCure + `, or set stale_crl = "warn"`}
 }
 
-// staleness says why the series is not current, and is empty if it is.
-func (s Series) staleness(now time.Time) string {
-	if err := s.CheckDates(now); err != nil {
-		return fmt.Sprintf("the CRL %s %v", s.File, err)
-	}
-	for _, delta := range s.Updates {
-		if delta.Outruns(s.List) {
+// staleness says why the series is not current, even with some grace, and is empty if it is.
+func (s Series) staleness(now time.Time, grace time.Duration) string {
+	for _, one := range append([]conf.CRL{s.CRL}, s.Updates...) {
+		if one.IsDeltaOf(s.List) && one.Outruns(s.List) {
 			return fmt.Sprintf("the CRL %s is older than number %v, from which the delta %s starts",
-				s.File, delta.BaseNumber, delta.File)
+				s.File, one.BaseNumber, one.File)
 		}
-		if err := delta.CheckDates(now); err != nil {
-			return fmt.Sprintf("the CRL %s %v", delta.File, err)
+		if err := one.CheckDatesWithin(now, grace); err != nil {
+			return fmt.Sprintf("the CRL %s %v", one.File, err)
 		}
 	}
 	return ""

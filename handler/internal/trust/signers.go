@@ -83,7 +83,7 @@ func (q *inquiry) unfitToSign(p path) bool {
 // CRLsFor returns a configured certificate's path, and the complete CRLs that can vouch
 // for what it has issued. The path is nil if it can issue nothing at present.
 func CRLsFor(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time.Time) ([]*x509.Certificate, []Series) {
-	q := newInquiry(cfg, now)
+	q := newInquiry(cfg, nil, now)
 	paths := newSearch(ca.Certificates, path{issuer}).signedPaths(q.now)
 	signsCertificates := issuer.IsCA || issuer.Version < 3
 	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {

@@ -62,10 +62,9 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 		if cfg.AllowsAnonymous() {
 			return Client{}, nil
 		}
-		return Client{}, reason.CertMissing.Errorf("the client sent no certificate and no rule is anonymous; " +
-			"connect with one (telnets --identity FILE). " +
-			"A client also withholds one whose key is outside the algorithm set; " +
-			`algorithms = "interop" admits P-256, P-384 and RSA`)
+		//nolint:lll // one piece for grep
+		return Client{}, reason.CertMissing.Errorf(
+			`the client sent no certificate and no rule is anonymous; connect with one (telnets --identity FILE). A client also withholds one whose key is outside the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
 	}
 	presented, err := parseChain(chain)
 	if len(presented) == 0 {
@@ -79,7 +78,7 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 	if err != nil {
 		return refused, err
 	}
-	client, err := newInquiry(cfg, now).admit(paths)
+	client, err := newInquiry(cfg, presented[0], now).admit(paths)
 	client.Leaf = presented[0]
 	if len(client.CAs) > 0 {
 		client.Chain = encode(completed, presented)
@@ -119,7 +118,7 @@ func Revoked(cfg *conf.Config, chain [][]byte) error {
 		return nil
 	}
 	now := time.Now()
-	q := newInquiry(cfg, now)
+	q := newInquiry(cfg, presented[0], now)
 	if completed := complete(cfg.CAs, presented); completed != nil {
 		presented = completed
 	}
@@ -161,6 +160,11 @@ func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 		if err != nil {
 			return presented, reason.CertUntrusted.Errorf("certificate %d is malformed (%.200q); issue it again",
 				i+1, err.Error())
+		}
+		// crypto/x509 ignores such bytes, and anyone can add them to a trusted certificate.
+		if _, rest := unsigned(certificate); !rest.Empty() {
+			return presented, reason.CertUntrusted.Errorf(
+				"certificate %d has bytes after its signature; get it from its CA again", i+1)
 		}
 		presented = append(presented, certificate)
 		if err := checkKeySize(certificate); err != nil {

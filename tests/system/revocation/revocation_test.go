@@ -4,9 +4,11 @@
 package revocation
 
 import (
+	"crypto/x509"
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"telnetsd/tests/host/hosttest"
 	"telnetsd/tests/kit"
@@ -25,6 +27,7 @@ func TestRevocation(t *testing.T) {
 		t.Run("downloads without root", func(t *testing.T) { downloadsWithoutRoot(t, h.For(t)) })
 		t.Run("into a folder of bob's", func(t *testing.T) { intoAnothersFolder(t, h.For(t)) })
 		t.Run("through the unit's proxy", func(t *testing.T) { throughTheProxy(t, h.For(t)) })
+		t.Run("when it is due", func(t *testing.T) { fetchedWhenDue(t, h.For(t)) })
 	})
 }
 
@@ -117,4 +120,27 @@ printf 'HTTP/1.0 200 OK\r\n\r\n'; cat /srv/pki/corp.crl
 	h.Run("systemctl restart telnetsd-crl-fetch.service; cmp /srv/pki/corp.crl /etc/telnetsd/proxied.crl")
 	kit.Contains(t, h.Run("cat /run/proxied"), "GET http://pki.invalid/corp.crl")
 	kit.Contains(t, h.Run("systemctl show -p Wants telnetsd-crl-fetch.service"), "network-online.target")
+}
+
+// The hourly timer has had its first run before the new CRL is published, so only the other can fetch that.
+func fetchedWhenDue(t *testing.T, h *hosttest.Host) {
+	h.WriteFile("/srv/pki/due.crl", h.CA.CRLWith(func(l *x509.RevocationList) {
+		l.NextUpdate = time.Now().Add(10 * time.Minute)
+	}), 0o644)
+	fetching(h, "due.crl", "http://127.0.0.1:8080/due.crl")
+	h.WriteFile("/etc/systemd/system/telnetsd-crl-due.timer.d/fast.conf",
+		[]byte("[Timer]\nOnActiveSec=1s\nOnUnitInactiveSec=1s\n"), 0o644)
+	h.Run("rm /etc/default/telnetsd-crl-fetch; systemctl daemon-reload")
+	h.Run("systemctl start telnetsd-crl-fetch.service; systemctl start telnetsd-crl-fetch.timer")
+	h.Until("systemctl show -p LastTriggerUSecMonotonic --value telnetsd-crl-fetch.timer | grep -vx 0")
+	h.Run("systemctl start telnetsd-crl-fetch.service")
+
+	h.WriteFile("/srv/pki/due.crl", h.CA.CRL(), 0o644)
+	h.Run("systemctl start telnetsd-crl-due.service; ! cmp /srv/pki/due.crl /etc/telnetsd/due.crl")
+	h.Run(`date -u -d '-20 min' '+{"tried":"%FT%TZ"}' >/etc/telnetsd/.due.crl.fetched`)
+	h.Until("cmp /srv/pki/due.crl /etc/telnetsd/due.crl")
+	journal := h.Until("journalctl -u telnetsd-crl-due.service | grep Updated && journalctl -u telnetsd-crl-due.service")
+	kit.Equal(t, strings.Contains(journal, "Starting"), false)
+	h.Run("systemctl stop telnetsd-crl-fetch.timer")
+	h.Until("! systemctl is-active telnetsd-crl-due.timer")
 }

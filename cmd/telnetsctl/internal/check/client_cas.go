@@ -1,15 +1,7 @@
 package check
 
 import (
-	"errors"
-	"io/fs"
-	"path/filepath"
-
-	"telnetsd/cmd/telnetsctl/internal/ca"
-	"telnetsd/cmd/telnetsctl/internal/certfile"
 	"telnetsd/cmd/telnetsctl/internal/finding"
-	"telnetsd/cmd/telnetsctl/internal/report"
-	"telnetsd/cmd/telnetsctl/internal/site"
 	"telnetsd/conf"
 	"telnetsd/handler/trust"
 )
@@ -33,6 +25,7 @@ func (c *checker) checkClientCAs() {
 		}
 		c.checkCRLs(&authority)
 	}
+	c.checkMiddleCAs()
 	for _, gap := range trust.Gaps(c.cfg, c.now) {
 		level := finding.Warning
 		if gap.Refuses {
@@ -41,37 +34,5 @@ func (c *checker) checkClientCAs() {
 			level = finding.Note
 		}
 		c.Addf(level, gap.Position, gap.Suggestion, "%s", gap.Message)
-	}
-}
-
-func (c *checker) checkCRLs(authority *conf.CA) {
-	crls, faults := authority.ReadCRLs()
-	for _, err := range faults {
-		cure := ""
-		if len(authority.CRLURLs) > 0 && errors.Is(err, fs.ErrNotExist) {
-			cure = "run " + c.site.Suggest("crl", "fetch")
-		}
-		c.Addf(finding.Error, authority.Position, cure, "client_ca %q: %v", authority.Name, err)
-	}
-	for _, crl := range crls {
-		c.checkCRL(crl, authority.WarnStale || certfile.IsOvertaken(crl, crls))
-	}
-}
-
-func (c *checker) checkCRL(crl conf.CRL, warnStale bool) {
-	cure := "run " + c.site.Suggest("crl", "fetch") + ", or copy in the CA's current CRL"
-	if site.SameFile(crl.File, filepath.Join(c.site.Dir(), ca.CRLFile)) &&
-		site.Exists(filepath.Join(c.site.Dir(), ca.Folder)) {
-		cure = "run " + c.site.Suggest("renew") + ", and see that telnetsd-renew.timer runs"
-	}
-	switch err := crl.CheckDates(c.now); {
-	case err != nil && warnStale:
-		c.Addf(finding.Warning, finding.InFile(crl.File), cure, "the CRL is stale: %v", err)
-	case err != nil:
-		c.Addf(finding.Error, finding.InFile(crl.File), cure,
-			"the CRL is stale, so this CA's clients are refused: %v", err)
-	case !crl.NextUpdate.IsZero() && ca.NearEnd(crl.ThisUpdate, crl.NextUpdate, c.now):
-		c.Addf(finding.Warning, finding.InFile(crl.File), cure,
-			"the CRL goes stale at %s", report.Timestamp(crl.NextUpdate))
 	}
 }

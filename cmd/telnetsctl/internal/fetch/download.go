@@ -42,12 +42,21 @@ const (
 type downloadRequest struct {
 	URL     string
 	Timeout time.Duration
+	Roots   [][]byte // certificates in DER that count for HTTPS beside the web's roots
 }
 
 // download has a confined child process speak DNS, HTTP and TLS. It trusts
 // neither the child nor the server: the CRL's signature is what counts.
-func download(address *url.URL, timeout time.Duration) ([]byte, error) {
-	request, err := json.Marshal(downloadRequest{address.String(), timeout})
+func download(address *url.URL, issuers []*x509.Certificate, timeout time.Duration) ([]byte, error) {
+	wanted := downloadRequest{URL: address.String(), Timeout: timeout}
+	// A CA such as step-ca serves its CRL under a certificate of its own. That is no worse
+	// than plain HTTP, but a password goes only to a server that the web's roots vouch for.
+	if address.User == nil {
+		for _, issuer := range issuers {
+			wanted.Roots = append(wanted.Roots, issuer.Raw)
+		}
+	}
+	request, err := json.Marshal(wanted)
 	if err != nil {
 		return nil, err
 	}
@@ -139,6 +148,18 @@ func confineDownloader() (*x509.CertPool, error) {
 }
 
 func (r downloadRequest) copyTo(out io.Writer, roots *x509.CertPool) error {
+	for _, der := range r.Roots {
+		if root, err := x509.ParseCertificate(der); err == nil {
+			roots.AddCert(root)
+		}
+	}
+	request, err := http.NewRequestWithContext(context.Background(), http.MethodGet, r.URL, nil)
+	if err != nil {
+		return err
+	}
+	// A cache on the way must ask the CA again. Pragma is for those that speak HTTP/1.0.
+	request.Header.Set("Cache-Control", "no-cache")
+	request.Header.Set("Pragma", "no-cache")
 	client := &http.Client{
 		Timeout: r.Timeout,
 		Transport: &http.Transport{
@@ -155,7 +176,7 @@ func (r downloadRequest) copyTo(out io.Writer, roots *x509.CertPool) error {
 			return nil
 		},
 	}
-	response, err := client.Get(r.URL)
+	response, err := client.Do(request)
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		return wrapped.Err
 	} else if err != nil {

@@ -23,6 +23,9 @@ type Options struct {
 	URL     *string // fetched in place of the crl_urls, if it is given
 	CA, Out string  // the one client_ca, and the one file, to fetch for
 	Timeout time.Duration
+	Due     bool // pass over each file for which it is too early
+	// Now stands in for the clock, if it is set.
+	Now func() time.Time
 }
 
 // Status says what became of one CRL file.
@@ -33,6 +36,7 @@ const (
 	Updated   Status = "updated"
 	Unchanged Status = "unchanged"
 	Failed    Status = "failed"
+	NotDue    Status = "not_due"
 )
 
 // Job is one file to bring up to date, and then its result.
@@ -47,6 +51,9 @@ type Job struct {
 
 	authority *conf.CA
 	address   string
+	url       *url.URL // address, parsed
+	now       func() time.Time
+	history   history
 	err       error
 }
 
@@ -56,15 +63,21 @@ func Run(at site.Site, out *report.Printer, o Options) ([]Job, error) {
 	if o.Timeout <= 0 {
 		return nil, failure.Usagef("--timeout must be positive")
 	}
+	if o.Due && o.URL != nil {
+		return nil, failure.Usagef("--due is for the crl_urls, and takes no URL")
+	}
+	if o.Now == nil {
+		o.Now = time.Now
+	}
 	// A missing or broken CRL is an error of the configuration, and the one that a fetch cures.
-	cfg, loadErr := at.LoadPolicy()
+	cfg, loadErr := at.LoadRules()
 	jobs, err := o.plan(cfg)
-	if len(jobs) == 0 && loadErr != nil {
+	if len(jobs) == 0 && loadErr != nil && !o.Due {
 		return nil, at.ConfigError(loadErr)
 	} else if err != nil {
 		return nil, err
 	}
-	runJobs(out, jobs, o.Timeout)
+	o.runJobs(out, jobs)
 	for i := range jobs {
 		if job := &jobs[i]; job.err != nil {
 			job.Status, job.Error = Failed, job.err.Error()
@@ -74,13 +87,20 @@ func Run(at site.Site, out *report.Printer, o Options) ([]Job, error) {
 }
 
 // runJobs tries a delta again if it came before its complete CRL.
-func runJobs(out *report.Printer, jobs []Job, timeout time.Duration) {
+func (o Options) runJobs(out *report.Printer, jobs []Job) {
+	due := map[*conf.CA]bool{}
 	for i := range jobs {
-		jobs[i].err = jobs[i].run(out, timeout)
+		job := &jobs[i]
+		job.history = readHistory(job.File)
+		// The files of a block are fetched together, since a new delta may need a new complete CRL.
+		due[job.authority] = due[job.authority] || !o.Due || isDue(job.held(), job.history.Tried, o.Now())
+	}
+	for i := range jobs {
+		jobs[i].err = jobs[i].start(out, o, due[jobs[i].authority])
 	}
 	for i := range jobs {
 		if errors.Is(jobs[i].err, errBaseTooOld) {
-			jobs[i].err = jobs[i].run(out, timeout)
+			jobs[i].err = jobs[i].run(out, o.Timeout)
 		}
 	}
 }
@@ -95,8 +115,12 @@ func (o Options) plan(cfg *conf.Config) ([]Job, error) {
 	jobs := []Job{}
 	for i := range cfg.CAs {
 		authority := &cfg.CAs[i]
+		// The files of a block that has nothing to fetch stay unread.
+		if o.URL != nil || len(authority.CRLURLs) > 0 {
+			authority.CRLs, _ = authority.ReadCRLs()
+		}
 		for n, file := range authority.CRLFiles {
-			job := Job{CA: authority.Name, File: file, authority: authority}
+			job := Job{CA: authority.Name, File: file, authority: authority, now: o.Now}
 			switch {
 			case o.CA != "" && o.CA != authority.Name, o.Out != "" && !layout.SamePath(o.Out, file):
 				continue
@@ -118,17 +142,33 @@ func (o Options) plan(cfg *conf.Config) ([]Job, error) {
 	return jobs, nil
 }
 
-func (j *Job) run(out *report.Printer, timeout time.Duration) error {
-	address, err := url.Parse(j.address)
-	if err != nil || address.Scheme != "http" && address.Scheme != "https" {
-		return errors.New("the URL must start with http:// or https://")
+// start makes the job's first attempt, if it is due, and notes when that was.
+func (j *Job) start(out *report.Printer, o Options, due bool) (err error) {
+	j.url, err = url.Parse(j.address)
+	if err != nil || j.url.Scheme != "http" && j.url.Scheme != "https" {
+		return errors.New("the URL must start with http:// or https://; a CRL from elsewhere must be copied in")
 	}
-	j.URL = address.Redacted()
+	j.URL = j.url.Redacted()
+	if !due {
+		j.Status = NotDue
+		return nil
+	}
+	if o.URL == nil {
+		j.history.Tried = j.now()
+		// Without its history the timer would download every minute.
+		if err := j.history.write(j.File); err != nil && o.Due {
+			return err
+		}
+	}
+	return j.run(out, o.Timeout)
+}
+
+func (j *Job) run(out *report.Printer, timeout time.Duration) error {
 	if len(j.authority.Certificates) == 0 {
 		return fmt.Errorf("%s cannot be used, so no CRL can be verified; run telnetsctl check",
 			j.authority.CertificateFile)
 	}
-	data, err := download(address, timeout)
+	data, err := download(j.url, j.authority.Certificates, timeout)
 	if err != nil {
 		return fmt.Errorf("%s: %w", j.URL, err)
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/x509"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -24,14 +25,17 @@ var errBaseTooOld = errors.New("fetch that complete CRL first")
 // anotherFile is the cure that loses nothing, unlike removing the file in place.
 const anotherFile = "correct the URL, or keep this file and add another to crls for the new CRL"
 
-// install returns the CRLs that the file holds afterwards.
+// startAgain is the cure for a file that has taken in a CRL that it should not have.
+const startAgain = "if the file has that CRL by mistake, remove the file and fetch again"
+
+// install returns the CRLs of the answer, once the file holds them.
 func (j *Job) install(data []byte) ([]*crl.List, error) {
 	fresh, err := j.authority.VerifyCRL(data)
 	if err != nil {
 		return nil, err
 	}
-	for _, list := range fresh {
-		if err := list.CheckDates(time.Now()); err != nil {
+	for _, one := range fresh {
+		if err := one.CheckDatesWithin(j.now(), j.authority.CRLGrace); err != nil {
 			return nil, fmt.Errorf("the CRL is not current: %w", err)
 		}
 	}
@@ -49,28 +53,45 @@ func (j *Job) install(data []byte) ([]*crl.List, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	status := Unchanged
+	content := fresh
 	if !bytes.Equal(held, data) {
-		warnings, err := j.checkReplacement(held, fresh)
-		if err != nil {
+		if content, err = j.replacement(held, fresh); err != nil {
 			return nil, err
 		}
+	}
+	if len(content) > len(fresh) {
+		if data = encode(content); len(data) > crl.MaxSize {
+			return nil, fmt.Errorf("with the CRLs that the answer lacks, the file would pass %d MiB", crl.MaxSize>>20)
+		}
+	}
+	j.Status = Unchanged
+	if !bytes.Equal(held, data) {
 		if err := safepath.Replace(j.File, data, 0o644); err != nil {
 			return nil, err
 		}
-		status, j.Warnings = Updated, warnings
+		j.Status = Updated
+		j.noteOverlap(fresh)
 	}
-	j.Status, j.NextUpdate = status, fresh[0].NextUpdate
-	j.authority.CRLs = slices.DeleteFunc(j.authority.CRLs, func(list conf.CRL) bool { return list.File == j.File })
-	for _, list := range fresh {
-		j.authority.CRLs = append(j.authority.CRLs, conf.CRL{List: list, File: j.File})
+	j.NextUpdate = fresh[0].NextUpdate
+	j.authority.CRLs = slices.DeleteFunc(j.authority.CRLs, func(one conf.CRL) bool { return one.File == j.File })
+	for _, one := range content {
+		j.authority.CRLs = append(j.authority.CRLs, conf.CRL{List: one, File: j.File})
 	}
 	return fresh, nil
 }
 
-// checkReplacement refuses fresh CRLs that would undo any of the held file's work.
-// The warnings say what could not be compared, and which cover is lost.
-func (j *Job) checkReplacement(held []byte, fresh []*crl.List) (warnings []string, _ error) {
+func encode(crls []*crl.List) (data []byte) {
+	for _, one := range crls {
+		data = append(data, pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: one.DER()})...)
+	}
+	return data
+}
+
+// replacement returns the CRLs that are to take the held file's place: the fresh ones, and any
+// of the file's that the answer leaves out. It refuses an answer that would undo any of the
+// file's work. The job's warnings say what could not be compared, what stays, and which cover is lost.
+func (j *Job) replacement(held []byte, fresh []*crl.List) ([]*crl.List, error) {
+	var warnings []string
 	current, err := j.authority.VerifyCRL(held)
 	if err != nil && len(held) > 0 {
 		current = crl.Salvage(held, j.authority.Certificates)
@@ -78,21 +99,87 @@ func (j *Job) checkReplacement(held []byte, fresh []*crl.List) (warnings []strin
 			"some or all of the old file was damaged or from a CA that is not in %s, and could not be compared with the new one", //nolint:lll // one piece for grep
 			j.authority.CertificateFile))
 	}
+	whole := err == nil
 	if err := j.checkNoneDropped(current, fresh); err != nil {
 		return nil, err
 	}
-	others := j.otherCRLs()
-	if err := checkSuccession(current, fresh, others); err != nil {
+	others := j.crls(func(file string) bool { return file != j.File })
+	replaced, staying := divide(current, fresh, others)
+	if err := checkSuccession(replaced, fresh, slices.Concat(staying, others), j.now()); err != nil {
 		return nil, err
 	}
+	// What is left of a damaged file does not tell what belongs in it.
+	if whole {
+		if err := checkNothingExtra(replaced, fresh); err != nil {
+			return nil, err
+		}
+	}
+	for _, old := range staying {
+		warnings = append(warnings, fmt.Sprintf(
+			"the answer lacks %s, which stays in the file and will go stale; give it a file and a URL of its own, or %s",
+			describeCRL(old), startAgain))
+	}
+	content := slices.Concat(fresh, staying)
+	lost, err := j.checkCover(current, content, others)
+	if err != nil {
+		return nil, err
+	}
+	j.Warnings = slices.Concat(warnings, lost)
+	return content, nil
+}
+
+// divide sorts a file's CRLs into those that the answer must replace and those that stay beside it,
+// so that a CRL which has strayed into the file holds up no other. One that another file holds as
+// well is in neither group. An answer that replaces nothing is for some other file, so nothing stays.
+func divide(current, fresh, others []*crl.List) (replaced, staying []*crl.List) {
 	for _, old := range current {
-		orphan := j.orphan(old, slices.Concat(current, others), slices.Concat(fresh, others))
+		isAlike := func(next *crl.List) bool { return alike(old, next) }
+		supersedes := func(next *crl.List) bool { return sameSeries(old, next) && checkOrder(old, next) == nil }
+		switch {
+		case slices.ContainsFunc(fresh, isAlike):
+			replaced = append(replaced, old)
+		case !slices.ContainsFunc(others, supersedes):
+			staying = append(staying, old)
+		}
+	}
+	if len(replaced) == 0 {
+		return staying, nil
+	}
+	return replaced, staying
+}
+
+// alike reports whether two CRLs have one issuer's name, one kind and one scope.
+func alike(a, b *crl.List) bool {
+	return crl.SameName(a.Issuer.RawSubject, b.Issuer.RawSubject) && a.IsDelta() == b.IsDelta() && a.Scope.Equal(b.Scope)
+}
+
+// sameSeries reports whether two CRLs are alike and from one key.
+func sameSeries(a, b *crl.List) bool { return alike(a, b) && a.Covers(b.Issuer) }
+
+// checkNothingExtra refuses an answer with a CRL that replaces none of the file's, if it has any.
+func checkNothingExtra(replaced, fresh []*crl.List) error {
+	for _, next := range fresh {
+		if len(replaced) > 0 && !slices.ContainsFunc(replaced, func(old *crl.List) bool { return alike(old, next) }) {
+			return fmt.Errorf(
+				"the answer also has %s, which the file has not; if the URL is meant to serve it, copy the answer in once",
+				describeCRL(next))
+		}
+	}
+	return nil
+}
+
+// checkCover looks for keys of the CA whose clients the file's next CRLs would leave without one.
+// That is an error under missing_crl = "refuse", and otherwise a warning.
+func (j *Job) checkCover(current, next, others []*crl.List) (warnings []string, _ error) {
+	for _, old := range current {
+		orphan := j.orphan(old, slices.Concat(current, others), slices.Concat(next, others))
 		if orphan == nil {
 			continue
 		}
 		key := fmt.Sprintf("the old key of %q (serial %x)", certfile.Summarize(orphan).Subject, orphan.SerialNumber)
-		cure := "keep a current CRL from the old key in another file of crls; " +
-			"if that key has no clients left, take its certificate out of " + j.authority.CertificateFile
+		cure := fmt.Sprintf(
+			"keep a current CRL from the old key in another file of crls; if that key has no clients left, take its certificate out of %s", //nolint:lll // one piece for grep
+			j.authority.CertificateFile)
 		if j.authority.RefuseMissing {
 			return nil, fmt.Errorf(
 				"the CRL is from another key of the CA, so the clients of %s would be refused as crl_missing; %s",
@@ -114,7 +201,7 @@ func (j *Job) checkNoneDropped(current, fresh []*crl.List) error {
 	}
 	for _, old := range current {
 		for _, next := range fresh {
-			if old.IsDelta() || next.IsDelta() || !next.Covers(old.Issuer) || !next.Scope.Equal(old.Scope) {
+			if old.IsDelta() || !sameSeries(old, next) {
 				continue
 			}
 			if dropped := next.Dropped(old); dropped > 0 {
@@ -132,7 +219,7 @@ func (j *Job) checkNoneDropped(current, fresh []*crl.List) error {
 // orphan returns a key of the CA whose certificates within the scope of old the CRLs
 // before have covered and the CRLs after do not, or nil.
 func (j *Job) orphan(old *crl.List, before, after []*crl.List) *x509.Certificate {
-	now := time.Now()
+	now := j.now()
 	kept := trust.Covered(*j.authority, after, old.Scope, now)
 	for _, key := range trust.Covered(*j.authority, before, old.Scope, now) {
 		if !old.IsDelta() && crl.SameName(key.RawSubject, old.Issuer.RawSubject) && !slices.Contains(kept, key) {
@@ -142,28 +229,33 @@ func (j *Job) orphan(old *crl.List, before, after []*crl.List) *x509.Certificate
 	return nil
 }
 
-// otherCRLs returns the CRLs in the other files of the job's client_ca.
-func (j *Job) otherCRLs() (lists []*crl.List) {
-	for _, list := range j.authority.CRLs {
-		if list.File != j.File {
-			lists = append(lists, list.List)
+// crls returns the CRLs in some of the files of the job's client_ca.
+func (j *Job) crls(wanted func(file string) bool) (found []*crl.List) {
+	for _, one := range j.authority.CRLs {
+		if wanted(one.File) {
+			found = append(found, one.List)
 		}
 	}
-	return lists
+	return found
+}
+
+// held returns the CRLs that the job's file held when it was last read or written.
+func (j *Job) held() []*crl.List {
+	return j.crls(func(file string) bool { return file == j.File })
 }
 
 // checkSuccession refuses fresh CRLs that would cover less than the current
 // ones, or that would not fit the others.
-func checkSuccession(current, fresh, others []*crl.List) error {
+func checkSuccession(current, fresh, others []*crl.List, now time.Time) error {
 	for _, old := range current {
-		list, err := successor(old, fresh, slices.Concat(current, others))
+		next, err := successor(old, fresh, slices.Concat(current, others))
 		if err != nil {
 			return err
 		}
-		if err := checkOrder(old, list); err != nil {
+		if err := checkOrder(old, next); err != nil && !isRenumbered(old, next, now) {
 			return err
 		}
-		if old.IsDelta() && !list.Covers(old.Issuer) {
+		if old.IsDelta() && !next.Covers(old.Issuer) {
 			if err := checkCarriedOver(old, slices.Concat(fresh, others)); err != nil {
 				return err
 			}
@@ -181,28 +273,31 @@ func checkSuccession(current, fresh, others []*crl.List) error {
 	return nil
 }
 
+// isRenumbered reports whether next may follow old despite a lower number, so that one CRL
+// with too high a number does not block the file for good. It is no replay, since it is
+// dated later, and it lets nobody back in.
+func isRenumbered(old, next *crl.List, now time.Time) bool {
+	return old.Expired(now) && next.ThisUpdate.After(old.ThisUpdate) && next.Dropped(old) == 0
+}
+
 // successor returns the fresh CRL that takes the place of old. It may be signed
 // by another key of the CA only if it carries every entry over, and if that key
 // has no such CRL in place already, for then each key keeps a CRL of its own.
 func successor(old *crl.List, fresh, inPlace []*crl.List) (*crl.List, error) {
-	alike := func(list *crl.List) bool {
-		return crl.SameName(list.Issuer.RawSubject, old.Issuer.RawSubject) &&
-			list.IsDelta() == old.IsDelta() && list.Scope.Equal(old.Scope)
-	}
 	var rekeyed *crl.List
-	for _, list := range fresh {
+	for _, next := range fresh {
 		switch {
-		case alike(list) && list.Covers(old.Issuer):
-			return list, nil
-		case alike(list):
-			rekeyed = list
+		case sameSeries(old, next):
+			return next, nil
+		case alike(old, next):
+			rekeyed = next
 		}
 	}
 	switch {
 	case rekeyed == nil:
-		return nil, fmt.Errorf("the scope differs: the file has %s, and the download has %s; %s",
-			describeCRL(old), describeCRL(fresh[0]), anotherFile)
-	case slices.ContainsFunc(inPlace, func(list *crl.List) bool { return alike(list) && list.Covers(rekeyed.Issuer) }):
+		return nil, fmt.Errorf("the scope differs: the file has %s, and the download has %s; %s; %s",
+			describeCRL(old), describeCRL(fresh[0]), anotherFile, startAgain)
+	case slices.ContainsFunc(inPlace, func(next *crl.List) bool { return sameSeries(rekeyed, next) }):
 		return nil, errors.New("the CRL is from another key of the CA, whose CRL is in place already; correct the URL")
 	}
 	// A delta's entries move to the next complete CRL, where checkCarriedOver looks for them.
@@ -215,8 +310,8 @@ func successor(old *crl.List, fresh, inPlace []*crl.List) (*crl.List, error) {
 
 // checkCarriedOver refuses to drop the delta of an old key while the CRLs that stay lack its revocations.
 func checkCarriedOver(delta *crl.List, staying []*crl.List) error {
-	staying = slices.DeleteFunc(staying, func(list *crl.List) bool {
-		return !crl.SameName(list.Issuer.RawSubject, delta.Issuer.RawSubject)
+	staying = slices.DeleteFunc(staying, func(next *crl.List) bool {
+		return !crl.SameName(next.Issuer.RawSubject, delta.Issuer.RawSubject)
 	})
 	if lost := delta.FinalOutside(staying); lost > 0 {
 		return fmt.Errorf(
@@ -226,27 +321,27 @@ func checkCarriedOver(delta *crl.List, staying []*crl.List) error {
 	return nil
 }
 
-func describeCRL(list *crl.List) string {
+func describeCRL(next *crl.List) string {
 	kind := "complete"
-	if list.IsDelta() {
+	if next.IsDelta() {
 		kind = "delta"
 	}
-	return fmt.Sprintf("a %s CRL of %q for %s", kind, certfile.Summarize(list.Issuer).Subject, list.Scope)
+	return fmt.Sprintf("a %s CRL of %q for %s", kind, certfile.Summarize(next.Issuer).Subject, next.Scope)
 }
 
 // checkOrder refuses a replay: an old CRL has a good signature too, and would
 // let back in whoever was revoked since. A new key may start its numbers afresh.
-func checkOrder(old, list *crl.List) error {
+func checkOrder(old, next *crl.List) error {
 	order := 0
-	if old.Number != nil && list.Number != nil && list.Covers(old.Issuer) {
-		order = list.Number.Cmp(old.Number)
+	if old.Number != nil && next.Number != nil && next.Covers(old.Issuer) {
+		order = next.Number.Cmp(old.Number)
 	}
 	if order < 0 {
-		return fmt.Errorf("the CRL is older than the one in place: number %v against %v", list.Number, old.Number)
+		return fmt.Errorf("the CRL is older than the one in place: number %v against %v", next.Number, old.Number)
 	}
-	if cmp.Or(order, list.ThisUpdate.Compare(old.ThisUpdate), cmp.Compare(list.Count, old.Count)) < 0 {
+	if cmp.Or(order, next.ThisUpdate.Compare(old.ThisUpdate), cmp.Compare(next.Count, old.Count)) < 0 {
 		return fmt.Errorf("the CRL is older than the one in place: %d revoked at %s against %d at %s",
-			list.Count, report.Timestamp(list.ThisUpdate), old.Count, report.Timestamp(old.ThisUpdate))
+			next.Count, report.Timestamp(next.ThisUpdate), old.Count, report.Timestamp(old.ThisUpdate))
 	}
 	return nil
 }
