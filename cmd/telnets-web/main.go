@@ -8,6 +8,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"net"
 	"net/http"
@@ -91,8 +92,8 @@ func configure(args []string) (*bridge, netip.AddrPort, error) {
 	c, err := parse(args)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
-		fmt.Print(usage)
-		return nil, c.listen, nil
+		_, err = io.WriteString(os.Stdout, usage)
+		return nil, c.listen, err
 	case err != nil:
 		return nil, c.listen, err
 	case c.showVersion:

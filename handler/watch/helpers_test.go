@@ -18,7 +18,7 @@ import (
 	"telnetsd/tests/kit/pki"
 )
 
-// The bounds that docs/security.md promises.
+// The bounds that docs/design/security.md promises.
 const (
 	ordinaryBound = 1200 * time.Millisecond
 	restlessBound = 30 * time.Second
