@@ -1,6 +1,7 @@
 package conf
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,70 +11,59 @@ import (
 	"telnetsd/conf/text"
 )
 
-// The keys of each block, for suggestions.
-const (
-	topKeys = "tls client_ca rule profile test limits audit gateway_user login_program state_dir " +
-		"allow_from deny_from proxy_from deny_accounts"
-	limitsKeys = "handshake_timeout login_timeout client_timeout unauthenticated unauthenticated_source failures " +
-		"penalty exempt"
-	auditKeys   = "file required"
-	profileKeys = "command banner banner_escapes idle_timeout max_duration on_expiry " +
-		"default_term size_probe max_columns max_rows record record_limit input_timeout"
-)
+// A key is one that a block may hold, and what to do with it.
+type key struct {
+	name   string
+	decode func(*syntax.Node)
+}
+
+// decodeKeys decodes each node by the key of its name. place is for the message about any other node.
+func (l *loader) decodeKeys(nodes []syntax.Node, place string, keys []key) {
+	for i := range nodes {
+		n := &nodes[i]
+		if found := slices.IndexFunc(keys, func(k key) bool { return k.name == n.Name }); found >= 0 {
+			keys[found].decode(n)
+		} else if !l.full() { // A suggestion is dear, and a file may have a million unknown keys.
+			var known []string
+			for _, k := range keys {
+				known = append(known, strings.Clone(k.name)) // The copy lets the table stay on the stack.
+			}
+			l.fail(l.at(n), fmt.Sprintf("unknown key %.60q %s", n.Name, place), text.Suggest(n.Name, known))
+		}
+	}
+}
 
 // maxNameLength bounds the label of a block, which audit records repeat.
 const maxNameLength = 256
 
 func (l *loader) decodeFile(nodes []syntax.Node) {
 	const mostReserved = 50_000 // Not every node need be a rule.
-	l.config.Rules = slices.Grow(l.config.Rules, min(len(nodes), mostReserved))
-	for i := range nodes {
-		n := &nodes[i]
-		switch n.Name {
-		case "tls":
-			l.block(n, 0, l.decodeTLS)
-		case "limits":
-			l.block(n, 0, l.decodeLimits)
-		case "audit":
-			l.block(n, 0, l.decodeAudit)
-		case "client_ca":
-			l.block(n, 1, l.decodeCA)
-		case "profile":
-			l.block(n, 1, l.decodeProfile)
-		case "rule":
-			l.block(n, 1, l.decodeRule)
-		case "test":
-			l.block(n, 1, l.decodeTest)
-		default:
-			l.decodeSetting(n)
-		}
-	}
+	c := l.config
+	c.Rules = slices.Grow(c.Rules, min(len(nodes), mostReserved))
+	l.decodeKeys(nodes, "at the top level", []key{
+		{"tls", func(n *syntax.Node) { l.block(n, 0, l.decodeTLS) }},
+		{"client_ca", func(n *syntax.Node) { l.block(n, 1, l.decodeCA) }},
+		{"rule", func(n *syntax.Node) { l.block(n, 1, l.decodeRule) }},
+		{"profile", func(n *syntax.Node) { l.block(n, 1, l.decodeProfile) }},
+		{"test", func(n *syntax.Node) { l.block(n, 1, l.decodeTest) }},
+		{"limits", func(n *syntax.Node) { l.block(n, 0, l.decodeLimits) }},
+		{"audit", func(n *syntax.Node) { l.block(n, 0, l.decodeAudit) }},
+		{"gateway_user", l.setting(func(n *syntax.Node) { c.GatewayUser = l.namedAccount(n) })},
+		{"login_program", l.setting(func(n *syntax.Node) { c.LoginProgram = l.path(n) })},
+		{"state_dir", l.setting(func(n *syntax.Node) { c.StateDir = cmp.Or(l.path(n), c.StateDir) })},
+		{"allow_from", l.setting(func(n *syntax.Node) { c.AllowFrom = list(l, n, (*loader).network) })},
+		{"deny_from", l.setting(func(n *syntax.Node) { c.DenyFrom = list(l, n, (*loader).network) })},
+		{"proxy_from", l.setting(func(n *syntax.Node) { c.ProxyFrom = list(l, n, (*loader).network) })},
+		{"deny_accounts", l.setting(func(n *syntax.Node) { c.DenyAccounts = list(l, n, (*loader).namedAccount) })},
+	})
 }
 
-func (l *loader) decodeSetting(n *syntax.Node) {
-	c := l.config
-	switch n.Name {
-	case "gateway_user":
-		c.GatewayUser = parsed(l, n, accountName)
-	case "login_program":
-		c.LoginProgram = l.path(n)
-	case "state_dir":
-		if path := l.path(n); path != "" {
-			c.StateDir = path
-		}
-	case "allow_from":
-		c.AllowFrom = list(l, n, (*loader).network)
-	case "deny_from":
-		c.DenyFrom = list(l, n, (*loader).network)
-	case "deny_accounts":
-		c.DenyAccounts = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, accountName) })
-	case "proxy_from":
-		c.ProxyFrom = list(l, n, (*loader).network)
-	default:
-		l.unknown(n, "at the top level", topKeys)
-		return
+// setting adds to the decoding of a top-level key that only one file may set it.
+func (l *loader) setting(decode func(*syntax.Node)) func(*syntax.Node) {
+	return func(n *syntax.Node) {
+		decode(n)
+		l.define(n, "")
 	}
-	l.define(n, "")
 }
 
 // block decodes a block that has that many labels and is the first of its name.
@@ -123,91 +113,48 @@ func (l *loader) require(block *syntax.Node, keys ...string) {
 
 func (l *loader) decodeLimits(block *syntax.Node) {
 	limits := &l.config.Limits
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "handshake_timeout":
-			limits.HandshakeTimeout = l.duration(n, time.Millisecond)
-		case "login_timeout":
-			limits.LoginTimeout = l.duration(n, time.Millisecond)
-		case "client_timeout":
-			limits.ClientTimeout = l.duration(n, time.Second)
-		case "penalty":
-			limits.Penalty = l.duration(n, time.Millisecond)
-		case "unauthenticated":
-			limits.Unauthenticated = int(l.number(n, 1))
-		case "unauthenticated_source":
-			limits.UnauthenticatedSource = int(l.number(n, 1))
-		case "failures":
-			limits.Failures = int(l.number(n, 0))
-		case "exempt":
-			limits.Exempt = list(l, n, (*loader).network)
-		default:
-			l.unknown(n, "in the limits block", limitsKeys)
-		}
-	}
+	l.decodeKeys(block.Children, "in the limits block", []key{
+		{"handshake_timeout", func(n *syntax.Node) { limits.HandshakeTimeout = l.duration(n, time.Millisecond) }},
+		{"login_timeout", func(n *syntax.Node) { limits.LoginTimeout = l.duration(n, time.Millisecond) }},
+		{"client_timeout", func(n *syntax.Node) { limits.ClientTimeout = l.duration(n, time.Second) }},
+		{"unauthenticated", func(n *syntax.Node) { limits.Unauthenticated = int(l.number(n, 1)) }},
+		{"unauthenticated_source", func(n *syntax.Node) { limits.UnauthenticatedSource = int(l.number(n, 1)) }},
+		{"failures", func(n *syntax.Node) { limits.Failures = int(l.number(n, 0)) }},
+		{"penalty", func(n *syntax.Node) { limits.Penalty = l.duration(n, time.Millisecond) }},
+		{"exempt", func(n *syntax.Node) { limits.Exempt = list(l, n, (*loader).network) }},
+	})
 }
 
 func (l *loader) decodeAudit(block *syntax.Node) {
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "file":
-			l.config.Audit.File = l.path(n)
-		case "required":
-			l.config.Audit.Required = l.boolean(n)
-		default:
-			l.unknown(n, "in the audit block", auditKeys)
-		}
-	}
+	l.decodeKeys(block.Children, "in the audit block", []key{
+		{"file", func(n *syntax.Node) { l.config.Audit.File = l.path(n) }},
+		{"required", func(n *syntax.Node) { l.config.Audit.Required = l.boolean(n) }},
+	})
 }
 
 func (l *loader) decodeProfile(block *syntax.Node) {
 	p := defaultProfile(block.Text)
 	p.Position = l.at(block)
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "command":
-			p.Command = l.command(n)
-		case "banner":
-			p.Banner, p.BannerSet = "", true
-			if n.Kind != syntax.String || n.Text != "" {
-				p.Banner = l.path(n)
-			}
-		case "banner_escapes":
-			p.LiteralBanner = !l.boolean(n)
-		case "idle_timeout":
-			p.IdleTimeout = l.duration(n, 0)
-		case "input_timeout":
-			p.InputTimeout = l.duration(n, 0)
-		case "max_duration":
-			p.MaxDuration = l.duration(n, 0)
-		case "on_expiry":
-			p.OnExpiry = Expiry(l.choice(n, string(ExpiryEnd), string(ExpiryKeep)))
-		case "default_term":
-			p.DefaultTerm = parsed(l, n, terminalName)
-		case "size_probe":
-			p.SizeProbe = l.boolean(n)
-		case "max_columns":
-			p.MaxColumns = l.number(n, 0)
-		case "max_rows":
-			p.MaxRows = l.number(n, 0)
-		case "record":
-			p.Record = l.path(n)
-		case "record_limit":
-			p.RecordLimit = l.size(n)
-		default:
-			l.unknown(n, "in a profile block", profileKeys)
-		}
-	}
+	l.decodeKeys(block.Children, "in a profile block", []key{
+		{"command", func(n *syntax.Node) { p.Command = l.command(n) }},
+		{"banner", func(n *syntax.Node) { p.Banner, p.BannerSet = l.orEmpty(n, l.path), true }},
+		{"banner_escapes", func(n *syntax.Node) { p.LiteralBanner = !l.boolean(n) }},
+		{"idle_timeout", func(n *syntax.Node) { p.IdleTimeout = l.duration(n, 0) }},
+		{"max_duration", func(n *syntax.Node) { p.MaxDuration = l.duration(n, 0) }},
+		{"on_expiry", func(n *syntax.Node) { p.OnExpiry = Expiry(l.choice(n, string(ExpiryEnd), string(ExpiryKeep))) }},
+		{"default_term", func(n *syntax.Node) { p.DefaultTerm = parsed(l, n, terminalName) }},
+		{"size_probe", func(n *syntax.Node) { p.SizeProbe = l.boolean(n) }},
+		{"max_columns", func(n *syntax.Node) { p.MaxColumns = l.number(n, 0) }},
+		{"max_rows", func(n *syntax.Node) { p.MaxRows = l.number(n, 0) }},
+		{"record", func(n *syntax.Node) { p.Record = l.path(n) }},
+		{"record_limit", func(n *syntax.Node) { p.RecordLimit = l.size(n) }},
+		{"input_timeout", func(n *syntax.Node) { p.InputTimeout = l.duration(n, 0) }},
+	})
 	l.config.Profiles[p.Name] = p
 }
 
 func (l *loader) command(n *syntax.Node) []string {
-	arguments := filledList(l, n, func(l *loader, n *syntax.Node) string {
-		if n.Kind == syntax.String && n.Text == "" {
-			return ""
-		}
-		return l.text(n)
-	})
+	arguments := filledList(l, n, func(l *loader, n *syntax.Node) string { return l.orEmpty(n, l.text) })
 	switch {
 	case n.Kind != syntax.List || len(arguments) == 0:
 	case strings.Contains(arguments[0], "/"):

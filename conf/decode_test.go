@@ -17,10 +17,12 @@ func decodeOnly(source string) *loader {
 }
 
 func TestEveryKeyRefusesAWrongShape(t *testing.T) {
-	for head, keys := range map[string]string{
-		"tls": tlsKeys, "limits": limitsKeys, "audit": auditKeys, `client_ca "x"`: caKeys, `profile "x"`: profileKeys, `rule "x"`: ruleKeys, `test "x"`: testKeys,
-	} {
-		for key := range strings.FieldsSeq(keys) {
+	for _, head := range []string{"tls", "limits", "audit", `client_ca "x"`, `profile "x"`, `rule "x"`, `test "x"`} {
+		keys, listed := strings.CutPrefix(decodeOnly(head + " {\nzzzzzzzz = 1\n}\n").faults[0].Suggestion, "use one of: ")
+		if !listed {
+			t.Fatalf("%s does not list its keys: %s", head, keys)
+		}
+		for key := range strings.SplitSeq(keys, ", ") {
 			for _, shape := range []string{` "10s" { a = "/b" }`, ` = [["a"]]`, ` = [1]`} {
 				faults := decodeOnly(head + " {\n" + key + shape + "\n}\n").faults
 				if len(faults) == 0 || faults[0].Position.Line != 2 || !strings.HasPrefix(faults[0].Message, key+" must be") {

@@ -18,8 +18,6 @@ import (
 	"telnetsd/conf/tokenuri"
 )
 
-const tlsKeys = "certificate key algorithms"
-
 const credentialPrefix = "credential:"
 
 const (
@@ -50,18 +48,11 @@ type TLS struct {
 func (l *loader) decodeTLS(block *syntax.Node) {
 	t := &l.config.TLS
 	t.Position = l.at(block)
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "certificate":
-			t.CertificateFile = l.path(n)
-		case "key":
-			l.decodeKey(n)
-		case "algorithms":
-			t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop)))
-		default:
-			l.unknown(n, "in the tls block", tlsKeys)
-		}
-	}
+	l.decodeKeys(block.Children, "in the tls block", []key{
+		{"certificate", func(n *syntax.Node) { t.CertificateFile = l.path(n) }},
+		{"key", l.decodeKey},
+		{"algorithms", func(n *syntax.Node) { t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop))) }},
+	})
 	l.require(block, "certificate", "key")
 }
 
@@ -113,13 +104,10 @@ func (t *TLS) ReadFiles() error {
 		if err == nil {
 			return t.checkAlgorithm()
 		}
-		if errors.Is(err, safepath.ErrNoAnswer) {
-			return err
-		}
-		lasting := errors.Is(err, safepath.ErrUnsafe) || errors.Is(err, os.ErrPermission) ||
-			errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, pemfile.ErrPKCS12)
-		changing := justChanged(t.CertificateFile) || keyFile != "" && justChanged(keyFile)
-		if lasting || !changing || time.Since(start) > RotationWait {
+		lasting := errors.Is(err, safepath.ErrNoAnswer) || errors.Is(err, safepath.ErrUnsafe) ||
+			errors.Is(err, os.ErrPermission) || errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, pemfile.ErrPKCS12)
+		changing := !lasting && (justChanged(t.CertificateFile) || keyFile != "" && justChanged(keyFile))
+		if !changing || time.Since(start) > RotationWait {
 			return err
 		}
 	}
@@ -127,24 +115,18 @@ func (t *TLS) ReadFiles() error {
 
 // keySource returns the file that holds the secret, which for a token is its PIN.
 func (t *TLS) keySource() (string, safepath.Class, error) {
-	if t.Token != nil {
+	switch name, folder := t.Credential(), os.Getenv("CREDENTIALS_DIRECTORY"); {
+	case t.Token != nil:
 		return t.Token.URI.PINFile, safepath.Secret, nil
-	}
-	name := t.Credential()
-	if name == "" && t.GroupMayReadKey {
+	case name != "" && folder == "":
+		return "", 0, fmt.Errorf("the key is the credential %q, but %w; add LoadCredential=%[1]s:FILE or LoadCredentialEncrypted= to telnetsd@.service",
+			name, ErrNoCredentials)
+	case name != "": // systemd grants access through an ACL, whose mask shows as the group's bits.
+		return filepath.Join(folder, name), safepath.GroupSecret, nil
+	case t.GroupMayReadKey:
 		return t.KeyFile, safepath.GroupSecret, nil
 	}
-	if name == "" {
-		return t.KeyFile, safepath.Secret, nil
-	}
-	folder := os.Getenv("CREDENTIALS_DIRECTORY")
-	if folder == "" {
-		return "", 0, fmt.Errorf(
-			"the key is the credential %q, but %w; add LoadCredential=%[1]s:FILE or LoadCredentialEncrypted= to telnetsd@.service", //nolint:lll // one piece for grep
-			name, ErrNoCredentials)
-	}
-	// systemd grants access through an ACL, whose mask shows as the group's bits.
-	return filepath.Join(folder, name), safepath.GroupSecret, nil
+	return t.KeyFile, safepath.Secret, nil
 }
 
 // justChanged looks at the change time, which unlike the modification time
@@ -182,8 +164,7 @@ func (t *TLS) readPair(keyFile string, class safepath.Class) error {
 	}
 	key, err := pemfile.Key(data)
 	if errors.Is(err, pemfile.ErrEncrypted) {
-		return fmt.Errorf(
-			`%s: %w, which nobody is there to type; decrypt it (openssl pkey -in %[1]s -out NEW.key), and to keep it sealed use key = "credential:NAME"`, //nolint:lll // one piece for grep
+		return fmt.Errorf(`%s: %w, which nobody is there to type; decrypt it (openssl pkey -in %[1]s -out NEW.key), and to keep it sealed use key = "credential:NAME"`,
 			keyFile, err)
 	}
 	if err != nil {
@@ -194,12 +175,10 @@ func (t *TLS) readPair(keyFile string, class safepath.Class) error {
 		t.Chain, t.Key = chain, key
 		return nil
 	case -1:
-		return fmt.Errorf(
-			"the key %s does not fit the certificate %s; install the key that this certificate was issued for, or issue a certificate for this key", //nolint:lll // one piece for grep
+		return fmt.Errorf("the key %s does not fit the certificate %s; install the key that this certificate was issued for, or issue a certificate for this key",
 			keyFile, t.CertificateFile)
 	}
-	return fmt.Errorf(
-		"the key %s does not fit the first certificate in %s, but a later one; put the server's own certificate first", //nolint:lll // one piece for grep
+	return fmt.Errorf("the key %s does not fit the first certificate in %s, but a later one; put the server's own certificate first",
 		keyFile, t.CertificateFile)
 }
 
@@ -213,12 +192,10 @@ func (t *TLS) checkAlgorithm() error {
 	case t.Algorithms.AllowsLeaf(key):
 		return nil
 	case Interop.AllowsLeaf(key):
-		return fmt.Errorf(
-			`the server's key is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use an Ed25519 key`, //nolint:lll // one piece for grep
+		return fmt.Errorf(`the server's key is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use an Ed25519 key`,
 			KeyType(key))
 	default:
-		return fmt.Errorf(
-			"the server's key is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits", //nolint:lll // one piece for grep
+		return fmt.Errorf("the server's key is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits",
 			KeyType(key), MinRSABits, MaxRSABits)
 	}
 }

@@ -85,7 +85,7 @@ type loader struct {
 	config  *Config
 	faults  []Diagnostic
 	parser  syntax.Parser
-	texts   []fileText // for excerpts
+	texts   map[string]string // by path, for excerpts
 	defined map[definition]Position
 	reader  reader
 	// incomplete means that a file could not be read whole, so that whatever
@@ -95,13 +95,11 @@ type loader struct {
 	deferCRLs  bool   // leave the CRLs to CA.ReadCRLs
 }
 
-type fileText struct{ path, text string }
-
 // definition is something that may appear only once in all the files.
 type definition struct{ kind, name string }
 
 func newLoader() *loader {
-	return &loader{config: Default(), defined: map[definition]Position{}}
+	return &loader{config: Default(), texts: map[string]string{}, defined: map[definition]Position{}}
 }
 
 // finish reads the CAs' files, and checks the whole.
@@ -138,17 +136,9 @@ func (l *loader) full() bool { return len(l.faults) >= maxDiagnostics }
 
 func (l *loader) fail(at Position, message, suggestion string) {
 	if !l.full() {
-		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion), l.excerpt(at)})
+		excerpt := text.Excerpt(l.texts[at.File], at.Line)
+		l.faults = append(l.faults, Diagnostic{at, text.Printable(message), text.Printable(suggestion), excerpt})
 	}
-}
-
-func (l *loader) excerpt(at Position) string {
-	for _, file := range l.texts {
-		if file.path == at.File {
-			return text.Excerpt(file.text, at.Line)
-		}
-	}
-	return ""
 }
 
 func (l *loader) failFile(at Position, message, suggestion string) {
@@ -216,7 +206,7 @@ func (l *loader) take(file content) {
 }
 
 func (l *loader) decodeText(path, source string) {
-	l.file, l.texts = path, append(l.texts, fileText{path, source})
+	l.file, l.texts[path] = path, source
 	nodes, fault := l.parser.Parse(source)
 	known := len(l.faults)
 	l.decodeFile(nodes)

@@ -29,8 +29,7 @@ func parseTokenURI(spelling, folder string) (*tokenuri.URI, error) {
 		return nil, err
 	}
 	if uri.PIN != "" {
-		return nil, errors.New("pin-value would show the PIN to whoever can read the configuration; " +
-			"put the PIN in a file of mode 0600, and write pin-source=file:PATH")
+		return nil, errors.New("pin-value would show the PIN to whoever can read the configuration; put the PIN in a file of mode 0600, and write pin-source=file:PATH")
 	}
 	return uri, uri.CheckModule()
 }
@@ -52,24 +51,20 @@ func (t *TLS) readToken(chain []*x509.Certificate) error {
 
 func (t *Token) readPIN() error {
 	path := t.URI.PINFile
-	type pinFile struct {
-		data    []byte
-		version string
-	}
-	read, err := safepath.Within(safepath.MaxWait, path, func() (pinFile, error) {
+	read, err := safepath.Within(safepath.MaxWait, path, func() (Token, error) {
 		file, err := safepath.Open(path, safepath.Secret, maxPINFile)
 		if err != nil {
-			return pinFile{}, err
+			return Token{}, err
 		}
 		defer file.Close()
 		data, err := file.ReadAll()
 		// Any account can move a file's ctime, and could then have a wrong PIN tried until the token locks.
-		return pinFile{data, fmt.Sprint(file.Stat.Ino, file.Size, file.Stat.Mtim.Nano())}, err
+		return Token{PIN: data, PINVersion: fmt.Sprint(file.Stat.Ino, file.Size, file.Stat.Mtim.Nano())}, err
 	})
 	if err != nil {
 		return err
 	}
-	data, err := text.Decode(read.data)
+	data, err := text.Decode(read.PIN)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -77,6 +72,6 @@ func (t *Token) readPIN() error {
 	if len(t.PIN) == 0 {
 		return fmt.Errorf("the first line of %s is empty; put the token's PIN there", path)
 	}
-	t.PINVersion = read.version
+	t.PINVersion = read.PINVersion
 	return nil
 }

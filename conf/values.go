@@ -59,6 +59,14 @@ func (l *loader) text(n *syntax.Node) string {
 	return n.Text
 }
 
+// orEmpty is decode for a key that may also be "".
+func (*loader) orEmpty(n *syntax.Node, decode func(*syntax.Node) string) string {
+	if n.Kind == syntax.String && n.Text == "" {
+		return ""
+	}
+	return decode(n)
+}
+
 // parsed converts text with parse, whose error says what is wrong with it.
 func parsed[T any](l *loader, n *syntax.Node, parse func(string) (T, error)) (value T) {
 	if l.text(n) == "" {
@@ -142,6 +150,8 @@ func filledList[T any](l *loader, n *syntax.Node, one func(*loader, *syntax.Node
 	return list(l, n, one)
 }
 
+func (l *loader) namedAccount(n *syntax.Node) string { return parsed(l, n, accountName) }
+
 func (l *loader) network(n *syntax.Node) netip.Prefix { return parsed(l, n, parseNetwork) }
 
 // parseNetwork unmaps IPv4, since peers are compared unmapped.
@@ -156,8 +166,7 @@ func parseNetwork(spelling string) (netip.Prefix, error) {
 			"192.0.2.7", "2001:db8::/32")
 	}
 	if network != network.Masked() {
-		return netip.Prefix{}, fmt.Errorf(
-			"bits are set beyond the prefix; write %q for the network or %q for the host",
+		return netip.Prefix{}, fmt.Errorf("bits are set beyond the prefix; write %q for the network or %q for the host",
 			network.Masked(), network.Addr())
 	}
 	const mappedBits = 96

@@ -71,8 +71,7 @@ func (o *Options) chooseLogin(cfg *conf.Config) error {
 		cfg.LoginProgram = o.loginProgram
 	case os.Geteuid() != 0:
 		if _, err := os.Stat(setuidLogin); err != nil {
-			return fmt.Errorf("login needs root, and %s is not there to gain it; "+
-				"make root the user of the inetd line, or name a program with -L", setuidLogin)
+			return fmt.Errorf("login needs root, and %s is not there to gain it; make root the user of the inetd line, or name a program with -L", setuidLogin)
 		}
 		cfg.LoginProgram = setuidLogin
 	}

@@ -71,8 +71,7 @@ func Parse(args []string) (*Options, error) {
 		case word == "--":
 			operands, args = append(operands, args[1:]...), nil
 		case strings.HasPrefix(word, "--"):
-			err = fmt.Errorf(
-				"%q cannot be mixed with in.telnetd's options; use either those or a configuration file", word)
+			err = fmt.Errorf("%q cannot be mixed with in.telnetd's options; use either those or a configuration file", word)
 		case len(word) > 1 && word[0] == '-':
 			args, err = o.cluster(word[1:], args[1:])
 		default:
@@ -129,8 +128,7 @@ func (o *Options) setFlag(letter rune) error {
 	case 'l':
 		o.note("-l is ignored: LINEMODE is not implemented")
 	case 's':
-		return errors.New(`-s (SecurID) is refused: logins would go on without that factor; ` +
-			`put its PAM module in /etc/pam.d/login and remove -s`)
+		return errors.New(`-s (SecurID) is refused: logins would go on without that factor; put its PAM module in /etc/pam.d/login and remove -s`)
 	default:
 		return fmt.Errorf("unknown option %q; see telnetsd(8)", "-"+string(letter))
 	}
@@ -169,8 +167,7 @@ func (o *Options) authentication(mode string) error {
 		o.note("-a debug is ignored: Telnet AUTHENTICATION is not implemented")
 		return nil
 	case "user", "valid", "other":
-		return fmt.Errorf("-a %s is refused: Telnet AUTHENTICATION is not implemented; "+
-			"demand a certificate with -z certrequired,cacert=FILE instead", mode)
+		return fmt.Errorf("-a %s is refused: Telnet AUTHENTICATION is not implemented; demand a certificate with -z certrequired,cacert=FILE instead", mode)
 	}
 	return fmt.Errorf("unknown mode %q for -a; use none or off", mode)
 }
@@ -196,8 +193,7 @@ func (o *Options) typeOfService(value string) error {
 	}
 	tos, err := strconv.ParseUint(value, 0, 8)
 	if err != nil {
-		return fmt.Errorf(
-			"-S %q is no type of service; use a number from 0 to 255, lowdelay, throughput, reliability or mincost",
+		return fmt.Errorf("-S %q is no type of service; use a number from 0 to 255, lowdelay, throughput, reliability or mincost",
 			value)
 	}
 	o.TOS = int(tos)

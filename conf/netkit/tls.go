@@ -48,13 +48,11 @@ func (o *Options) tlsOption(option string) error {
 	case "verify=":
 		return o.verifyFlags(value)
 	case "cipher=":
-		//nolint:lll // one piece for grep
 		o.note("-z cipher= is ignored: such lists do not apply to TLS 1.3, the only version served, whose suites are all AEAD")
 	case "debug", "debug=":
 		o.note("-z debug is ignored: the audit records give each handshake's outcome and cause")
 	case "nossl", "!ssl":
-		return fmt.Errorf(
-			"-z %s is refused: telnetsd never serves cleartext; remove it, and have clients connect with TLS", name)
+		return fmt.Errorf("-z %s is refused: telnetsd never serves cleartext; remove it, and have clients connect with TLS", name)
 	default:
 		return fmt.Errorf("unknown option %q for -z; see telnetsd(8)", option)
 	}
@@ -64,8 +62,7 @@ func (o *Options) tlsOption(option string) error {
 func (o *Options) verifyFlags(value string) error {
 	flags, err := strconv.ParseUint(value, 10, 8)
 	if err != nil || flags > verifyAllBits {
-		return fmt.Errorf(
-			"-z verify=%q is not a sum of OpenSSL's verify flags; use 0, 1 (ask for a certificate) or 3 (require one)",
+		return fmt.Errorf("-z verify=%q is not a sum of OpenSSL's verify flags; use 0, 1 (ask for a certificate) or 3 (require one)",
 			value)
 	}
 	// Any flag that is given counts, so that no order of options weakens the line.
@@ -77,25 +74,20 @@ func (o *Options) verifyFlags(value string) error {
 // settleTLS checks the -z options against each other, once all of them are read.
 func (o *Options) settleTLS() error {
 	if o.requireCertificate && o.authority == "" {
-		return errors.New("a client certificate is required, but there is no -z cacert=FILE; " +
-			"add it, as the system's roots are never trusted")
+		return errors.New("a client certificate is required, but there is no -z cacert=FILE; add it, as the system's roots are never trusted")
 	}
 	if !o.implicitTLS {
-		//nolint:lll // one piece for grep
 		o.note("-z ssl is assumed: TLS negotiated inside Telnet is not implemented, so clients must start with TLS (telnet-ssl -z ssl)")
 	}
 	switch {
 	case o.useUsersFile && !o.requireCertificate:
-		o.note("-z certsok has no effect without -z certrequired, and logs nobody in without a password; " +
-			"for that, see telnetsctl import")
+		o.note("-z certsok has no effect without -z certrequired, and logs nobody in without a password; for that, see telnetsctl import")
 	case o.useUsersFile && !o.implicitTLS:
-		o.note("-z certsok admits only the subjects in %s, and login still asks for a password; "+
-			"to drop that, see telnetsctl import", o.usersFile)
+		o.note("-z certsok admits only the subjects in %s, and login still asks for a password; to drop that, see telnetsctl import", o.usersFile)
 	}
 	switch asks := o.askCertificate || o.requireCertificate; {
 	case asks && o.authority == "":
-		o.note(
-			"no client certificate is asked for: there is no -z cacert=FILE, and the system's roots are never trusted")
+		o.note("no client certificate is asked for: there is no -z cacert=FILE, and the system's roots are never trusted")
 	case !asks && o.authority != "":
 		o.note("-z cacert= has no effect without -z certrequired or -z verify=")
 		o.authority = ""

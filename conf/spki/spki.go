@@ -28,8 +28,7 @@ func Parse(spelling string) (Pin, error) {
 		digest, err = base64.RawStdEncoding.DecodeString(strings.TrimRight(spelling, "="))
 	}
 	if err != nil || len(digest) != sha256.Size {
-		return Pin{}, errors.New("not a SHA-256 hash; a pin is the SHA-256 of a public key, " +
-			"as 64 hex digits or in base64")
+		return Pin{}, errors.New("not a SHA-256 hash; a pin is the SHA-256 of a public key, as 64 hex digits or in base64")
 	}
 	return Pin(digest), nil
 }

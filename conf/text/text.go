@@ -53,8 +53,7 @@ func Normalize(data []byte) ([]byte, error) {
 	}
 	if order := utf16Order(data); order != nil {
 		if len(data)%2 != 0 {
-			return nil, errors.New(
-				"the text is UTF-16 but is cut short or mixed with another encoding; save the file as UTF-8")
+			return nil, errors.New("the text is UTF-16 but is cut short or mixed with another encoding; save the file as UTF-8")
 		}
 		data = fromUTF16(data, order)
 	}
