@@ -31,8 +31,7 @@ func (s *session) login() error {
 		s.reply.Verdict = token.PINRefused
 		return errors.New("the token counted a wrong PIN after an attempt that it did not answer")
 	case s.request.Caution != token.AnyAttempt && s.reply.LastAttempt:
-		return errors.New(
-			"one more wrong PIN would lock the token, so the stored PIN was not tried; run pkcs11-tool --login -O")
+		return errors.New("one more wrong PIN would lock the token, so the stored PIN was not tried; run pkcs11-tool --login -O")
 	}
 	return s.presentPIN(pkcs11.CKU_USER)
 }

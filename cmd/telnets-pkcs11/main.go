@@ -49,12 +49,20 @@ func serve(request token.Request) error {
 	}
 	go exitWithCaller()
 	runtime.LockOSThread() // Some modules expect every call on one thread.
-	s := &session{request: request}
-	defer s.release()
-	if err := s.work(); err != nil {
-		s.reply.Fault = err.Error()
+	s := &session{request: request, replies: json.NewEncoder(replies)}
+	if request.Stored != nil {
+		return s.serveStored()
 	}
-	return json.NewEncoder(replies).Encode(s.reply)
+	defer s.release()
+	return s.answer(s.work())
+}
+
+// answer sends the reply, with the fault if there is one.
+func (s *session) answer(fault error) error {
+	if fault != nil {
+		s.reply.Fault = fault.Error()
+	}
+	return s.replies.Encode(s.reply)
 }
 
 // takeOutput returns standard output, and sends whatever a module prints there

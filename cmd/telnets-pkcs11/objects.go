@@ -81,8 +81,7 @@ func (s *session) privateKey() (pkcs11.ObjectHandle, error) {
 func exactlyOne(kind string, objects []pkcs11.ObjectHandle) (pkcs11.ObjectHandle, error) {
 	switch len(objects) {
 	case 0:
-		return 0, fmt.Errorf(
-			"no %s in the token matches the URI; correct object= or id=, which pkcs11-tool --login -O shows", kind)
+		return 0, fmt.Errorf("no %s in the token matches the URI; correct object= or id=, which pkcs11-tool --login -O shows", kind)
 	case 1:
 		return objects[0], nil
 	}

@@ -1,8 +1,9 @@
-package serverkey
+//go:build cgo
+
+package main
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -13,7 +14,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"telnetsd/conf"
 	"telnetsd/conf/safepath"
 	"telnetsd/handler/limits"
 	"telnetsd/handler/token"
@@ -39,29 +39,29 @@ const (
 type pinLock struct {
 	folder *safepath.Folder // of the marks; nil if there is no room for it
 	file   *os.File
-	key    *conf.Token
+	key    *token.StoredPIN
 }
 
-// lockPIN waits at most limit for the lock. The caller must close it. Where the state
+// lockPIN waits at most key.Wait for the lock. The caller must close it. Where the state
 // folder has no room for a lock, the PIN's own file serves, which no other account can open.
-func lockPIN(stateDir string, key *conf.Token, limit time.Duration) (*pinLock, error) {
+func lockPIN(module string, key *token.StoredPIN) (*pinLock, error) {
 	l := &pinLock{key: key}
 	var err error
-	if l.folder, err = safepath.MakeFolder(filepath.Join(stateDir, stateFolder), safepath.State, 0o700); err == nil {
-		l.file, err = l.folder.OpenFile(digest(key.URI.Module)+lockSuffix, os.O_RDWR|os.O_CREATE, 0o600)
+	if l.folder, err = safepath.MakeFolder(filepath.Join(key.StateDir, stateFolder), safepath.State, 0o700); err == nil {
+		l.file, err = l.folder.OpenFile(digest(module)+lockSuffix, os.O_RDWR|os.O_CREATE, 0o600)
 	}
 	if limits.NoRoom(err) {
-		l.file, err = os.Open(key.URI.PINFile) // Its path was checked when the PIN was read.
+		l.file, err = os.Open(key.File) // Its path was checked when the PIN was read.
 	}
 	if err != nil {
 		l.Close()
 		return nil, markFailed(err)
 	}
 	// Blocking in the kernel, unlike polling, leaves the token no idle moments.
-	locked, err := safepath.Within(limit, l.file.Name(), func() (*pinLock, error) { return l, flock(l.file) })
+	locked, err := safepath.Within(key.Wait, l.file.Name(), func() (*pinLock, error) { return l, flock(l.file) })
 	if errors.Is(err, safepath.ErrNoAnswer) {
-		return nil, fmt.Errorf(
-			"the token was busy with other connections for %s; run telnetsctl check, or raise limits.handshake_timeout", limit)
+		return nil, fmt.Errorf("the token was busy with other connections for %s; run telnetsctl check, or raise limits.handshake_timeout",
+			key.Wait)
 	}
 	if err != nil {
 		l.Close()
@@ -79,36 +79,59 @@ func flock(file *os.File) error {
 	}
 }
 
-// Close releases the lock.
+// Close releases the lock, even if the module has forked a process that shares the descriptor.
 func (l *pinLock) Close() {
+	_ = unix.Flock(int(l.file.Fd()), unix.LOCK_UN)
 	l.file.Close()
 	l.folder.Close()
 }
 
-// ask adds the PIN to the request, unless the token has refused it before.
-func (l *pinLock) ask(helper token.Helper, request token.Request) (token.Reply, error) {
-	uri := l.key.URI
-	name := digest(fmt.Sprintf("%q %q %q", uri.Module, uri, l.key.PINVersion))
+// serveStored is serve for a request with a stored PIN. It holds the lock until the token is released.
+func (s *session) serveStored() error {
+	stored := s.request.Stored
+	lock, err := lockPIN(s.request.Module, stored)
+	if err != nil {
+		return s.answer(err)
+	}
+	defer lock.Close()
+	defer s.release()
+	// The caller cannot tell when the wait for the lock is over, so the token's time is kept here.
+	overdue := time.AfterFunc(stored.Limit, func() {
+		fault := token.Overdue(s.request.Module, stored.Limit)
+		_ = s.replies.Encode(token.Reply{Fault: fault.Error(), Verdict: token.PINInDoubt})
+		_ = unix.Flock(int(lock.file.Fd()), unix.LOCK_UN) // A thread that is stuck in a driver would keep it.
+		os.Exit(1)
+	})
+	err = lock.work(s)
+	if !overdue.Stop() {
+		select {} // The process is about to exit.
+	}
+	return s.answer(err)
+}
+
+// work carries out the request with the stored PIN, unless the token has refused that before.
+func (l *pinLock) work(s *session) error {
+	name := digest(fmt.Sprintf("%q %q %q", s.request.Module, s.request.URI, l.key.Version))
 	pending, refused := name+pendingSuffix, name+refusedSuffix
 	err := l.mark(pending, refused)
 	inDoubt := errors.Is(err, fs.ErrExist) || limits.NoRoom(err)
 	if inDoubt { // Only the token's own count of failures is left to go by.
-		request.Caution = token.NoAttemptAfterFailure
+		s.request.Caution = token.NoAttemptAfterFailure
 	} else if err != nil {
-		return token.Reply{}, err
+		return err
 	}
-	request.PIN = l.key.PIN
-	reply, err := helper.Ask(context.Background(), request)
+	s.request.PIN = l.key.PIN
+	err = s.work()
 	// If the mark cannot be changed it stays pending, which errs towards caution.
-	switch {
+	switch verdict := s.reply.Verdict; {
 	case l.folder == nil:
-	case reply.Verdict == token.PINRefused:
+	case verdict == token.PINRefused:
 		_ = l.folder.Rename(pending, refused)
-		return reply, l.withCure(err)
-	case reply.Verdict == token.PINAccepted, reply.Verdict == token.PINUntried && !inDoubt:
+		return l.withCure(err)
+	case verdict == token.PINAccepted, verdict == token.PINUntried && !inDoubt:
 		_ = l.folder.Remove(pending)
 	}
-	return reply, err
+	return err
 }
 
 // mark makes the mark pending, unless the mark refused exists.
@@ -134,9 +157,8 @@ func (l *pinLock) withCure(refusal error) error {
 	if len(bytes.TrimSpace(l.key.PIN)) != len(l.key.PIN) {
 		refusal = fmt.Errorf("%w, and the space around it in the file counts as part of it", refusal)
 	}
-	return fmt.Errorf(
-		"%w; lest the token lock, the PIN is not tried again until %s changes: correct it, or touch it if it is right",
-		refusal, l.key.URI.PINFile)
+	return fmt.Errorf("%w; lest the token lock, the PIN is not tried again until %s changes: correct it, or touch it if it is right",
+		refusal, l.key.File)
 }
 
 // markFailed returns the error for a state folder in which no mark can be kept.

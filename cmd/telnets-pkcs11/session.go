@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -20,6 +21,7 @@ import (
 type session struct {
 	request token.Request
 	reply   token.Reply
+	replies *json.Encoder
 	uri     *tokenuri.URI
 
 	module *pkcs11.Ctx // nil until it is initialized
@@ -118,8 +120,7 @@ func (s *session) findToken() (slot, error) {
 	}
 	switch {
 	case len(matches) == 0 && s.request.Module == token.P11Kit:
-		return slot{}, fmt.Errorf(
-			"no token of p11-kit's modules matches (present: %.200s); insert it, or add module-path",
+		return slot{}, fmt.Errorf("no token of p11-kit's modules matches (present: %.200s); insert it, or add module-path",
 			cmp.Or(strings.Join(labels, ", "), "none"))
 	case len(labels) == 0:
 		return slot{}, errors.New("no token is present; insert it, or check the module's own configuration")

@@ -60,23 +60,20 @@ func inToken(cfg *conf.Config) *token.Signer {
 	key, stateDir, limit := cfg.TLS.Token, cfg.StateDir, cfg.Limits.HandshakeTimeout
 	ask := func(request token.Request) (token.Reply, error) {
 		path, err := libexec.Find(token.HelperName)
-		if err != nil {
-			return token.Reply{}, err
+		if err == nil {
+			err = safepath.CheckProgram(path)
 		}
-		if err := safepath.CheckProgram(path); err != nil {
+		if err != nil {
 			return token.Reply{}, err
 		}
 		// Some modules look for their store in the working directory.
 		helper := token.Helper{Path: path, Folder: "/", Limit: limit / 2}
-		if key.PIN == nil {
-			return helper.Ask(context.Background(), request)
+		if key.PIN != nil {
+			request.Stored = &token.StoredPIN{PIN: key.PIN, File: key.URI.PINFile, Version: key.PINVersion,
+				StateDir: stateDir, Wait: limit, Limit: helper.Limit}
+			helper.Limit += limit
 		}
-		own, err := lockPIN(stateDir, key, limit)
-		if err != nil {
-			return token.Reply{}, err
-		}
-		defer own.Close()
-		return own.ask(helper, request)
+		return helper.Ask(context.Background(), request)
 	}
 	return &token.Signer{URI: key.URI, PublicKey: cfg.TLS.Chain[0].PublicKey, Ask: ask}
 }

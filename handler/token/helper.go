@@ -56,12 +56,16 @@ func (h Helper) Ask(ctx context.Context, request Request) (Reply, error) {
 	case reply != nil:
 		return *reply, errors.New(reply.Fault + said)
 	case overdue:
-		err = fmt.Errorf("the module %s did not answer in time (at most %s); check the token and its connection",
-			request.Module, h.Limit)
+		err = Overdue(request.Module, h.Limit)
 	default:
 		err = fmt.Errorf("%s ended without an answer%s; check the module %s", HelperName, said, request.Module)
 	}
 	return Reply{Verdict: PINInDoubt}, err
+}
+
+// Overdue returns the error about a module that has used up its time.
+func Overdue(module string, limit time.Duration) error {
+	return fmt.Errorf("the module %s did not answer in time (at most %s); check the token and its connection", module, limit)
 }
 
 // start runs the helper and sends it the request. The channel yields the reply, or

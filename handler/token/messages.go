@@ -3,7 +3,10 @@
 // The server, telnetsctl and the clients share it. It is not a public API.
 package token
 
-import "crypto"
+import (
+	"crypto"
+	"time"
+)
 
 // HelperName is the program that loads modules.
 const HelperName = "telnets-pkcs11"
@@ -49,6 +52,17 @@ type Request struct {
 	Caution Caution
 	Hash    crypto.Hash // for SignPSS
 	Data    []byte      // a digest, or for SignEdDSA the message
+	// Stored stands in for PIN and Caution. A helper that does not know it finds no PIN to try.
+	Stored *StoredPIN `json:",omitempty"`
+}
+
+// StoredPIN is the server's PIN, which every connection would present. The helpers take
+// turns with it, and keep marks in StateDir so that none presents one that has been refused.
+type StoredPIN struct {
+	PIN           []byte
+	File, Version string // as in conf.Token
+	StateDir      string
+	Wait, Limit   time.Duration // for the turn, and then for the token
 }
 
 // Verdict is what became of the PIN.
