@@ -26,14 +26,14 @@ type children struct {
 
 	// mu is held while reaping, so that a pid in running is never a stranger's.
 	mu         sync.Mutex
-	running    map[int]struct{}
-	oneHasLeft chan struct{}
+	running    map[int]bool
+	places     chan struct{} // holds an item for each of running
 	unfinished sync.WaitGroup
 }
 
 // superviseChildren starts to reap. afterFailure is called for each monitor that does not exit 0.
 func superviseChildren(afterFailure func()) *children {
-	c := &children{afterFailure: afterFailure, running: map[int]struct{}{}, oneHasLeft: make(chan struct{}, 1)}
+	c := &children{afterFailure: afterFailure, running: map[int]bool{}, places: make(chan struct{}, maxConnections)}
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, unix.SIGCHLD)
 	go func() {
@@ -47,19 +47,12 @@ func superviseChildren(afterFailure func()) *children {
 
 // awaitRoom waits until another monitor may start. It reports false once ctx has ended.
 func (c *children) awaitRoom(ctx context.Context) bool {
-	for ctx.Err() == nil && c.count() >= maxConnections {
-		select {
-		case <-c.oneHasLeft:
-		case <-ctx.Done():
-		}
+	select {
+	case c.places <- struct{}{}:
+		<-c.places // Only start keeps a place.
+	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
-}
-
-func (c *children) count() int {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return len(c.running)
 }
 
 func (c *children) start(monitor *exec.Cmd) error {
@@ -68,7 +61,8 @@ func (c *children) start(monitor *exec.Cmd) error {
 	if err := monitor.Start(); err != nil {
 		return err
 	}
-	c.running[monitor.Process.Pid] = struct{}{}
+	c.running[monitor.Process.Pid] = true
+	c.places <- struct{}{}
 	c.unfinished.Add(1)
 	return monitor.Process.Release()
 }
@@ -82,14 +76,11 @@ func (c *children) reap() {
 		if pid <= 0 {
 			return
 		}
-		if _, isMonitor := c.running[pid]; !isMonitor {
+		if !c.running[pid] {
 			continue
 		}
 		delete(c.running, pid)
-		select {
-		case c.oneHasLeft <- struct{}{}:
-		default:
-		}
+		<-c.places
 		go func() {
 			defer c.unfinished.Done()
 			if status != 0 {

@@ -39,24 +39,11 @@ Exit status:
 The options of netkit's in.telnetd work too; see telnetsd(8).
 `
 
-type action int
-
-const (
-	actionServe action = iota
-	actionListen
-	actionSweep
-	actionVersion
-	actionHelp
-)
-
 // command is a parsed command line.
 type command struct {
 	monitor.Options
-	action action
-	listen string
-
-	config         string
-	sweep, version bool
+	config, listen       string
+	help, version, sweep bool
 }
 
 func (c *command) flags() *flag.FlagSet {
@@ -79,17 +66,11 @@ func parseCommand(argv []string) (command, error) {
 	flags := c.flags()
 	switch err := flags.Parse(args); {
 	case errors.Is(err, flag.ErrHelp):
-		c.action = actionHelp
+		c.help = true
 	case err != nil:
 		return c, errors.New(strings.Replace(err.Error(), "flag provided but not defined: -", "unknown flag --", 1))
 	case flags.NArg() > 0:
 		return c, fmt.Errorf("unexpected argument %q", flags.Arg(0))
-	case c.version:
-		c.action = actionVersion
-	case c.sweep:
-		c.action = actionSweep
-	case c.listen != "":
-		c.action = actionListen
 	}
 	path, err := filepath.Abs(c.config)
 	c.Identity = version + " " + path
@@ -104,16 +85,12 @@ func parseNetkit(args []string) (command, error) {
 	if err != nil {
 		return command{}, err
 	}
-	c := command{listen: o.Listen, Options: monitor.Options{
+	return command{listen: o.Listen, Options: monitor.Options{
 		LoadSettings: o.LoadSettings, LoadPolicy: o.LoadPolicy, ReadFiles: o.ReadFiles,
 		Identity: version + " " + strings.Join(args, "\x00"),
 		Profile:  conf.DefaultProfile,
 		Notes:    func() []string { return o.Notes },
 
 		TraceOptions: o.TraceOptions, NoKeepAlive: o.NoKeepAlive, TOS: o.TOS,
-	}}
-	if c.listen != "" {
-		c.action = actionListen
-	}
-	return c, nil
+	}}, nil
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -45,7 +44,7 @@ func listen(c command) error {
 	})
 	defer monitors.stop()
 	for monitors.awaitRoom(ctx) {
-		if err := startConnection(listener, monitors); err != nil && ctx.Err() == nil {
+		if err := startConnection(listener.(*net.TCPListener), monitors); err != nil && ctx.Err() == nil {
 			fmt.Fprintln(os.Stderr, "telnetsd:", err)
 			time.Sleep(acceptPause)
 		}
@@ -53,17 +52,13 @@ func listen(c command) error {
 	return nil
 }
 
-func startConnection(listener net.Listener, monitors *children) error {
-	conn, err := listener.Accept()
+func startConnection(listener *net.TCPListener, monitors *children) error {
+	conn, err := listener.AcceptTCP()
 	if err != nil {
 		return err
 	}
-	tcp, ok := conn.(*net.TCPConn)
-	if !ok {
-		return errors.Join(errors.New("not a TCP connection"), conn.Close())
-	}
-	socket, err := tcp.File()
-	_ = tcp.Close()
+	socket, err := conn.File()
+	_ = conn.Close()
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -53,7 +52,7 @@ func main() {
 func serve(socket *monitor.Socket) {
 	command, err := parseCommand(os.Args)
 	started := os.Args[0] == connectionName
-	if err == nil && !started && command.action != actionServe {
+	if err == nil && !started && (command.help || command.version || command.sweep || command.listen != "") {
 		err = errors.New("--help, --version, --sweep and --listen do not serve a connection")
 	}
 	if err != nil {
@@ -71,23 +70,23 @@ func serve(socket *monitor.Socket) {
 func runByHand() (status int) {
 	command, err := parseCommand(os.Args)
 	if len(os.Args) == 2 && os.Args[1] == "-h" { // in.telnetd's -h needs a connection
-		command.action, err = actionHelp, nil
+		command.help, err = true, nil
 	}
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "telnetsd: %v\nTry telnetsd --help.\n", err)
 		return exitUsage
 	}
-	switch command.action {
-	case actionHelp:
-		_, err = io.WriteString(os.Stdout, usage)
-	case actionVersion:
+	switch {
+	case command.help:
+		_, err = os.Stdout.WriteString(usage)
+	case command.version:
 		_, err = fmt.Println("telnetsd", version)
-	case actionListen:
-		err = listen(command)
-	case actionSweep:
-		cfg, _ := command.LoadPolicy() // a broken configuration still names its state folder
+	case command.sweep:
+		cfg, _ := command.LoadPolicy() // A broken configuration still names its state folder.
 		err = monitor.Sweep(cfg.StateDir, nil)
-	case actionServe:
+	case command.listen != "":
+		err = listen(command)
+	default:
 		fmt.Fprintln(os.Stderr, "telnetsd: no TCP connection on descriptor 0 or in LISTEN_FDS\n"+
 			"systemd or xinetd starts this program. To try it by hand, add --listen 127.0.0.1:9920.")
 		return exitUsage

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
+	"log/syslog"
 	"os"
 	"time"
 
@@ -97,37 +97,26 @@ func (l Log) writeSystemLog(priority journal.Priority, message string, fields ma
 	fields["SYSLOG_FACILITY"] = fmt.Sprint(authpriv)
 	result := make(chan error, 1)
 	go func() {
-		err := journal.Send(message, priority, fields)
-		if err != nil && sendSyslog(priority, message) == nil {
-			err = nil
+		defer close(result)
+		if err := journal.Send(message, priority, fields); err != nil && sendSyslog(priority, message) != nil {
+			result <- fmt.Errorf("neither the journal nor syslog takes records: %w", err)
 		}
-		result <- err
 	}()
-	timer := time.NewTimer(systemLogWait)
-	defer timer.Stop()
 	select {
 	case err := <-result:
-		if err != nil {
-			return fmt.Errorf("neither the journal nor syslog takes records: %w", err)
-		}
-		return nil
-	case <-timer.C:
+		return err
+	case <-time.After(systemLogWait):
 		return errors.New("the system log has stalled")
 	}
 }
 
 func sendSyslog(priority journal.Priority, message string) error {
-	address := &net.UnixAddr{Name: "/dev/log"}
-	conn, err := net.DialUnix("unixgram", nil, address)
-	if err != nil {
-		conn, err = net.DialUnix("unix", nil, address)
-	}
+	log, err := syslog.New(syslog.LOG_AUTHPRIV|syslog.Priority(priority), Identifier)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	_, err = fmt.Fprintf(conn, "<%d>%s %s[%d]: %s\n", authpriv<<3|int(priority), time.Now().Format(time.Stamp),
-		Identifier, os.Getpid(), message)
+	defer log.Close()
+	_, err = io.WriteString(log, message)
 	return err
 }
 

@@ -147,21 +147,14 @@ func (r Record) Charge(code reason.Code) string {
 
 // MessageID returns the journal's MESSAGE_ID for an event.
 func MessageID(event reason.Stage) string {
-	switch event {
-	case reason.Connect:
-		return "0ee30909ddbb4540b309162047002ddb"
-	case reason.Handshake:
-		return "ecb408012e364cbbb8c38950236599ed"
-	case reason.Authorize:
-		return "9886d8d22e2d4cbaa59f32975906f236"
-	case reason.Password:
-		return "a59e7d3ff3d849cfada2bb7d40f997c3"
-	case reason.Launch:
-		return "2a68cdb9af8340b5af4cd3e55533d590"
-	case reason.Close:
-		return "179401a8dfcb4f9aa35ae92650846fb2"
-	}
-	return ""
+	return map[reason.Stage]string{
+		reason.Connect:   "0ee30909ddbb4540b309162047002ddb",
+		reason.Handshake: "ecb408012e364cbbb8c38950236599ed",
+		reason.Authorize: "9886d8d22e2d4cbaa59f32975906f236",
+		reason.Password:  "a59e7d3ff3d849cfada2bb7d40f997c3",
+		reason.Launch:    "2a68cdb9af8340b5af4cd3e55533d590",
+		reason.Close:     "179401a8dfcb4f9aa35ae92650846fb2",
+	}[event]
 }
 
 // Printable makes a field of a record one line of printable text. A field longer

@@ -47,8 +47,7 @@ func (s *Source) checkPenalty() error {
 	s.failures = t.failures
 	if t.failures >= s.limits.Failures {
 		left := time.Until(t.since.Add(s.limits.Penalty)).Round(time.Second)
-		return reason.SourcePenalized.Errorf("%d failures from this source; it may try again in %s, "+
-			"or list it in limits.exempt", t.failures, left)
+		return reason.SourcePenalized.Errorf("%d failures from this source; it may try again in %s, or list it in limits.exempt", t.failures, left)
 	}
 	return nil
 }

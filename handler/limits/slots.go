@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -62,9 +63,7 @@ type Source struct {
 func For(stateDir string, limits conf.Limits, peer netip.Addr) *Source {
 	s := &Source{dir: stateDir, limits: limits}
 	peer = peer.WithZone("")
-	for _, prefix := range limits.Exempt {
-		s.exempt = s.exempt || prefix.Contains(peer)
-	}
+	s.exempt = slices.ContainsFunc(limits.Exempt, func(network netip.Prefix) bool { return network.Contains(peer) })
 	address := peer.As16()
 	if peer.Is6() {
 		clear(address[8:])
@@ -119,8 +118,7 @@ func (s *Source) takeSlots() error {
 		ownRange := int64(s.key>>(rangeBits+2)+1) << rangeBits
 		s.pending, err = s.lockFreeSlot(ownRange, s.limits.UnauthenticatedSource)
 		if errors.Is(err, errFull) {
-			return reason.TooManyUnauthenticated.Errorf("this source has %d connections that have not logged in; "+
-				"see limits.unauthenticated_source and limits.exempt", s.limits.UnauthenticatedSource)
+			return reason.TooManyUnauthenticated.Errorf("this source has %d connections that have not logged in; see limits.unauthenticated_source and limits.exempt", s.limits.UnauthenticatedSource)
 		}
 		if err != nil {
 			return err
@@ -148,12 +146,7 @@ func (s *Source) Held(waited time.Duration) bool {
 }
 
 // Release gives the slots back, which is due once the client has authenticated.
-func (s *Source) Release() {
-	if s.slots != nil {
-		_ = s.slots.Close()
-		s.slots = nil
-	}
-}
+func (s *Source) Release() { _ = s.slots.Close() } // A nil or closed file ignores it.
 
 var errFull = errors.New("every slot is taken")
 

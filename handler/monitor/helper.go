@@ -33,8 +33,7 @@ func (a *attempt) startCommand() error {
 	}
 }
 
-var errHelperLost = reason.LaunchFailed.Errorf(
-	"telnets-pam ended without a report; the journal has its last words, and telnetsctl check tries to run it")
+var errHelperLost = reason.LaunchFailed.Errorf("telnets-pam ended without a report; the journal has its last words, and telnetsctl check tries to run it")
 
 // withServiceFault adds what is wrong with a PAM service, of which PAM's own
 // codes say little.

@@ -14,28 +14,19 @@ import (
 type sweeper struct {
 	stateDir string
 	echo     io.Writer
-
-	mu      sync.Mutex // held during a sweep
-	stopped bool
+	busy     sync.Mutex // held during a sweep, and for good after stop
 }
 
 func (s *sweeper) sweep() {
-	if !s.mu.TryLock() {
-		return
-	}
-	defer s.mu.Unlock()
-	if !s.stopped {
+	if s.busy.TryLock() {
+		defer s.busy.Unlock()
 		_ = Sweep(s.stateDir, s.echo) // The watcher reports a folder that cannot be read.
 	}
 }
 
 // stop waits for a sweep that is under way, which has taken entries off the list
 // and owes them their records, and lets no other begin.
-func (s *sweeper) stop() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.stopped = true
-}
+func (s *sweeper) stop() { s.busy.Lock() }
 
 // Sweep finishes the teardown for monitors that were killed: it writes the close
 // record, and ends what is left of the session.

@@ -36,8 +36,7 @@ func (m *Member) AwaitExpiry(atLogin conf.Expiry, warn func(text string)) {
 			}
 			warned = true
 		case setting == conf.ExpiryEnd:
-			m.end(&reason.Error{Code: reason.CertExpired, Detail: fmt.Sprintf(
-				`the certificate expired on %s, and the profile has on_expiry = "end"`,
+			m.end(&reason.Error{Code: reason.CertExpired, Detail: fmt.Sprintf(`the certificate expired on %s, and the profile has on_expiry = "end"`,
 				expires.UTC().Format(time.RFC3339))})
 			return
 		default:
