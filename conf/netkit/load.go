@@ -15,21 +15,17 @@ const caName = "cacert"
 
 // Load is conf.Load for a command line. Whoever passes the handshake reaches
 // login's own prompt, as under in.telnetd -z ssl. It may add to Notes.
-func (o *Options) Load() (*conf.Config, error) {
-	cfg, err := o.LoadSettings()
-	if err != nil {
-		return cfg, err
-	}
-	return cfg, o.ReadFiles(cfg)
-}
+func (o *Options) Load() (*conf.Config, error) { return o.load(o.ReadFiles) }
 
 // LoadPolicy is Load without the server's certificate and key.
-func (o *Options) LoadPolicy() (*conf.Config, error) {
+func (o *Options) LoadPolicy() (*conf.Config, error) { return o.load(readAuthority) }
+
+func (o *Options) load(readFiles func(*conf.Config) error) (*conf.Config, error) {
 	cfg, err := o.LoadSettings()
 	if err != nil {
 		return cfg, err
 	}
-	return cfg, readAuthority(cfg)
+	return cfg, readFiles(cfg)
 }
 
 // ReadFiles completes what LoadSettings returned.

@@ -1,6 +1,7 @@
 package safepath
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"slices"
@@ -32,12 +33,9 @@ func groupRows(gid uint32) (found [][]string) {
 	return found
 }
 
+// userName returns the name of a local account, or "".
 func userName(uid uint32) string {
-	found := text.LocalPasswd().Find(fmt.Sprint(uid), func(a text.Account) bool { return a.UID == uid })
-	if len(found) == 0 {
-		return ""
-	}
-	return found[0].Name
+	return cmp.Or(text.LocalPasswd().Find(fmt.Sprint(uid), func(a text.Account) bool { return a.UID == uid })...).Name
 }
 
 func describeUser(uid uint32) string {

@@ -49,6 +49,21 @@ func Read(path string, class Class, limit int64) ([]byte, error) {
 	})
 }
 
+// ReadStart returns the first size bytes of a Shown file of any length. It does not bound its wait.
+func ReadStart(path string, size int64) (string, error) {
+	file, err := Open(path, Shown, NoLimit)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	return file.start(size)
+}
+
+func (f *File) start(size int64) (string, error) {
+	data, err := io.ReadAll(io.NewSectionReader(f, 0, size))
+	return string(data), err
+}
+
 // Check returns the error that Open would give for a file's path, owner or mode.
 // It reads nothing, takes a file of any kind, and waits for MaxWait at most.
 func Check(path string, class Class) error {

@@ -93,6 +93,14 @@ func checkName(name string) error {
 	return nil
 }
 
+// openName is openAt for a name that has not been checked.
+func (f *Folder) openName(name string, flags int, mode uint32) (node, error) {
+	if err := checkName(name); err != nil {
+		return node{fd: -1}, err
+	}
+	return f.openAt(name, flags, mode)
+}
+
 func (f *Folder) walkTo(w *walk, name string) error {
 	if err := checkName(name); err != nil {
 		return err
@@ -119,8 +127,8 @@ func (f *Folder) MakeSub(name string, mode fs.FileMode) (*Folder, error) {
 func (f *Folder) Open(name string, class Class, limit int64) (*File, error) {
 	w := newWalk(f.Join(name), class)
 	defer w.close()
-	if f.exclusive && checkName(name) == nil {
-		if opened, err := f.openAt(name, readFlags, 0); err == nil {
+	if f.exclusive {
+		if opened, err := f.openName(name, readFlags, 0); err == nil {
 			return w.accept(opened, limit)
 		}
 	}
@@ -139,29 +147,24 @@ func (f *Folder) Read(name string, class Class, limit int64) ([]byte, error) {
 // entries, it refuses a file that one of them could have put there.
 func (f *Folder) OpenFile(name string, flags int, mode fs.FileMode) (*os.File, error) {
 	path := f.Join(name)
-	if err := checkName(name); err != nil {
-		return nil, pathError("open", path, err)
+	opened, err := f.openName(name, flags&^unix.O_TRUNC, uint32(mode))
+	switch {
+	case errors.Is(err, unix.ELOOP) || opened.is(unix.S_IFLNK):
+		err = refuseLink(path)
+	case err != nil:
+		err = pathError("open", path, err)
+	// A file that was made just now is ours, whoever the file system says its owner is.
+	case !f.exclusive && flags&unix.O_EXCL == 0 && name != ".":
+		if planted, _, found := opened.plantedIn(&f.node); found {
+			err = refuseItself(path, planted)
+		}
 	}
-	opened, err := f.openAt(name, flags&^unix.O_TRUNC, uint32(mode))
-	if errors.Is(err, unix.ELOOP) || opened.is(unix.S_IFLNK) {
-		opened.close()
-		return nil, refuseLink(path)
+	if err == nil && flags&unix.O_TRUNC != 0 {
+		err = pathError("truncate", path, unix.Ftruncate(opened.fd, 0))
 	}
 	if err != nil {
-		return nil, pathError("open", path, err)
-	}
-	// A file that was made just now is ours, whoever the file system says its owner is.
-	if !f.exclusive && flags&unix.O_EXCL == 0 && name != "." {
-		if planted, _, found := opened.plantedIn(&f.node); found {
-			opened.close()
-			return nil, refuseItself(path, planted)
-		}
-	}
-	if flags&unix.O_TRUNC != 0 {
-		if err := unix.Ftruncate(opened.fd, 0); err != nil {
-			opened.close()
-			return nil, pathError("truncate", path, err)
-		}
+		opened.close()
+		return nil, err
 	}
 	return os.NewFile(uintptr(opened.fd), path), nil
 }
@@ -220,10 +223,7 @@ var ErrTooMany = errors.New("too many files")
 
 // Stat returns the state of a name; for a link, that of the link.
 func (f *Folder) Stat(name string) (syscall.Stat_t, error) {
-	if err := checkName(name); err != nil {
-		return syscall.Stat_t{}, pathError("examine", f.Join(name), err)
-	}
-	entry, err := f.openAt(name, unix.O_PATH, 0)
+	entry, err := f.openName(name, unix.O_PATH, 0)
 	entry.close()
 	return entry.stat, pathError("examine", f.Join(name), err)
 }

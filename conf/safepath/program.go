@@ -57,14 +57,8 @@ func (w *walk) checkProgram() (interpreter string, err error) {
 		return "", cannot("run", path, err)
 	}
 	defer opened.close()
-	return Interpreter((&File{fd: opened.fd}).Head()), nil
-}
-
-// Head returns the first HeadSize bytes of the file, or as many as can be read.
-func (f *File) Head() string {
-	head := make([]byte, HeadSize)
-	n, _ := f.ReadAt(head, 0) // A short file ends in io.EOF.
-	return string(head[:n])
+	head, _ := (&File{fd: opened.fd}).start(HeadSize) // What could be read counts.
+	return Interpreter(head), nil
 }
 
 // Interpreter returns the program that the head of a script names, or "". As for the

@@ -3,6 +3,7 @@
 package tokenuri
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -35,11 +36,9 @@ const (
 	Type                Attribute = "type"
 )
 
-func attributes() []Attribute {
-	return []Attribute{
-		LibraryManufacturer, LibraryDescription, LibraryVersion, SlotManufacturer, SlotDescription, SlotID,
-		Manufacturer, Model, Serial, Token, Object, ID, Type,
-	}
+var attributes = []Attribute{
+	LibraryManufacturer, LibraryDescription, LibraryVersion, SlotManufacturer, SlotDescription, SlotID,
+	Manufacturer, Model, Serial, Token, Object, ID, Type,
 }
 
 // URI is a parsed URI. A field that it does not give is empty.
@@ -64,12 +63,9 @@ func Parse(text, folder string) (*URI, error) {
 		return nil, fmt.Errorf("a PKCS#11 URI starts with %q", scheme)
 	}
 	pathText, queryText, _ := strings.Cut(text[len(scheme):], "?")
-	path, err := split(pathText, ";")
-	if err != nil {
-		return nil, err
-	}
-	query, err := split(queryText, "&")
-	if err != nil {
+	path, pathErr := split(pathText, ";")
+	query, queryErr := split(queryText, "&")
+	if err := cmp.Or(pathErr, queryErr); err != nil {
 		return nil, err
 	}
 	u := &URI{Path: map[Attribute]string{}}
@@ -125,7 +121,7 @@ func (u *URI) setPath(name Attribute, value string) (err error) {
 			err = errors.New("type must be private, cert or public")
 		}
 	default:
-		if !slices.Contains(attributes(), name) {
+		if !slices.Contains(attributes, name) {
 			err = fmt.Errorf("the URI has the unknown attribute %.40q; the usual ones are token, object and id", name)
 		}
 	}
@@ -147,12 +143,9 @@ func version(text string) (string, error) {
 		text += ".0"
 	}
 	major, minor, _ := strings.Cut(text, ".")
-	major, err := decimal(LibraryVersion, major)
-	if err != nil {
-		return "", err
-	}
-	minor, err = decimal(LibraryVersion, minor)
-	return major + "." + minor, err
+	major, majorErr := decimal(LibraryVersion, major)
+	minor, minorErr := decimal(LibraryVersion, minor)
+	return major + "." + minor, cmp.Or(majorErr, minorErr)
 }
 
 func (u *URI) setQuery(name, value, folder string) (err error) {
@@ -209,7 +202,7 @@ func (u *URI) CheckModule() error {
 // String spells the path alone, so it never shows a PIN. Parse reads it back.
 func (u *URI) String() string {
 	var pairs []string
-	for _, name := range attributes() {
+	for _, name := range attributes {
 		if value, given := u.Path[name]; given {
 			pairs = append(pairs, string(name)+"="+url.PathEscape(value))
 		}

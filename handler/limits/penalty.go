@@ -2,6 +2,7 @@ package limits
 
 import (
 	"encoding/binary"
+	"io"
 	"os"
 	"time"
 
@@ -22,9 +23,9 @@ const (
 
 // tally is one source's entry in the failures file.
 type tally struct {
-	key      uint64
-	since    time.Time // the first failure, the last held slot, or the start of the penalty
-	failures int
+	Key      uint64
+	Since    int64 // in Unix nanoseconds: the first failure, the last held slot, or the start of the penalty
+	Failures int64
 }
 
 // openFailures opens the failures file. It returns no file and no error for a
@@ -44,10 +45,11 @@ func (s *Source) checkPenalty() error {
 	defer file.Close()
 	reserve(file)
 	t, _ := s.find(file)
-	s.failures = t.failures
-	if t.failures >= s.limits.Failures {
-		left := time.Until(t.since.Add(s.limits.Penalty)).Round(time.Second)
-		return reason.SourcePenalized.Errorf("%d failures from this source; it may try again in %s, or list it in limits.exempt", t.failures, left)
+	s.failures = t.Failures
+	if t.Failures >= int64(s.limits.Failures) {
+		left := time.Until(time.Unix(0, t.Since).Add(s.limits.Penalty)).Round(time.Second)
+		return reason.SourcePenalized.Errorf("%d failures from this source; it may try again in %s, or list it in limits.exempt",
+			t.Failures, left)
 	}
 	return nil
 }
@@ -82,16 +84,13 @@ func (s *Source) addFailure(held bool) error {
 	}
 	t, offset := s.find(file)
 	if held {
-		t.failures = max(t.failures, s.failures)
+		t.Failures = max(t.Failures, s.failures)
 	}
-	t.failures++
-	if held || t.failures == 1 || t.failures == s.limits.Failures {
-		t.since = time.Now()
+	t.Failures++
+	if held || t.Failures == 1 || t.Failures == int64(s.limits.Failures) {
+		t.Since = time.Now().UnixNano()
 	}
-	entry := binary.BigEndian.AppendUint64(nil, s.key)
-	entry = binary.BigEndian.AppendUint64(entry, uint64(t.since.UnixNano()))
-	_, err = file.WriteAt(binary.BigEndian.AppendUint64(entry, uint64(t.failures)), offset)
-	return err
+	return binary.Write(io.NewOffsetWriter(file, offset), binary.BigEndian, t)
 }
 
 func (s *Source) bucketOffset() int64 { return int64(s.key%buckets) * bucketEntries * entrySize }
@@ -99,25 +98,22 @@ func (s *Source) bucketOffset() int64 { return int64(s.key%buckets) * bucketEntr
 // find returns the source's tally and its offset in the file. For a source that has
 // none, it returns an empty tally and the offset of the entry to replace.
 func (s *Source) find(file *os.File) (tally, int64) {
-	var bucket [bucketEntries * entrySize]byte
-	_, _ = file.ReadAt(bucket[:], s.bucketOffset()) // What lies past the end of the file reads as empty.
-	var weakest tally
-	var place int64
-	for i := int64(0); i < int64(len(bucket)); i += entrySize {
-		t := tally{
-			key:      binary.BigEndian.Uint64(bucket[i:]),
-			since:    time.Unix(0, int64(binary.BigEndian.Uint64(bucket[i+8:]))),
-			failures: int(binary.BigEndian.Uint64(bucket[i+16:])),
+	var bucket [bucketEntries]tally
+	data := make([]byte, bucketEntries*entrySize)
+	_, _ = file.ReadAt(data, s.bucketOffset())            // What lies past the end of the file reads as empty.
+	_, _ = binary.Decode(data, binary.BigEndian, &bucket) // The sizes are equal.
+	var weakest int64
+	for i := range int64(bucketEntries) {
+		t := &bucket[i]
+		if age := time.Since(time.Unix(0, t.Since)); age < 0 || age >= s.limits.Penalty {
+			t.Failures = 0
 		}
-		if age := time.Since(t.since); age < 0 || age >= s.limits.Penalty {
-			t.failures = 0
+		if t.Key == s.key {
+			return *t, s.bucketOffset() + i*entrySize
 		}
-		if t.key == s.key {
-			return t, s.bucketOffset() + i
-		}
-		if i == 0 || t.failures < weakest.failures {
-			weakest, place = t, i
+		if t.Failures < bucket[weakest].Failures {
+			weakest = i
 		}
 	}
-	return tally{}, s.bucketOffset() + place
+	return tally{Key: s.key}, s.bucketOffset() + weakest*entrySize
 }

@@ -56,7 +56,8 @@ type Source struct {
 	key    uint64
 	slots  *os.File
 	// pending and failures are the source's counts as Admit found them.
-	pending, failures int
+	pending  int
+	failures int64
 }
 
 // For returns the peer's source: its IPv4 address, or its IPv6 /64.

@@ -2,7 +2,6 @@ package monitor
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"strings"
 	"time"
@@ -27,13 +26,8 @@ const (
 // readBanner returns the profile's banner as the caller is to see it. A file
 // that does not exist gives none; an error is for the operator, and ends no session.
 func readBanner(profile conf.Profile, line string) (string, error) {
-	data, err := safepath.Within(bannerWait, profile.Banner, func() ([]byte, error) {
-		file, err := safepath.Open(profile.Banner, safepath.Shown, safepath.NoLimit)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		return io.ReadAll(io.NewSectionReader(file, 0, maxBanner))
+	data, err := safepath.Within(bannerWait, profile.Banner, func() (string, error) {
+		return safepath.ReadStart(profile.Banner, maxBanner)
 	})
 	if errors.Is(err, fs.ErrNotExist) {
 		return "", nil
@@ -41,7 +35,7 @@ func readBanner(profile conf.Profile, line string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text, isArt := visiblePart(string(data))
+	text, isArt := visiblePart(data)
 	if !profile.LiteralBanner {
 		text = fillEscapes(text, bannerEscapes(line), isArt)
 	}

@@ -72,7 +72,8 @@ func cannotRun(a pam.Account, program string) string {
 		if !info.Mode().IsRegular() || info.Mode()&0o111 == 0 || onNoexecMount(program) {
 			return needs + "is not executable"
 		}
-		head, _ := readHead(program) // A file that cannot be read is not taken for a script.
+		// The program may be the account's own. If it cannot be read with those rights, it is not taken for a script.
+		head, _ := safepath.ReadStart(program, safepath.HeadSize)
 		program = safepath.Interpreter(head)
 		needs = fmt.Sprintf("needs %q, which ", program)
 	}
@@ -119,23 +120,12 @@ func Script(program string) error {
 		}
 	}
 	// Every binary format has a NUL in its header.
-	head, readable := readHead(program)
-	if readable && !strings.Contains(head, "\x00") && safepath.Interpreter(head) == "" {
+	head, err := safepath.ReadStart(program, safepath.HeadSize)
+	if err == nil && !strings.Contains(head, "\x00") && safepath.Interpreter(head) == "" {
 		return &pam.ObstacleError{
 			Cause: program + " has no #! line that names its interpreter",
 			Cure:  "begin the file with a line such as #!/bin/sh, with nothing before it",
 		}
 	}
 	return nil
-}
-
-// readHead returns the start of a program, and whether it could be read. The program
-// may be an account's own, so it is read with no more than that account's rights.
-func readHead(program string) (string, bool) {
-	file, err := safepath.Open(program, safepath.Shown, safepath.NoLimit)
-	if err != nil {
-		return "", false
-	}
-	defer file.Close()
-	return file.Head(), true
 }

@@ -24,7 +24,7 @@ func (m *Member) holdLease(judged time.Time) {
 	var own *judge
 	for {
 		select {
-		case <-m.ended:
+		case <-m.session.Done():
 			return
 		case renewal := <-m.own.Renewals():
 			if renewal.Doubt == "" && m.recheck.Swap(int64(renewal.RecheckAccount)) != int64(renewal.RecheckAccount) {
@@ -83,7 +83,7 @@ func (m *Member) RecheckAccount(atLogin time.Duration, check func() *reason.Erro
 			due = m.Clock.After(interval)
 		}
 		select {
-		case <-m.ended:
+		case <-m.session.Done():
 			return
 		case <-m.recheckChanged:
 			first = true

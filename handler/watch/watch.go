@@ -11,6 +11,7 @@
 package watch
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -52,9 +53,9 @@ type Member struct {
 	Policy
 	own *registry.Handle
 
-	// end ends the monitor's own session, and closes ended. Only its first call counts.
-	end   func(*reason.Error)
-	ended chan struct{}
+	// end ends the monitor's own session, and cancels session. Only its first call counts.
+	end     func(*reason.Error)
+	session context.Context
 	// unlisted interrupts the wait for the lock, whose holder cannot see this session.
 	unlisted chan struct{}
 	// recheck is the rule's recheck_account, as a time.Duration.
@@ -71,12 +72,13 @@ func Join(policy Policy, own *registry.Handle, end func(*reason.Error)) *Member 
 }
 
 func newMember(policy Policy, own *registry.Handle, end func(*reason.Error)) *Member {
-	m := &Member{Policy: policy, own: own, ended: make(chan struct{}),
+	session, cancel := context.WithCancel(context.Background())
+	m := &Member{Policy: policy, own: own, session: session,
 		unlisted: make(chan struct{}, 1), recheckChanged: make(chan struct{}, 1)}
 	var once sync.Once
 	m.end = func(why *reason.Error) {
 		once.Do(func() {
-			close(m.ended)
+			cancel()
 			end(why)
 		})
 	}
@@ -92,14 +94,7 @@ func (m *Member) Updated() {
 	}()
 }
 
-func (m *Member) hasEnded() bool {
-	select {
-	case <-m.ended:
-		return true
-	default:
-		return false
-	}
-}
+func (m *Member) hasEnded() bool { return m.session.Err() != nil }
 
 // prompt leaves a signal in a channel that has room for one.
 func prompt(signals chan<- struct{}) {

@@ -169,7 +169,7 @@ func (w *watcher) sleep(changes *notifier, due time.Time) bool {
 		case <-changes.changed:
 		case <-w.again:
 		case <-w.unlisted:
-		case <-w.ended:
+		case <-w.session.Done():
 		case <-w.Clock.After(nap):
 			if w.lock == nil && w.mayJoinGroup() {
 				return false
