@@ -27,8 +27,7 @@ var (
 	// ErrDirectoryDown means that a source of accounts or groups does not answer.
 	ErrDirectoryDown = errors.New("the directory does not answer")
 	// ErrDirectoryUnsure means that sssd answers, perhaps from its cache alone.
-	ErrDirectoryUnsure = errors.New(
-		"sssd gives the same answer while it is offline, and sssctl cannot say whether it is without sssd-dbus")
+	ErrDirectoryUnsure = errors.New("sssd gives the same answer while it is offline, and sssctl cannot say whether it is without sssd-dbus")
 )
 
 // Database is the name of an NSS database.

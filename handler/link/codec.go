@@ -30,8 +30,8 @@ func appendValue(data []byte, v reflect.Value) []byte {
 		endpoint, _ := reflect.TypeAssert[netip.AddrPort](v)
 		return number(appendValue(data, reflect.ValueOf(endpoint.Addr().AsSlice())), uint64(endpoint.Port()))
 	case v.Kind() == reflect.Struct:
-		for i := range v.NumField() {
-			data = appendValue(data, v.Field(i))
+		for _, field := range v.Fields() {
+			data = appendValue(data, field)
 		}
 		return data
 	case v.Kind() == reflect.String:
@@ -108,8 +108,8 @@ func (d *decoder) read(v reflect.Value) {
 		v.Set(reflect.ValueOf(netip.AddrPortFrom(ip, uint16(d.number(1<<16-1)))))
 		d.failed = d.failed || ip.Is4In6() || !ok && len(address) > 0
 	case v.Kind() == reflect.Struct:
-		for i := range v.NumField() {
-			d.read(v.Field(i))
+		for _, field := range v.Fields() {
+			d.read(field)
 		}
 	case v.Kind() == reflect.String, v.Type() == reflect.TypeFor[[]byte]():
 		v.Set(reflect.ValueOf(d.take(d.number(maxFromMonitor))).Convert(v.Type()))

@@ -46,7 +46,8 @@ func (a *attempt) askPAM() error {
 	}
 	a.session.process.Reap()
 	a.session.process, a.trail.known.Account = nil, admitted.Account
-	if v := a.verdict; v.Authenticated(a.cfg, admitted.Account) == nil && cmp.Or(v.Holder, v.Account).UID != admitted.UID {
+	v := a.verdict
+	if v.Authenticated(a.cfg, admitted.Account) == nil && cmp.Or(v.Holder, v.Account).UID != admitted.UID {
 		return reason.AccountDenied.Errorf("the password was that of uid %d, but %q now leads to another",
 			admitted.UID, admitted.Account)
 	}
