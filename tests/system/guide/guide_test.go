@@ -1,8 +1,8 @@
 //go:build system
 
 // Package guide_test follows the guide in order on one host, with the commands
-// that its pages hold. The further recipes are run in tests/system/clients and
-// tests/system/session, and the directory's in tests/system/directory.
+// that its pages hold. The other recipes are run beside it, in clients, session,
+// netkit and directory.
 package guide_test
 
 import (
@@ -62,7 +62,7 @@ func TestTheGuideWorksAsItIsWritten(t *testing.T) {
 			follow func(*reader)
 		}{
 			{"install.md", install}, {"people.md", people}, {"changes.md", changes}, {"auditing.md", auditing},
-			{"backup.md", backup}, {"refusals.md", refusals}, {"connect.md", connect},
+			{"backup.md", backup}, {"refusals.md", refusals}, {"connect.md", connect}, {"servers.md", servers},
 		} {
 			text, err := os.ReadFile(filepath.Join(kit.Root(t), "docs", "guide", page.name))
 			kit.Check(t, err)
@@ -164,4 +164,12 @@ func connect(r *reader) {
 	kit.Equal(r.t, r.accountOf(flags), "bob")
 	r.WriteFile("/root/.config/telnets/config.hcl", []byte(r.next("hcl")), 0o644)
 	kit.Equal(r.t, r.accountOf("web1"), "bob")
+}
+
+func servers(r *reader) {
+	issue, _, _ := strings.Cut(r.next("sh"), "\n") // The other lines need a second machine.
+	r.Run(issue + "\ntest ! -e two/ca; telnetsctl explain --dir two bob.crt")
+	balancer := r.next("")
+	r.WriteFile("/root/haproxy.cfg", []byte(balancer), 0o644)
+	r.Run("haproxy -c -f haproxy.cfg")
 }
