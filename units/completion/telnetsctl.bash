@@ -122,6 +122,7 @@ _telnetsctl_syntax() {
 			'--ca:nothing'
 			'--config:files'
 			'--dir:folders'
+			'--due'
 			'--json'
 			'--out:files'
 			'--timeout:nothing'
