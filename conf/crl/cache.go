@@ -127,7 +127,8 @@ func (s *cacheSlot) key(content io.Reader) []byte {
 // changes: store only ever renames another over it.
 type mapping struct{ data []byte }
 
-func (s *cacheSlot) open() *mapping {
+// load returns the CRLs of the slot's entry, or nil unless that is whole and has this key.
+func (s *cacheSlot) load(key []byte) (crls []*List) {
 	file, err := s.folder.Open(s.name, safepath.State, maxCacheSize)
 	if err != nil {
 		return nil
@@ -139,14 +140,6 @@ func (s *cacheSlot) open() *mapping {
 	}
 	m := &mapping{data}
 	runtime.AddCleanup(m, func(data []byte) { _ = syscall.Munmap(data) }, data)
-	return m
-}
-
-func (s *cacheSlot) load(key []byte) (crls []*List) {
-	m := s.open()
-	if m == nil {
-		return nil
-	}
 	defer runtime.KeepAlive(m)
 	entry := cryptobyte.String(m.data)
 	var stored []byte

@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -73,6 +74,7 @@ func scan(data []byte, onlyText bool) ([]*pem.Block, error) {
 	if IsDER(data) {
 		return nil, nil
 	}
+	wide := bytes.Contains(data, []byte("-\x00-\x00"))
 	data, err := text.Normalize(data)
 	if err != nil {
 		return nil, err
@@ -85,7 +87,7 @@ func scan(data []byte, onlyText bool) ([]*pem.Block, error) {
 			return nil, fmt.Errorf("PEM block %d has no BEGIN line: the file is damaged", len(blocks)+1)
 		case !found && endsInBeginMark(before):
 			return nil, fmt.Errorf("PEM block %d %w", len(blocks)+1, errCutShort)
-		case onlyText && (found || len(blocks) > 0) && holdsData(before):
+		case onlyText && (found || len(blocks) > 0) && holdsData(before, wide):
 			return nil, errMixed
 		case !found:
 			return blocks, nil
@@ -100,17 +102,16 @@ func scan(data []byte, onlyText bool) ([]*pem.Block, error) {
 }
 
 // holdsData reports whether what stands between blocks is more than comments. DER has control
-// characters, and starts with "MI" in base64. After a part in UTF-16, any other part
-// decodes to a long word beyond ASCII. A ^Z, with which DOS ends a file, is text.
-func holdsData(between []byte) bool {
-	const base64Line, foreignWord = 60, 200
+// characters, and starts with "MI" in base64. In a file that is wide, which means UTF-16, a part in
+// another encoding decodes to characters of several bytes. A ^Z, with which DOS ends a file, is text.
+func holdsData(between []byte, wide bool) bool {
+	const base64Line, strayBytes = 60, 60
 	for word := range bytes.FieldsSeq(bytes.TrimRight(between, "\x00\x1a")) {
-		if bytes.ContainsFunc(word, unicode.IsControl) || len(word) >= foreignWord && word[0] > unicode.MaxASCII ||
-			len(word) >= base64Line && bytes.HasPrefix(word, []byte("MI")) {
+		if bytes.ContainsFunc(word, unicode.IsControl) || len(word) >= base64Line && string(word[:2]) == "MI" {
 			return true
 		}
 	}
-	return false
+	return wide && len(between)-utf8.RuneCount(between) >= strayBytes
 }
 
 func endsInBeginMark(data []byte) bool {
@@ -163,5 +164,5 @@ func (f fault) Error() string { return string(f) }
 const (
 	errCutShort  fault = "has no END line: the file is cut short or still being written"
 	errNotBase64 fault = "is not valid base64: the file is damaged"
-	errMixed     fault = "the file mixes PEM with DER, bare base64 or another encoding; give each part a file of its own"
+	errMixed     fault = "the file mixes PEM with DER, base64 or another encoding; give each part a file of its own"
 )

@@ -21,7 +21,7 @@ import (
 // seedsVariable sets how many PKIs TestAgainstOpenssl makes.
 const seedsVariable = "TRUST_SEEDS"
 
-// randomPKI is a root, some CAs and keys below it, clients of each, and lists.
+// randomPKI is a root, some CAs and keys below it, clients of each, and CRLs.
 type randomPKI struct {
 	*rand.Rand
 	cas, clients []*pki.Cert
@@ -32,7 +32,7 @@ type randomPKI struct {
 func pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
 
 func newRandomPKI(seed uint64) *randomPKI {
-	// Unlike RFC 5280, OpenSSL wants a list for the root itself. This one covers nothing else.
+	// Unlike RFC 5280, OpenSSL wants a CRL for the root itself. This one covers nothing else.
 	const rootOnly = "http://pki.test/root.crl"
 	root := pki.NewCA("root", lists.In(rootOnly))
 	p := &randomPKI{Rand: rand.New(rand.NewPCG(seed, 0)), cas: lists.Of(root)}
@@ -69,7 +69,7 @@ func newRandomPKI(seed uint64) *randomPKI {
 
 func label(c *pki.Cert) string { return fmt.Sprintf("%s/%.2x", c.Subject.CommonName, c.SubjectKeyId) }
 
-// publish adds a complete list of some scope, and often a delta that may or may not fit it.
+// publish adds a complete CRL of some scope, and often a delta that may or may not fit it.
 func (p *randomPKI) publish(ca *pki.Cert) {
 	base := lists.List{
 		Number:     int64(2 + p.IntN(2)),
@@ -126,7 +126,7 @@ func (p *randomPKI) opensslErrors(t *testing.T) []string {
 		"-CAfile", write("root", p.cas[0].PEM(), slices.Concat(p.crls...)),
 	}
 	// OpenSSL 3.0 reads a CA's key identifier only once it has tried that CA for a
-	// chain, and until then takes it for the signer of any list in its name. So a
+	// chain, and until then takes it for the signer of any CRL in its name. So a
 	// client of each CA goes first, and its verdict is ignored.
 	var primers []string
 	for i, ca := range p.cas[1:] {
@@ -156,7 +156,7 @@ func (p *randomPKI) opensslErrors(t *testing.T) []string {
 }
 
 // TestAgainstOpenssl holds that under missing_crl = "refuse" we admit nobody whom
-// OpenSSL refuses. We refuse more, since we heed every list and it picks one.
+// OpenSSL refuses. We refuse more, since we heed every CRL and it picks one.
 func TestAgainstOpenssl(t *testing.T) {
 	if _, err := exec.LookPath("openssl"); err != nil {
 		t.Skip("openssl is not installed")

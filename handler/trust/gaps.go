@@ -51,7 +51,8 @@ const PointCure = trust.PointCure
 func LooseEnds(cfg *conf.Config, ca *conf.CA) []*x509.Certificate {
 	all := trust.Configured(cfg.CAs)
 	return slices.DeleteFunc(slices.Clone(ca.Certificates), func(c *x509.Certificate) bool {
-		return !c.IsCA || slices.ContainsFunc(all, func(other *x509.Certificate) bool { return trust.NamesIssuer(c, other) })
+		isIssuer := func(other *x509.Certificate) bool { return trust.NamesIssuer(c, other) }
+		return !c.IsCA || slices.ContainsFunc(all, isIssuer)
 	})
 }
 
@@ -98,7 +99,8 @@ func issuerGap(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time
 		return Gap{}, false
 	default:
 		what = trust.NameOf(below[unlisted].RawSubject)
-		if i := slices.IndexFunc(crls, func(one trust.Series) bool { return one.MissesByPoint(below[unlisted]) }); i >= 0 {
+		missesByPoint := func(one trust.Series) bool { return one.MissesByPoint(below[unlisted]) }
+		if i := slices.IndexFunc(crls, missesByPoint); i >= 0 {
 			what += fmt.Sprintf(" (%s covers only %s)", crls[i].File, crls[i].Scope)
 			cure += ", or " + PointCure
 		}

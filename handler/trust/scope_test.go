@@ -91,7 +91,7 @@ func TestScopesAndDeltas(t *testing.T) {
 	}
 }
 
-func TestBlockWithoutAnyList(t *testing.T) {
+func TestBlockWithoutAnyCRL(t *testing.T) {
 	root := pki.NewCA("root")
 	cfg := trusting(authority("corp", root))
 	expect(t, cfg, root.Client("a").Chain(), reason.OK, "")
@@ -114,7 +114,7 @@ func TestScopeOfAnIntermediate(t *testing.T) {
 	expectStrict(t, under(lists.List{Partition: partitionOne}), chain, reason.CRLMissing, "covers [CN=sub]")
 }
 
-func TestOfflineRootExcusesOnlyItsOwnList(t *testing.T) {
+func TestOfflineRootExcusesOnlyItsOwnCRL(t *testing.T) {
 	root := pki.NewCA("root")
 	sub := root.Intermediate("sub")
 	cfg := trusting(withCRLs(t, authority("corp", root, sub), sub.CRL()))

@@ -18,7 +18,7 @@ func TestRootWithANewKey(t *testing.T) {
 	link := lists.Certify(next, old)
 	gone, good := old.Client("gone"), old.Client("good")
 
-	// Nothing ties two roots together, so the new key's list revokes but does not vouch.
+	// Nothing ties two roots together, so the new key's CRL revokes but does not vouch.
 	apart := trusting(withCRLs(t, authority("corp", old, next), next.CRL(gone)))
 	expectStrict(t, apart, gone.Chain(), reason.CertRevoked, "")
 	expectStrict(t, apart, good.Chain(), reason.CRLMissing, "no CRL from [CN=root]")
@@ -27,7 +27,7 @@ func TestRootWithANewKey(t *testing.T) {
 	expectStrict(t, both, gone.Chain(), reason.CertRevoked, "")
 	expectStrict(t, both, good.Chain(), reason.OK, "")
 
-	// A key's own list cannot vouch for the certificate that links it.
+	// A key's own CRL cannot vouch for the certificate that links it.
 	linked := withCRLs(t, authority("corp", old, next, link), next.CRL(gone))
 	expectStrict(t, trusting(linked), good.Chain(), reason.CRLMissing, "no CRL")
 	linked = withCRLs(t, linked, lists.List{Only: lists.OnlyCAs}.By(old))
@@ -86,7 +86,7 @@ func TestIntermediateInAnotherBlock(t *testing.T) {
 		t.Errorf("got %q", client.CAs)
 	}
 
-	// The root's block could admit nobody, and still its list counts.
+	// The root's block could admit nobody, and still its CRL counts.
 	root = pki.NewCA("root", pki.WithKey(pki.P384), pki.Valid(-3*time.Hour, -time.Hour))
 	sub = root.Intermediate("sub")
 	deep = sub.Intermediate("deep")
@@ -117,7 +117,7 @@ func TestRolloverCertificateIsAnIntermediate(t *testing.T) {
 	}
 }
 
-func TestCheckNamesARolloverCertificateThatOnlyItsOwnListCovers(t *testing.T) {
+func TestCheckNamesARolloverCertificateThatOnlyItsOwnCRLCovers(t *testing.T) {
 	old := pki.NewCA("root")
 	next := lists.Rollover(old)
 	for _, c := range []struct {

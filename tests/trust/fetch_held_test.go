@@ -54,7 +54,7 @@ func TestFetchComparesWithWhatIsLeftOfAFile(t *testing.T) {
 }
 
 // Under missing_crl = "refuse", a fetch must fail exactly where the server would
-// refuse the old key's client if the new key's list took the old one's place.
+// refuse the old key's client if the new key's CRL took the old one's place.
 func TestFetchKeepsTheOldKeyCovered(t *testing.T) {
 	t.Parallel()
 	root := pki.NewCA("root")
@@ -67,7 +67,7 @@ func TestFetchKeepsTheOldKeyCovered(t *testing.T) {
 		old, next *pki.Cert
 		above     []byte // further certificates
 		scope     lists.List
-		other     []byte // the lists in a second file
+		other     []byte // the CRLs in a second file
 		lost      bool
 	}{
 		"two roots": {old: root, next: pki.NewCA("root"), lost: true},
@@ -111,7 +111,7 @@ func TestFetchKeepsTheOldKeyCovered(t *testing.T) {
 	}
 }
 
-func TestFetchOfANewRootsList(t *testing.T) {
+func TestFetchOfANewRootsCRL(t *testing.T) {
 	site := startFetching(t, "ca.crl").Site
 	next := pki.NewCA(site.CA.Subject.CommonName)
 	expired := pki.NewCA(site.CA.Subject.CommonName, pki.Valid(-2*time.Hour, -time.Hour))
@@ -123,7 +123,7 @@ func TestFetchOfANewRootsList(t *testing.T) {
 	}
 	kit.Contains(t, fetch(site.CA, site.CA.PEM(), next.PEM()), "Updated", "warning", "no CRL covers")
 
-	// A key that has expired, or has been taken out, needs no list.
+	// A key that has expired, or has been taken out, needs no CRL.
 	editConfig(site, "crl_urls", `missing_crl = "refuse"`+"\ncrl_urls")
 	fetch(expired, expired.PEM(), next.PEM())
 	fetch(site.CA, next.PEM())

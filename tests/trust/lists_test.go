@@ -26,7 +26,7 @@ func telnetsctl(t *testing.T, site *kit.Site, succeeds bool, args ...string) str
 	return string(output)
 }
 
-// trusting gives the server's client_ca these certificates, lists and further lines.
+// trusting gives the server's client_ca these certificates, CRLs and further lines.
 func trusting(server *kit.Server, lines string, certificates []*pki.Cert, crls ...[]byte) {
 	var text []byte
 	for _, c := range certificates {
@@ -97,7 +97,7 @@ func TestRevokedCAWithARolloverCertificate(t *testing.T) {
 	expectAlert(t, server, next.Client("alice"), "cert_revoked", "CN=sub")
 }
 
-func TestCheckNamesEachIssuerWithoutAList(t *testing.T) {
+func TestCheckNamesEachIssuerWithoutACRL(t *testing.T) {
 	server := start(t)
 	sub := server.CA.Intermediate("sub")
 	both := lists.Of(server.CA, sub)

@@ -31,11 +31,14 @@ func extended(arc int, value []byte) pki.Option {
 	return pki.With(func(c *x509.Certificate) { c.ExtraExtensions = append(c.ExtraExtensions, extension(arc, value)) })
 }
 
-// lasting returns a CRL whose next update is so far from now.
-func lasting(ca *pki.Cert, life, left time.Duration, revoked ...*pki.Cert) []byte {
+// dogtagLife is how long a CRL of FreeIPA's CA lasts.
+const dogtagLife = 4 * time.Hour
+
+// lasting returns a CRL of that life whose next update is so far from now.
+func lasting(ca *pki.Cert, left time.Duration, revoked ...*pki.Cert) []byte {
 	return ca.CRLWith(func(l *x509.RevocationList) {
 		l.NextUpdate = time.Now().Add(left)
-		l.ThisUpdate = l.NextUpdate.Add(-life)
+		l.ThisUpdate = l.NextUpdate.Add(-dogtagLife)
 	}, revoked...)
 }
 
@@ -104,7 +107,7 @@ func TestCertificateWithOnlyAnLDAPPoint(t *testing.T) {
 
 func TestFreeIPAsDefaults(t *testing.T) {
 	server := start(t)
-	const point, life = "http://ipa-ca.ipa.test/ipa/crl/MasterCRL.bin", 4 * time.Hour
+	const point = "http://ipa-ca.ipa.test/ipa/crl/MasterCRL.bin"
 	// FreeIPA's profiles name a cRLIssuer that is not the CA.
 	points := extended(31, der(0x30, der(0x30,
 		der(0xa0, der(0xa0, der(0x86, []byte(point)))), der(0xa2, der(0xa4, pki.NewCA("ipaca").RawSubject)))))
@@ -114,18 +117,18 @@ func TestFreeIPAsDefaults(t *testing.T) {
 	trusting(server, refuseMissing, ca, lists.List{Partition: point}.By(server.CA))
 	expectAlert(t, server, alice, "crl_missing", "without a cRLIssuer")
 
-	trusting(server, refuseMissing, ca, lasting(server.CA, life, 20*time.Minute))
+	trusting(server, refuseMissing, ca, lasting(server.CA, 20*time.Minute))
 	expectShell(t, server, alice)
 	kit.Contains(t, telnetsctl(t, server.Site, false, "check", "--strict"), "no overlap", `crl_grace = "15m"`)
 	const grace = refuseMissing + "\ncrl_grace = \"15m\""
-	trusting(server, grace, ca, lasting(server.CA, life, 20*time.Minute))
+	trusting(server, grace, ca, lasting(server.CA, 20*time.Minute))
 	telnetsctl(t, server.Site, true, "check", "--strict")
 
-	trusting(server, grace, ca, lasting(server.CA, life, -time.Minute, gone))
+	trusting(server, grace, ca, lasting(server.CA, -time.Minute, gone))
 	expectDetail(t, expectShell(t, server, alice).Event("handshake"), "expired on")
 	expectAlert(t, server, gone, "cert_revoked")
 	kit.Contains(t, telnetsctl(t, server.Site, true, "check"), "crl_grace lets it cover until")
-	for _, stale := range [][]byte{lasting(server.CA, life, -16*time.Minute), lasting(server.CA, life, life+10*time.Minute)} {
+	for _, stale := range [][]byte{lasting(server.CA, -16*time.Minute), lasting(server.CA, dogtagLife+10*time.Minute)} {
 		trusting(server, grace, ca, stale)
 		expectAlert(t, server, alice, "crl_stale")
 		telnetsctl(t, server.Site, false, "check")

@@ -38,11 +38,11 @@ func (s *search) diagnose(failure error, ca *conf.CA, now time.Time) error {
 	switch {
 	case ok && invalid.Reason == x509.CANotAuthorizedForThisName:
 		return reason.CertNameConstraint.Errorf(
-			"a CA in the chain may not issue this name (%.200q); issue the certificate with names inside its constraints",
+			"a CA in the chain may not issue this name (%.200q); issue it again with names inside its constraints",
 			invalid.Detail)
 	case ok && invalid.Reason == x509.IncompatibleUsage:
 		return reason.CertUsage.Errorf(
-			"a CA in the chain is restricted to uses other than clientAuth; issue the certificate from a CA for clients")
+			"a CA in the chain is restricted to uses other than clientAuth; issue it again from a CA for clients")
 	}
 	return reason.CertUntrusted.Errorf(
 		"the chain is not valid (%.300q); issue the certificate again from a client_ca", failure.Error())
@@ -52,17 +52,14 @@ func (s *search) diagnose(failure error, ca *conf.CA, now time.Time) error {
 // dates and constraints. Each certificate is used once, which bounds the walk.
 func (s *search) trace() (path, error) {
 	p := path{s.leaf}
-	for {
-		last := p[len(p)-1]
-		if slices.ContainsFunc(s.anchors, last.Equal) {
-			return p, nil
-		}
-		issuer, err := s.issuerOf(last, p)
+	for !slices.ContainsFunc(s.anchors, p[len(p)-1].Equal) {
+		issuer, err := s.issuerOf(p[len(p)-1], p)
 		if err != nil {
 			return nil, err
 		}
 		p = append(p, issuer)
 	}
+	return p, nil
 }
 
 func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, error) {
@@ -102,7 +99,7 @@ func refuseSignature(c, issuer *x509.Certificate, err error) error {
 	switch salt := crl.CheckSalt(identifier); {
 	case forbidden:
 		return reason.CertUsage.Errorf(
-			"%s is from %s, which may not sign certificates; issue it from a CA (basicConstraints CA:TRUE, keyCertSign)",
+			"%s is from %s, which may not sign certificates; issue it from a CA (basicConstraints CA:TRUE, keyCertSign)", //nolint:lll // one piece for grep
 			subject, issuerName)
 	case issuer.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm || issuer.PublicKeyAlgorithm == x509.DSA:
 		return refuseKey(issuer)

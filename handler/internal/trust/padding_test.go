@@ -3,6 +3,7 @@ package trust
 import (
 	"crypto/x509"
 	"encoding/asn1"
+	"slices"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ func TestScreenPassesOnNoBytesOfAStranger(t *testing.T) {
 	_, err := asn1.Unmarshal(root.Raw, &outer)
 	kit.Check(t, err)
 	padded, err := asn1.Marshal(asn1.RawValue{
-		Tag: asn1.TagSequence, IsCompound: true, Bytes: append(outer.Bytes[:len(outer.Bytes):len(outer.Bytes)], make([]byte, 15000)...),
+		Tag: asn1.TagSequence, IsCompound: true, Bytes: slices.Concat(outer.Bytes, make([]byte, 15000)),
 	})
 	kit.Check(t, err)
 	needed, _ := Screen([][]*x509.Certificate{{root.Certificate}}, conf.Strict, [][]byte{leaf.Raw, padded}, time.Now())

@@ -58,10 +58,7 @@ func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
 // names itself as its issuer, and so does a certificate in which a CA's old key signs
 // its new one, so only the signature tells the two apart.
 func isAnchor(c *x509.Certificate, authority []*x509.Certificate) bool {
-	if !c.IsCA && !SelfIssued(c) {
-		return false
-	}
-	return !hasIssuerAmong(c, authority) || SelfSigned(c)
+	return (c.IsCA || SelfIssued(c)) && (!hasIssuerAmong(c, authority) || SelfSigned(c))
 }
 
 func hasIssuerAmong(c *x509.Certificate, others []*x509.Certificate) bool {

@@ -193,7 +193,7 @@ func findPaths(
 			return err != nil
 		})
 		found = found || len(paths[i]) > 0
-		if err != nil && (refusal == nil || closeness(err) > closeness(refusal)) {
+		if err != nil && (refusal == nil || vagueness(err) < vagueness(refusal)) {
 			refusal = err
 		}
 	}
@@ -204,16 +204,10 @@ func findPaths(
 		reason.CertUntrusted.Errorf("no client_ca is configured; add one, or connect without a certificate"))
 }
 
-// closeness ranks refusals by how close the chain came to being accepted.
-func closeness(err error) int {
-	switch reason.Of(err, reason.CertUntrusted).Code {
-	case reason.CertUntrusted:
-		return 0
-	case reason.CertSignature:
-		return 1
-	default:
-		return 2
-	}
+// vagueness ranks refusals. Any code but these two means that the chain's issuer was found.
+func vagueness(err error) int {
+	vague := []reason.Code{reason.CertSignature, reason.CertUntrusted}
+	return slices.Index(vague, reason.Of(err, reason.CertUntrusted).Code)
 }
 
 // NameOf spells a name for a message. It cuts a long one, since a peer chooses it.

@@ -22,7 +22,7 @@ func TestRevocation(t *testing.T) {
 		h.Run("systemd-run busybox httpd -f -p 127.0.0.1:8080 -h /srv/pki")
 		h.Until("ss -ltn | grep 127.0.0.1:8080")
 		for name, script := range otherCAs {
-			t.Run(name, func(t *testing.T) { listOfAnotherCA(t, h.For(t), name, script) })
+			t.Run(name, func(t *testing.T) { crlOfAnotherCA(t, h.For(t), name, script) })
 		}
 		t.Run("downloads without root", func(t *testing.T) { downloadsWithoutRoot(t, h.For(t)) })
 		t.Run("into a folder of bob's", func(t *testing.T) { intoAnothersFolder(t, h.For(t)) })
@@ -31,7 +31,7 @@ func TestRevocation(t *testing.T) {
 	})
 }
 
-// Each script leaves ca.pem, good.pem, gone.pem, and a list that revokes gone.pem.
+// Each script leaves ca.pem, good.pem, gone.pem, and a CRL that revokes gone.pem.
 var otherCAs = map[string]string{
 	"easy-rsa": `export EASYRSA_BATCH=1 PATH=/usr/share/easy-rsa:$PATH
 		easyrsa init-pki; easyrsa build-ca nopass
@@ -65,7 +65,7 @@ var otherCAs = map[string]string{
 		printf "update=$now\naddcert 3 $now\n" | crlutil -G -d . -n ca -o list`,
 }
 
-func listOfAnotherCA(t *testing.T, h *hosttest.Host, name, script string) {
+func crlOfAnotherCA(t *testing.T, h *hosttest.Host, name, script string) {
 	h.Configure(kit.Config{
 		TLS:    kit.Interop,
 		CA:     "crls = [\"list\"]\nmissing_crl = \"refuse\"",
@@ -130,7 +130,8 @@ func fetchedWhenDue(t *testing.T, h *hosttest.Host) {
 	fetching(h, "due.crl", "http://127.0.0.1:8080/due.crl")
 	h.WriteFile("/etc/systemd/system/telnetsd-crl-due.timer.d/fast.conf",
 		[]byte("[Timer]\nOnActiveSec=1s\nOnUnitInactiveSec=1s\n"), 0o644)
-	h.Run("rm /etc/default/telnetsd-crl-fetch; systemctl daemon-reload")
+	h.WriteFile("/etc/systemd/system/telnetsd-crl-due.service.d/fast.conf", []byte("[Unit]\nStartLimitIntervalSec=0\n"), 0o644)
+	h.Run("rm -f /etc/default/telnetsd-crl-fetch; systemctl daemon-reload")
 	h.Run("systemctl start telnetsd-crl-fetch.service; systemctl start telnetsd-crl-fetch.timer")
 	h.Until("systemctl show -p LastTriggerUSecMonotonic --value telnetsd-crl-fetch.timer | grep -vx 0")
 	h.Run("systemctl start telnetsd-crl-fetch.service")

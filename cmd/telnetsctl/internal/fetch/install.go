@@ -116,7 +116,7 @@ func (j *Job) replacement(held []byte, fresh []*crl.List) ([]*crl.List, error) {
 	}
 	for _, old := range staying {
 		warnings = append(warnings, fmt.Sprintf(
-			"the answer lacks %s, which stays in the file and will go stale; give it a file and a URL of its own, or %s",
+			"the answer lacks %s, which stays in the file and will go stale; give it its own file and URL, or %s",
 			describeCRL(old), startAgain))
 	}
 	content := slices.Concat(fresh, staying)
@@ -150,7 +150,8 @@ func divide(current, fresh, others []*crl.List) (replaced, staying []*crl.List) 
 
 // alike reports whether two CRLs have one issuer's name, one kind and one scope.
 func alike(a, b *crl.List) bool {
-	return crl.SameName(a.Issuer.RawSubject, b.Issuer.RawSubject) && a.IsDelta() == b.IsDelta() && a.Scope.Equal(b.Scope)
+	return crl.SameName(a.Issuer.RawSubject, b.Issuer.RawSubject) &&
+		a.IsDelta() == b.IsDelta() && a.Scope.Equal(b.Scope)
 }
 
 // sameSeries reports whether two CRLs are alike and from one key.
@@ -161,7 +162,7 @@ func checkNothingExtra(replaced, fresh []*crl.List) error {
 	for _, next := range fresh {
 		if len(replaced) > 0 && !slices.ContainsFunc(replaced, func(old *crl.List) bool { return alike(old, next) }) {
 			return fmt.Errorf(
-				"the answer also has %s, which the file has not; if the URL is meant to serve it, copy the answer in once",
+				"the answer also has %s, which the file has not; if that is intended, copy the answer in once",
 				describeCRL(next))
 		}
 	}
@@ -199,17 +200,18 @@ func (j *Job) checkNoneDropped(current, fresh []*crl.List) error {
 	if !j.authority.RefuseDropped {
 		return nil
 	}
+	cure := fmt.Sprintf(restoreCure, j.File)
 	for _, old := range current {
 		for _, next := range fresh {
 			if old.IsDelta() || !sameSeries(old, next) {
 				continue
 			}
 			if dropped := next.Dropped(old); dropped > 0 {
-				return fmt.Errorf(`the CRL lacks %s that this server has seen, and dropped_serials is "refuse"; `+
-					restoreCure, report.Count(dropped, "revocation"), j.File)
+				return fmt.Errorf(`the CRL lacks %s that this server has seen, and dropped_serials is "refuse"; %s`,
+					report.Count(dropped, "revocation"), cure)
 			}
 			if err := checkOrder(old, next); err != nil {
-				return fmt.Errorf("%w; "+restoreCure, err, j.File)
+				return fmt.Errorf("%w; %s", err, cure)
 			}
 		}
 	}
