@@ -9,7 +9,7 @@ if command -v systemctl >/dev/null; then
 	units='telnetsd.socket telnetsd-renew.timer telnetsd-crl-fetch.timer'
 	systemctl disable $units || true
 	if [ -d /run/systemd/system ]; then
-		systemctl stop $units telnetsd-crl-fetch.service || true
+		systemctl stop $units telnetsd-crl-fetch.service telnetsd-crl-due.service || true
 	fi
 fi
 
