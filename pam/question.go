@@ -105,11 +105,16 @@ func (h Helper) InGroups(a Account, groups []string) (bool, error) {
 		return true, nil
 	}
 	err := errors.Join(wantedErr, heldErr)
-	if !h.narrows(Groups) {
-		return false, cmp.Or(err, Groups.Doubt())
+	if h.narrows(Groups) {
+		answer, err := h.ask(TopicGroups, Question{Account: a, Groups: groups, Unanswered: err != nil})
+		return answer.Member, err
 	}
-	answer, err := h.ask(TopicGroups, Question{Account: a, Groups: groups, Unanswered: err != nil})
-	return answer.Member, err
+	// An sssd that cannot be asked whether it is online is believed if the groups are known.
+	err = cmp.Or(err, Groups.Doubt())
+	if errors.Is(err, ErrDirectoryUnsure) && (len(wanted) == len(groups) || SSSDKnowsGroup(groups)) {
+		return false, nil
+	}
+	return false, err
 }
 
 // SID returns the Windows security identifier that sssd or winbind has for the

@@ -68,7 +68,9 @@ func sssdSID(name string) (string, error) {
 	return "", nil
 }
 
-// ownersOf returns the users to whom sssd's rules map a certificate.
+// ownersOf returns the users to whom sssd's rules map a certificate. Where they cannot be
+// named, it returns a description in their place. No account can have that for a name, so it
+// admits nobody and matches a rule that denies.
 func ownersOf(der []byte) (names []string, _ error) {
 	if live, _ := directory.Sources(pam.Accounts); !slices.Contains(live, directory.SSSD) {
 		return nil, nil
@@ -83,7 +85,7 @@ func ownersOf(der []byte) (names []string, _ error) {
 		}
 		return nil, pam.SSSDOnline(func(string, bool) bool { return true })
 	case errors.Is(err, syscall.EINVAL): // It takes no certificate above 7,680 bytes.
-		return nil, nil
+		return []string{"unknown, as the certificate is too large"}, nil
 	case err != nil:
 		return nil, fmt.Errorf("sssd does not say whose the certificate is: %w", err)
 	}
@@ -92,7 +94,7 @@ func ownersOf(der []byte) (names []string, _ error) {
 	}
 	slices.Sort(names)
 	if names = slices.Compact(names); len(names) > maxOwners {
-		return nil, nil // A rule that maps so widely identifies nobody.
+		return []string{fmt.Sprintf("more than %d accounts", maxOwners)}, nil
 	}
 	for i, name := range names {
 		if names[i], err = directory.Unambiguous(name); err != nil {

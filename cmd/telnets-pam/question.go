@@ -84,7 +84,8 @@ func accountVerdict(q pam.Question) (pam.Answer, error) {
 	}
 	// The usual stacks end in pam_deny, which hides what the directory's module said.
 	if code != libpam.ErrAcctExpired && !local {
-		if doubt := directory.Doubt(pam.Accounts, q.Account.Name); errors.Is(doubt, pam.ErrDirectoryDown) {
+		doubt := directory.Doubt(pam.Accounts, q.Account.Name)
+		if errors.Is(doubt, pam.ErrDirectoryDown) || doubt != nil && errors.Is(err, pam.ErrUnknownAccount) {
 			return pam.Answer{}, doubt
 		}
 	}

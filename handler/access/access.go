@@ -31,8 +31,8 @@ type Attempt struct {
 	Open *Open // nil for a new login
 
 	Directory Directory // nil for this machine's
-	// Imagined answers the rules in place of Directory, in a policy test that describes a holder.
-	Imagined *conf.ImaginedHolder
+	// Imagined answers the rules in place of Directory, as in a policy test that describes a holder.
+	Imagined conf.Directory
 }
 
 // Step is one question that a decision asks.
@@ -65,8 +65,7 @@ type Verdict struct {
 
 	cache     *Cache // nil until the first lookup
 	unreadCRL error  // why a CRL could not be applied to an open session
-	// filesOnly keeps the rules from asking the directory.
-	filesOnly bool
+	atBest    error  // why the rules refuse an open session whatever the directory says
 	// unlaunched denies an Open attempt the exceptions that only a running session gets.
 	unlaunched bool
 }
@@ -102,13 +101,9 @@ func (v *Verdict) Request() conf.Request {
 		request = *v.Assumed
 	}
 	request.From, request.Profile, request.Now = v.From, v.Profile, v.now()
-	if v.Reached >= Choice {
+	request.Directory = cmp.Or[conf.Directory](v.Imagined, request.Directory, holderDirectory{v})
+	if v.Reached >= Choice || v.Open != nil {
 		request.Chosen = v.Asked
-	}
-	if v.Imagined != nil {
-		request.Directory = v.Imagined
-	} else if request.Directory == nil && !v.filesOnly {
-		request.Directory = holderDirectory{v}
 	}
 	return request
 }
@@ -181,27 +176,31 @@ func (v *Verdict) chooseAccount(cfg *conf.Config) error {
 // chooseForHolder is chooseAccount under account_from. The default is the holder's own
 // account, which the client may also ask for by the name that the directory gives it.
 func (v *Verdict) chooseForHolder(cfg *conf.Config) error {
-	if v.Grant.Ambiguous {
+	switch grant := &v.Grant; {
+	case v.Open != nil && v.Asked == "" && grant.Password != conf.PasswordNone && len(grant.Accounts) > 1:
+		return nil // It is at its prompt, and which account it has asked for is not known here.
+	case grant.Ambiguous:
 		// The rules are applied again to the one account that the client has picked.
 		if err := v.findRule(cfg); err != nil {
 			return err
-		} else if !v.Grant.Ambiguous {
+		} else if !grant.Ambiguous {
 			return v.chooseAccount(cfg)
 		}
 		return reason.AccountDenied.Errorf("sssd maps the certificate to several accounts (%s); pick one with -l",
-			strings.Join(v.Grant.Accounts, ", "))
+			strings.Join(grant.Accounts, ", "))
+	case v.Asked == "", grant.Permits(v.Asked):
+		v.Name = cmp.Or(v.Asked, grant.Accounts[0])
+		return nil
+	case v.binding().shared():
+		return v.refuseUnlisted()
 	}
-	name := cmp.Or(v.Asked, v.Grant.Accounts[0])
-	if !v.Grant.Permits(name) {
-		name = v.Grant.Accounts[0]
-		holder, err := v.resolve(name)
-		if isUnsure(err) {
-			return err
-		} else if err != nil || holder.Name != v.Asked && holder.Name != v.binding().Account.Name {
-			return v.refuseUnlisted()
-		}
+	holder, err := v.resolve(v.Grant.Accounts[0])
+	if isUnsure(err) {
+		return err
+	} else if err != nil || holder.Name != v.Asked && holder.Name != v.binding().Account.Name {
+		return v.refuseUnlisted()
 	}
-	v.Name = name
+	v.Name = v.Grant.Accounts[0]
 	return nil
 }
 

@@ -16,33 +16,29 @@ const defaultGatewayUser = "_telnetsd"
 
 // Lookup resolves a name that may come from a client. A name that is unfit to pass
 // to login, as given or as NSS spells it, counts as an unknown account.
-func Lookup(name string) (pam.Account, error) { return LookupIn(System{}, name) }
-
-// LookupIn is Lookup in another directory.
-func LookupIn(directory Directory, name string) (pam.Account, error) {
+func Lookup(name string) (pam.Account, error) {
 	if conf.CheckAccountName(name) != nil {
 		return pam.Account{}, pam.ErrUnknownAccount
 	}
-	switch accounts, err := directory.Accounts([]string{name}); {
+	account, err := pam.Lookup(name)
+	if err == nil && conf.CheckAccountName(account.Name) != nil {
+		return pam.Account{}, fmt.Errorf("%w: NSS calls it %.64q, which is unfit for login", pam.ErrUnknownAccount,
+			account.Name)
+	}
+	return account, err
+}
+
+// find returns the account of a name, even one that may not log in, because that is still
+// a person. It returns pam.ErrUnknownAccount only where that is to be believed.
+func (v *Verdict) find(name string) (pam.Account, error) {
+	accounts, err := v.directory().Accounts([]string{name})
+	switch {
 	case err != nil:
 		return pam.Account{}, err
 	case len(accounts) == 0:
-		return pam.Account{}, pam.ErrUnknownAccount
-	case conf.CheckAccountName(accounts[0].Name) != nil:
-		return pam.Account{}, fmt.Errorf("%w: NSS calls it %.64q, which is unfit for login", pam.ErrUnknownAccount,
-			accounts[0].Name)
-	default:
-		return accounts[0], nil
+		return pam.Account{}, cmp.Or(v.settle(v.directory().Doubt(name)), pam.ErrUnknownAccount)
 	}
-}
-
-// find is Lookup in the verdict's directory. It returns pam.ErrUnknownAccount only where that is to be believed.
-func (v *Verdict) find(name string) (pam.Account, error) {
-	account, err := LookupIn(v.directory(), name)
-	if errors.Is(err, pam.ErrUnknownAccount) {
-		err = cmp.Or(v.settle(v.directory().Doubt(name)), err)
-	}
-	return account, err
+	return accounts[0], nil
 }
 
 // resolve returns the account of a name, or a refusal. login and PAM will get the
@@ -50,7 +46,10 @@ func (v *Verdict) find(name string) (pam.Account, error) {
 func (v *Verdict) resolve(name string) (pam.Account, error) {
 	account, err := v.find(name)
 	canonical := account
-	if err == nil && account.Name != name {
+	if err == nil && conf.CheckAccountName(account.Name) != nil {
+		return account, reason.AccountUnknown.Errorf("NSS calls the account %q %.64q, which is unfit for login; rename it",
+			name, account.Name)
+	} else if err == nil && account.Name != name {
 		name = account.Name
 		canonical, err = v.find(name)
 	}
@@ -80,7 +79,7 @@ func sameAccount(judged, found pam.Account) error {
 
 func (v *Verdict) checkAccount(cfg *conf.Config) (err error) {
 	if v.Name == "" {
-		return nil
+		return v.checkBinding(cfg) // login's own prompt may have admitted a name that no rule can spell.
 	}
 	if v.Grant.Derived {
 		if err := v.identify(); err != nil {
@@ -131,32 +130,31 @@ func outage(what string, err error) error {
 	return reason.DirectoryFailed.Errorf("%s could not be looked up, because %v; bring the directory back", what, err)
 }
 
-// checkDenied applies deny_accounts. It compares uids, because a directory may know
-// an account under several spellings. It passes over an account that is zero.
-func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) error {
-	if len(cfg.DenyAccounts) == 0 {
-		return nil
-	}
-	accounts = slices.DeleteFunc(accounts, func(a pam.Account) bool { return a == pam.Account{} })
-	denied, err := v.directory().Accounts(cfg.DenyAccounts)
-	for _, entry := range denied {
-		if slices.ContainsFunc(accounts, func(a pam.Account) bool { return a.UID == entry.UID }) {
-			return reason.AccountDenied.Errorf(
-				"deny_accounts lists %q, which has uid %d; remove that entry to admit it",
-				entry.Name, entry.UID)
+// checkDenied applies deny_accounts. It compares uids, because a directory may know an account under
+// several spellings, and names, because those need no directory. It passes over an account that is zero.
+func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) (doubt error) {
+	for _, account := range slices.Compact(accounts) {
+		if len(cfg.DenyAccounts) == 0 || account == (pam.Account{}) {
+			continue
 		}
-	}
-	for _, account := range accounts {
+		denied, err := v.directory().Accounts(cfg.DenyAccounts)
+		if slices.Contains(cfg.DenyAccounts, account.Name) {
+			denied = []pam.Account{account}
+		}
+		if i := slices.IndexFunc(denied, func(a pam.Account) bool { return a.UID == account.UID }); i >= 0 {
+			return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; remove that entry to admit it",
+				denied[i].Name, account.UID)
+		}
 		// An entry that did not resolve may be another name of this account's, if its own domain
 		// is down. One in /etc/passwd has no other, so an outage does not lock out its operator.
 		if len(denied) >= len(cfg.DenyAccounts) || v.directory().IsLocal(account.Name) {
 			continue
 		}
 		if err := cmp.Or(err, v.directory().Doubt(account.Name)); errors.Is(err, pam.ErrDirectoryDown) {
-			return outage("an entry of deny_accounts", err)
+			doubt = outage("an entry of deny_accounts", err)
 		}
 	}
-	return nil
+	return doubt
 }
 
 // checkGroups requires the account to be in one of the rule's groups, if it names any.

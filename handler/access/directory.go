@@ -10,9 +10,10 @@ import (
 	"telnetsd/pam"
 )
 
-// maxStall bounds the time that a Cache spends on questions that fail, each of which
-// may take seconds. After that it asks only about accounts in /etc/passwd.
-const maxStall = 10 * time.Second
+// maxStall bounds the time that a Cache spends on questions that fail after minStall or longer. After that it
+// asks only about accounts in /etc/passwd. A quicker failure does not count, because one domain that is known
+// to be offline must not keep the others from being asked.
+const minStall, maxStall = 2 * time.Second, 10 * time.Second
 
 var errStalled = fmt.Errorf("%w: it has failed before, and was not asked again", pam.ErrDirectoryDown)
 
@@ -60,23 +61,23 @@ func (System) Owners(certificate []byte) ([]string, error) {
 	return helper.CertificateOwners(certificate)
 }
 
-// Unverified is System without the test for an outage, which costs several processes for
+// quickDirectory is System without the test for an outage, which costs several processes for
 // each "no". Its answers are good enough to keep a session, but not to admit or end one.
-type Unverified struct {
+type quickDirectory struct {
 	System
 	groupIDs, heldIDs memo[[]uint32]
 }
 
 // Doubt implements Directory.
-func (*Unverified) Doubt(string) error { return nil }
+func (*quickDirectory) Doubt(string) error { return nil }
 
 // InGroups implements Directory. It looks up each list of groups and each account's groups once.
-func (u *Unverified) InGroups(a pam.Account, groups []string) (bool, error) {
-	wanted, err := u.groupIDs.get(strings.Join(groups, ":"), func() ([]uint32, error) { return pam.GroupIDs(groups) })
+func (q *quickDirectory) InGroups(a pam.Account, groups []string) (bool, error) {
+	wanted, err := q.groupIDs.get(strings.Join(groups, ":"), func() ([]uint32, error) { return pam.GroupIDs(groups) })
 	if err != nil {
 		return false, err
 	}
-	held, err := u.heldIDs.get(fmt.Sprint(a), a.GroupIDs)
+	held, err := q.heldIDs.get(fmt.Sprint(a), a.GroupIDs)
 	return slices.ContainsFunc(wanted, func(id uint32) bool { return slices.Contains(held, id) }), err
 }
 
@@ -102,12 +103,12 @@ type Cache struct {
 	answers  memo[bool]
 	sids     memo[string]
 	owners   memo[[]string]
-	oldest   time.Time     // when the first question was put
-	stalled  time.Duration // the time spent on questions that failed
+	oldest   time.Time     // no answer is older
+	stalled  time.Duration // the time spent on questions that failed slowly
 }
 
 // NewCache returns an empty Cache in front of source.
-func NewCache(source Directory) *Cache { return &Cache{Directory: source} }
+func NewCache(source Directory) *Cache { return &Cache{Directory: source, oldest: time.Now()} }
 
 // recall answers from m if it can. Otherwise it asks about the accounts with these names.
 func recall[T any](c *Cache, m *memo[T], key string, ask func() (T, error), names ...string) (T, error) {
@@ -116,10 +117,7 @@ func recall[T any](c *Cache, m *memo[T], key string, ask func() (T, error), name
 			return answer, errStalled
 		}
 		start := time.Now()
-		if c.oldest.IsZero() {
-			c.oldest = start
-		}
-		if answer, err = ask(); err != nil {
+		if answer, err = ask(); err != nil && time.Since(start) >= minStall {
 			c.stalled += time.Since(start)
 		}
 		return answer, err

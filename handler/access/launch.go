@@ -29,33 +29,36 @@ func (v *Verdict) Prompt() (pam.Request, error) {
 		return request, nil
 	}
 	// A name that does not resolve gets the usual prompts, and PAM refuses it.
-	request.Accounts = grant.Accounts[:1]
-	if err := v.identify(); refusedAs(err, reason.AccountDenied) {
-		return request, err
-	} else if err == nil {
-		request.Accounts = []string{v.Holder.Name}
+	holder, err := v.resolve(grant.Accounts[0])
+	if request.Accounts = grant.Accounts[:1]; err != nil && !refusedAs(err, reason.AccountDenied) {
+		return request, nil
 	}
-	return request, nil
+	request.Accounts = []string{holder.Name}
+	return request, v.identify()
 }
 
 // Authenticated takes the last step, once the password of the account with this name was right.
+// The prompt may have taken minutes, so it applies the rules again, on fresh answers.
 func (v *Verdict) Authenticated(cfg *conf.Config, name string) error {
 	if v.Advance(cfg, Choice) != nil {
 		return v.Refusal
 	}
 	prompted := v.Holder
-	v.Reached, v.cache = Choice, nil // The prompt may have taken minutes, so every answer is stale.
-	if !v.Grant.Derived {
-		if v.Name = name; !v.Grant.Permits(name) {
-			v.Refusal = v.refuseUnlisted()
+	switch v.forgetRule(); {
+	case v.Advance(cfg, Choice) != nil:
+	case v.Grant.Password != conf.PasswordPAM:
+		v.Refusal = v.refuseOtherPassword()
+	case v.Grant.Derived:
+		if v.Advance(cfg, Account) == nil {
+			account, err := v.resolve(name)
+			v.Refusal = cmp.Or(err, sameAccount(account, v.Holder), sameAccount(prompted, v.Holder))
 		}
-		return v.Advance(cfg, Account)
+	case v.Grant.Permits(name):
+		v.Name = name
+	default:
+		v.Refusal = v.refuseUnlisted()
 	}
-	if v.Advance(cfg, Account) == nil {
-		account, err := v.resolve(name)
-		v.Refusal = cmp.Or(err, sameAccount(account, v.Holder), sameAccount(prompted, v.Holder))
-	}
-	return v.Refusal
+	return v.Advance(cfg, Account)
 }
 
 // LoggedIn takes the last step for the uid that login's own prompt has admitted.
@@ -77,14 +80,19 @@ func (v *Verdict) LoggedIn(cfg *conf.Config, uid uint32) error {
 func (v *Verdict) Again(cfg *conf.Config) *Verdict {
 	again := &Verdict{Attempt: v.Attempt, cache: v.cache, unlaunched: true}
 	again.Asked, again.Open = v.Name, &Open{Password: v.Grant.Password != conf.PasswordNone, Binding: v.Binding()}
-	if again.Advance(cfg, Account) == nil && again.Grant.Password != conf.PasswordNone &&
-		(again.Grant.Password != v.Grant.Password || again.passwordOwner() != v.passwordOwner()) {
-		again.Refusal = reason.AccountDenied.Errorf("rule %q asks for another password now", again.Grant.Rule)
+	if again.Advance(cfg, Account) == nil && (again.person() != v.person() ||
+		again.Grant.Password != conf.PasswordNone && again.Grant.Password != v.Grant.Password) {
+		again.Refusal = again.refuseOtherPassword()
 	}
 	return again
 }
 
-func (v *Verdict) passwordOwner() uint32 { return cmp.Or(v.Holder, v.Account).UID }
+// person returns the uid whose password counts, and about whom PAM has been asked.
+func (v *Verdict) person() uint32 { return cmp.Or(v.Holder, v.Account).UID }
+
+func (v *Verdict) refuseOtherPassword() error {
+	return reason.AccountDenied.Errorf("rule %q now has another holder or password; connect again", v.Grant.Rule)
+}
 
 // Confirm is the last check before a program starts under the name of the account that has
 // been admitted: the name must lead to the uid that was judged. That program has PAM judge
@@ -94,7 +102,7 @@ func (v *Verdict) Confirm(cfg *conf.Config) error {
 		return nil
 	}
 	// A server without root uses no PAM.
-	if v.Holder.Name != "" && v.Holder.UID != v.Account.UID && os.Geteuid() == 0 {
+	if v.Binding().shared() && os.Geteuid() == 0 {
 		if err := v.HolderRefusal(preflight.Account(cfg, v.Grant.Profile, v.Holder, v.From)); err != nil {
 			return err
 		}

@@ -38,13 +38,19 @@ type Open struct {
 type Binding struct {
 	Account pam.Account `json:"account"`
 	Holder  pam.Account `json:"holder,omitzero"`
-	Local   bool        `json:"local,omitempty"` // the account was in /etc/passwd
+	// Local and LocalHolder mean that the account, or the holder, was in /etc/passwd.
+	Local       bool `json:"local,omitempty"`
+	LocalHolder bool `json:"local_holder,omitempty"`
 }
 
 // Binding returns what a session that this verdict admits is bound to.
 func (v *Verdict) Binding() Binding {
-	return Binding{Account: v.Account, Holder: v.Holder, Local: v.directory().IsLocal(v.Account.Name)}
+	isLocal := v.directory().IsLocal
+	return Binding{v.Account, v.Holder, isLocal(v.Account.Name), v.Holder.Name != "" && isLocal(v.Holder.Name)}
 }
+
+// shared reports whether the account is not the holder's own.
+func (b Binding) shared() bool { return b.Holder.Name != "" && b.Holder.Name != b.Account.Name }
 
 func (v *Verdict) binding() Binding { return cmp.Or(v.Open, &Open{}).Binding }
 
@@ -118,7 +124,7 @@ func (v *Verdict) Doubt() error {
 func (v *Verdict) Ending(cfg *conf.Config) *reason.Error {
 	refusal := v.Refusal
 	if v.Unsure() {
-		refusal = v.checkBinding(cfg)
+		refusal = cmp.Or(v.atBest, v.checkBinding(cfg))
 	}
 	switch {
 	case refusal == nil, isUnsure(refusal):
@@ -129,14 +135,14 @@ func (v *Verdict) Ending(cfg *conf.Config) *reason.Error {
 	return revoked(refusal)
 }
 
-// checkBinding applies what holds whatever the rule, for a session whose decision an outage has cut short.
+// checkBinding applies what holds whatever the rule, for a session whose decision has been cut short.
 func (v *Verdict) checkBinding(cfg *conf.Config) error {
 	bound := v.binding()
-	if bound.Local && !v.directory().IsLocal(bound.Account.Name) {
-		return reason.AccountUnknown.Errorf("the account %q is no longer in /etc/passwd", bound.Account.Name)
-	}
-	for _, person := range [...]pam.Account{bound.Account, bound.Holder} {
-		if person.Name == "" {
+	wasLocal := [...]bool{bound.Local, bound.LocalHolder}
+	for i, person := range [...]pam.Account{bound.Account, bound.Holder} {
+		if wasLocal[i] && !v.directory().IsLocal(person.Name) {
+			return reason.AccountUnknown.Errorf("the account %q is no longer in /etc/passwd", person.Name)
+		} else if conf.CheckAccountName(person.Name) != nil {
 			continue
 		}
 		now, err := v.resolve(person.Name)
@@ -187,26 +193,50 @@ func Revoked(cas *conf.Config, chain [][]byte) *reason.Error {
 // Prejudge takes those steps for an open session that the files alone decide, so that
 // a slow directory holds up no revocation. FinishAll takes the rest.
 func Prejudge(cfg *conf.Config, attempt Attempt) *Verdict {
-	v := &Verdict{Attempt: attempt, filesOnly: true}
-	if v.Advance(cfg, Rule) == nil && !v.Grant.Derived {
+	v := &Verdict{Attempt: attempt}
+	best := &bestCase{Verdict: v}
+	v.Imagined = best
+	if v.Advance(cfg, Rule) == nil && (!v.Grant.Derived || v.binding().shared()) {
 		_ = v.Advance(cfg, Choice) // The caller finds the refusal in v.Refusal.
 	}
-	if v.filesOnly = false; v.Unsure() {
+	if v.Attempt = attempt; best.asked {
+		v.atBest = v.Refusal
 		v.forgetRule()
 	}
 	return v
 }
 
-// forgetRule takes a verdict back to where its certificate had been believed.
+// bestCase gives the rules the answers that favour an open session most. If they
+// refuse it even so, no outage can excuse it.
+type bestCase struct {
+	*Verdict
+	asked bool
+}
+
+// Owners implements conf.Directory. Any name will do, because Prejudge looks up none.
+func (b *bestCase) Owners() ([]string, error) {
+	b.asked = true
+	return []string{"holder"}, nil
+}
+
+// IsMember implements conf.Directory. The holder is a member wherever that would keep the session.
+func (b *bestCase) IsMember(_ conf.Holder, rule *conf.Rule) (bool, error) {
+	b.asked = true
+	return !rule.Deny && slices.Contains(rule.Profiles, cmp.Or(b.Profile, conf.DefaultProfile)) &&
+		(rule.Password == conf.PasswordNone || b.Open == nil || b.Open.Password) &&
+		(!b.binding().shared() || slices.Contains(rule.Accounts, b.Asked)), nil
+}
+
+// forgetRule takes a verdict back to where its certificate had been believed, and empties its cache.
 func (v *Verdict) forgetRule() {
-	*v = Verdict{Attempt: v.Attempt, Reached: Certificate, Client: v.Client, unreadCRL: v.unreadCRL}
+	*v = Verdict{Attempt: v.Attempt, Reached: Certificate, Client: v.Client, unreadCRL: v.unreadCRL, atBest: v.atBest}
 }
 
 // FinishAll takes the remaining steps for open sessions, which share their lookups. An
 // outage keeps a session just as an admission does, so it is looked for only where a
 // session would end: such a session is decided again, on fresh and verified answers.
 func FinishAll(cfg *conf.Config, verdicts map[string]*Verdict) {
-	finishAll(cfg, verdicts, NewCache(&Unverified{}), NewCache(System{}))
+	finishAll(cfg, verdicts, NewCache(&quickDirectory{}), NewCache(System{}))
 }
 
 func finishAll(cfg *conf.Config, verdicts map[string]*Verdict, quick, verified *Cache) {

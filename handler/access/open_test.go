@@ -23,7 +23,7 @@ func opened(t *testing.T, site company.Site, d Directory, asked string, options 
 	return session
 }
 
-// unverified is what Unverified makes of a directory.
+// unverified is what quickDirectory makes of a directory.
 type unverified struct{ *company.Directory }
 
 func (unverified) Doubt(string) error { return nil }

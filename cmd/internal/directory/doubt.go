@@ -123,7 +123,8 @@ func Unambiguous(name string) (string, error) {
 			return name + "@" + domain, nil
 		}
 	}
-	return name + "@sssd.invalid", nil // No domain has that name (RFC 6761), so it admits nobody.
+	// No account can have this name, so it admits nobody and matches a rule that denies.
+	return name + ", hidden by another source", nil
 }
 
 // couldHoldUnknown reports whether sssd would have looked for a name in the domain.

@@ -14,7 +14,6 @@ import (
 
 	"telnetsd/cmd/internal/directory"
 	"telnetsd/conf"
-	"telnetsd/handler/access"
 	"telnetsd/pam"
 )
 
@@ -137,11 +136,17 @@ func (s *Snapshot) LoadAccounts(names []string, groups bool) {
 
 // Account returns one account, or an error that tells a missing account from an outage.
 func (s *Snapshot) Account(name string) (pam.Account, error) {
-	account, err := access.LookupIn(s, name)
-	if errors.Is(err, pam.ErrUnknownAccount) {
-		err = unlessDoubted(err, s.doubt(pam.Accounts))
+	accounts, err := s.accounts.get([]string{name})
+	switch {
+	case err != nil:
+		return pam.Account{}, err
+	case len(accounts) == 0 || conf.CheckAccountName(name) != nil:
+		return pam.Account{}, unlessDoubted(pam.ErrUnknownAccount, s.doubt(pam.Accounts))
+	case conf.CheckAccountName(accounts[0].Name) != nil:
+		return pam.Account{}, fmt.Errorf("%w: NSS calls it %.64q, which is unfit for login", pam.ErrUnknownAccount,
+			accounts[0].Name)
 	}
-	return account, err
+	return accounts[0], nil
 }
 
 // Group returns one group, or an error that tells a missing group from an outage.
