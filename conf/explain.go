@@ -59,10 +59,8 @@ func (c *Config) Explain(request Request) []RuleOutcome {
 }
 
 func (r *Rule) whyUnmet(key string, c *client) string {
-	for i, condition := range nameConditions {
-		if key == condition.key {
-			return r.whyNoPattern(key, *condition.patterns(r), c.names[i])
-		}
+	if i := nameCondition(key); i >= 0 {
+		return r.whyNoPattern(key, *nameConditions[i].patterns(r), c.names[i])
 	}
 	switch key {
 	case "anonymous":
@@ -163,18 +161,8 @@ func (c *Config) RiskyRules() []Diagnostic {
 				`rule %q has password = "login", under which deny_accounts can end a session only just after it starts`,
 				r.Name)
 		}
-		if c.recordsStrangers(r) {
-			warn(r, `use password = "pam" and accounts = ["*"], or the system's login`,
-				`rule %q has password = "login", and %s hides who gets in, so a failed login leaves a recording too`,
-				r.Name, c.LoginProgram)
-		}
 	}
 	return risky
-}
-
-func (c *Config) recordsStrangers(r *Rule) bool {
-	return r.Password == PasswordLogin && !ShowsLogins(c.LoginProgram) &&
-		slices.ContainsFunc(r.Profiles, func(name string) bool { return c.Profiles[name].Record != "" })
 }
 
 // ShowsLogins reports whether the server can see the outcome of a login_program's own

@@ -29,7 +29,7 @@ func (r *Rule) hasMember(c *client) (bool, error) {
 		return true, nil
 	}
 	if c.Directory == nil {
-		return false, r.errNoDirectory()
+		return false, errNoDirectory
 	}
 	holders, err := r.candidates(c)
 	if err != nil {
@@ -47,9 +47,7 @@ func (r *Rule) hasMember(c *client) (bool, error) {
 	return false, nil
 }
 
-func (r *Rule) errNoDirectory() error {
-	return reason.DirectoryFailed.Errorf("rule %q needs the directory, which was not asked", r.Name)
-}
+var errNoDirectory = reason.DirectoryFailed.Errorf("the rule needs the directory, which was not asked")
 
 // holders returns the one holder of a rule that admits, or the several among which the client is yet to choose.
 func (r *Rule) holders(c *client) ([]Holder, error) {
@@ -89,7 +87,7 @@ func (r *Rule) candidates(c *client) (holders []Holder, err error) {
 		found = r.addresses(r.Emails, c.names[emails])
 	case FromSSSD:
 		if c.Directory == nil {
-			return nil, r.errNoDirectory()
+			return nil, errNoDirectory
 		}
 		// A choice cannot get a client past a rule that denies one of its other accounts.
 		if found, err = c.Directory.Owners(); !r.Deny && slices.Contains(found, c.Chosen) {

@@ -15,6 +15,37 @@ import (
 
 const byCommonName = `common_name = ["*"]; account_from = "common_name"; `
 
+// memberOf is a directory in which every holder is in these groups.
+type memberOf []string
+
+func (memberOf) Owners() ([]string, error) { return nil, nil }
+
+func (m memberOf) IsMember(_ conf.Holder, rule *conf.Rule) (bool, error) {
+	return slices.ContainsFunc(m, func(group string) bool { return slices.Contains(rule.MemberOf, group) }), nil
+}
+
+// owners is a directory in which sssd maps every certificate to these names.
+type owners struct {
+	memberOf
+	names []string
+}
+
+func (o owners) Owners() ([]string, error) { return o.names, nil }
+
+func TestAnOwnerWhoCannotBeNamedIsDeniedAndNeverAdmitted(t *testing.T) {
+	const bySSSD = `any_certificate = true; account_from = "sssd"; `
+	for lines, want := range map[string]reason.Code{
+		bySSSD:                         reason.AccountDenied,
+		bySSSD + `member_of = ["sre"]`: reason.Unmapped,
+		bySSSD + `member_of = ["temps"]; deny = true`: reason.RuleDenied,
+	} {
+		r := request(named("ann"))
+		r.Directory = owners{memberOf{"sre"}, []string{"more than 64 accounts"}}
+		_, err := newSite(t, rule(lines)).load().Match(r)
+		kit.Equal(t, codeOf(err), want)
+	}
+}
+
 func TestFaultsInRoles(t *testing.T) {
 	s := newSite(t, "")
 	for lines, want := range map[string]string{
@@ -40,12 +71,12 @@ func TestARoleStandsBehindTheHolder(t *testing.T) {
 	kit.Equal(t, codeOf(err), reason.DirectoryFailed)
 	kit.Equal(t, cfg.Explain(r)[0].Decides, true)
 
-	r.Directory = &conf.ImaginedHolder{Groups: []string{"staff"}}
+	r.Directory = memberOf{"staff"}
 	_, err = cfg.Match(r)
 	kit.Equal(t, codeOf(err), reason.Unmapped)
 	kit.Equal(t, cfg.Explain(r)[0].Key, "member_of")
 
-	r.Directory = &conf.ImaginedHolder{Groups: []string{"staff", "sre team"}}
+	r.Directory = memberOf{"staff", "sre team"}
 	grant, err := cfg.Match(r)
 	if err != nil || !slices.Equal(grant.Accounts, []string{"ann", "deploy"}) || grant.RecheckAccount != 10*time.Second {
 		t.Errorf("got %+v, %v", grant, err)

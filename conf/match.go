@@ -48,13 +48,15 @@ const (
 	uris
 )
 
-// nameConditions lists the conditions that match patterns against one kind of name in a
-// certificate. A new one needs a row here, a field of Rule, and its values in newClient.
-var nameConditions = [...]struct {
+// A condition matches patterns against one kind of name in a certificate.
+type condition struct {
 	key      string
 	field    field
 	patterns func(*Rule) *[]string
-}{
+}
+
+// nameConditions lists the conditions. A new one needs a row here, a field of Rule, and its values in newClient.
+var nameConditions = [...]condition{
 	commonNames: {"common_name", textField, func(r *Rule) *[]string { return &r.CommonNames }},
 	userIDs:     {"user_id", textField, func(r *Rule) *[]string { return &r.UserIDs }},
 	units:       {"organizational_unit", textField, func(r *Rule) *[]string { return &r.OrganizationalUnits }},
@@ -62,6 +64,14 @@ var nameConditions = [...]struct {
 	emails:      {"email", emailField, func(r *Rule) *[]string { return &r.Emails }},
 	dnsNames:    {"dns", dnsField, func(r *Rule) *[]string { return &r.DNSNames }},
 	uris:        {"uri", uriField, func(r *Rule) *[]string { return &r.URIs }},
+}
+
+// subjectTypes gives the attribute for each of the nameConditions that reads the subject.
+var subjectTypes = [...]dn.Type{commonNames: dn.CommonName, userIDs: dn.UserID, units: dn.OrganizationalUnit}
+
+// nameCondition returns the index of a key in nameConditions, or -1.
+func nameCondition(key string) int {
+	return slices.IndexFunc(nameConditions[:], func(c condition) bool { return c.key == key })
 }
 
 // names is what a certificate says in one kind of field.
@@ -84,7 +94,7 @@ func newClient(request Request) *client {
 	}
 	// The handshake has refused a subject that does not parse.
 	c.subject, _ = dn.FromDER(c.Leaf.RawSubject)
-	for i, kind := range [...]dn.Type{commonNames: dn.CommonName, userIDs: dn.UserID, units: dn.OrganizationalUnit} {
+	for i, kind := range subjectTypes {
 		n := names{values: c.subject.Values(kind), unreadable: c.subject.HasOpaque(kind)}
 		n.ambiguous = i != units && (len(n.values) > 1 || n.unreadable)
 		c.names[i] = n

@@ -4,7 +4,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"maps"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -32,7 +31,7 @@ type Test struct {
 	Request Request
 	Account string // the account that the client asks for; "" for the default
 	Expect  Expectation
-	// Holder is nil unless the block has holder or member_of. It is then Request.Directory too.
+	// Holder is nil unless the block has holder or member_of.
 	Holder *ImaginedHolder
 }
 
@@ -40,19 +39,6 @@ type Test struct {
 type ImaginedHolder struct {
 	Name   string // the account's name; "" for the name as the certificate spells it
 	Groups []string
-}
-
-// Owners implements Directory.
-func (h *ImaginedHolder) Owners() ([]string, error) { return strings.Fields(h.Name), nil }
-
-// IsMember implements Directory.
-func (h *ImaginedHolder) IsMember(_ Holder, rule *Rule) (bool, error) {
-	return h.In(rule.MemberOf), nil
-}
-
-// In reports whether the holder is in one of the groups.
-func (h *ImaginedHolder) In(groups []string) bool {
-	return slices.ContainsFunc(groups, func(group string) bool { return slices.Contains(h.Groups, group) })
 }
 
 // Expectation is the verdict that a test wants.
@@ -71,13 +57,12 @@ func (e Expectation) String() string {
 
 // inlineClient gathers the certificate that a test block describes.
 type inlineClient struct {
-	leaf               x509.Certificate
-	subject            dn.Name
-	units, commonNames []string
-	userIDs, upns      []string
-	pin                Pin
-	ca                 string
-	used               bool
+	subject dn.Name
+	names   [len(nameConditions)][]string // all but the URIs
+	uris    []*url.URL
+	pin     Pin
+	ca      string
+	used    bool
 }
 
 func (l *loader) decodeTest(block *syntax.Node) {
@@ -112,9 +97,6 @@ func (l *loader) decodeTest(block *syntax.Node) {
 		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name),
 			"give certificate, or fields such as common_name, or anonymous = true")
 	}
-	if t.Holder != nil {
-		t.Request.Directory = t.Holder
-	}
 	if inline.used {
 		if err := inline.fill(&t.Request); err != nil {
 			l.fail(t.Position, err.Error(), "")
@@ -131,23 +113,15 @@ func (l *loader) decodeInline(c *inlineClient, n *syntax.Node) {
 		c.subject = l.subject(single(n))
 	case "spki_sha256":
 		c.pin = l.pin(single(n))
-	case "common_name":
-		c.commonNames = oneOrMore(l, n, (*loader).text)
-	case "organizational_unit":
-		c.units = oneOrMore(l, n, (*loader).text)
-	case "user_id":
-		c.userIDs = oneOrMore(l, n, (*loader).text)
-	case "upn":
-		c.upns = oneOrMore(l, n, (*loader).text)
-	case "email":
-		c.leaf.EmailAddresses = oneOrMore(l, n, (*loader).text)
-	case "dns":
-		c.leaf.DNSNames = oneOrMore(l, n, (*loader).text)
 	case "uri":
-		c.leaf.URIs = oneOrMore(l, n, func(l *loader, n *syntax.Node) *url.URL { return parsed(l, n, url.Parse) })
+		c.uris = oneOrMore(l, n, func(l *loader, n *syntax.Node) *url.URL { return parsed(l, n, url.Parse) })
 	default:
-		l.unknown(n, "in a test block", testKeys)
-		return
+		i := nameCondition(n.Name)
+		if i < 0 {
+			l.unknown(n, "in a test block", testKeys)
+			return
+		}
+		c.names[i] = oneOrMore(l, n, (*loader).text)
 	}
 	c.used = true
 }
@@ -171,17 +145,14 @@ func oneOrMore[T any](l *loader, n *syntax.Node, one func(*loader, *syntax.Node)
 
 func (c *inlineClient) fill(request *Request) (err error) {
 	subject := c.subject
-	for _, unit := range c.units {
-		subject = subject.With(dn.OrganizationalUnit, unit)
+	for _, i := range [...]int{units, commonNames, userIDs} {
+		for _, value := range c.names[i] {
+			subject = subject.With(subjectTypes[i], value)
+		}
 	}
-	for _, name := range c.commonNames {
-		subject = subject.With(dn.CommonName, name)
-	}
-	for _, id := range c.userIDs {
-		subject = subject.With(dn.UserID, id)
-	}
-	c.leaf.RawSubject, err = subject.DER()
-	request.Leaf, request.CAs, request.pin, request.upns = &c.leaf, []string{c.ca}, &c.pin, c.upns
+	request.Leaf = &x509.Certificate{EmailAddresses: c.names[emails], DNSNames: c.names[dnsNames], URIs: c.uris}
+	request.CAs, request.pin, request.upns = []string{c.ca}, &c.pin, c.names[upns]
+	request.Leaf.RawSubject, err = subject.DER()
 	return err
 }
 
@@ -189,10 +160,7 @@ func (l *loader) linkTest(t *Test) {
 	if t.Request.Leaf != nil {
 		t.Request.CAs[0] = l.linkCA(t.Request.CAs[0], t.Position, "test", t.Name)
 	}
-	if _, found := l.config.Profiles[t.Request.Profile]; !found {
-		l.fail(t.Position, fmt.Sprintf("test %q names the unknown profile %q", t.Name, t.Request.Profile),
-			text.Suggest(t.Request.Profile, slices.Sorted(maps.Keys(l.config.Profiles))))
-	}
+	l.linkProfile(t.Request.Profile, t.Position, "test", t.Name)
 }
 
 func parseExpectation(spelling string) (Expectation, error) {

@@ -101,11 +101,9 @@ func (l *loader) decodeRule(block *syntax.Node) {
 }
 
 func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
-	for i, condition := range nameConditions {
-		if n.Name == condition.key {
-			*condition.patterns(r) = filledList(l, n, func(l *loader, n *syntax.Node) string { return l.pattern(n, i) })
-			return true
-		}
+	if i := nameCondition(n.Name); i >= 0 {
+		*nameConditions[i].patterns(r) = filledList(l, n, func(l *loader, n *syntax.Node) string { return l.pattern(n, i) })
+		return true
 	}
 	switch n.Name {
 	case "ca":
@@ -212,14 +210,21 @@ func (l *loader) linkRule(r *Rule) {
 		r.CA = l.linkCA(r.CA, r.Position, "rule", r.Name)
 	}
 	for _, name := range r.Profiles {
-		profile, found := l.config.Profiles[name]
-		if !found {
-			l.failRule(r, fmt.Sprintf("names the unknown profile %q", name),
-				text.Suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
-		} else if message, suggestion := r.unfitFor(profile); message != "" {
+		found := l.linkProfile(name, r.Position, "rule", r.Name)
+		if message, suggestion := r.unfitFor(l.config.Profiles[name]); found && message != "" {
 			l.failRule(r, message, suggestion)
 		}
 	}
+}
+
+// linkProfile reports whether the profile that a rule or test names is defined.
+func (l *loader) linkProfile(name string, at Position, kind, user string) bool {
+	_, found := l.config.Profiles[name]
+	if !found {
+		l.fail(at, fmt.Sprintf("%s %q names the unknown profile %q", kind, user, name),
+			text.Suggest(name, slices.Sorted(maps.Keys(l.config.Profiles))))
+	}
+	return found
 }
 
 // unfitFor says why the rule may not name the profile, if it may not.

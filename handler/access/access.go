@@ -101,7 +101,7 @@ func (v *Verdict) Request() conf.Request {
 		request = *v.Assumed
 	}
 	request.From, request.Profile, request.Now = v.From, v.Profile, v.now()
-	request.Directory = cmp.Or[conf.Directory](v.Imagined, request.Directory, holderDirectory{v})
+	request.Directory = cmp.Or[conf.Directory](v.Imagined, holderDirectory{v})
 	if v.Reached >= Choice || v.Open != nil {
 		request.Chosen = v.Asked
 	}

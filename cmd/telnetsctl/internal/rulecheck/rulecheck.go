@@ -26,7 +26,18 @@ func Check(cfg *conf.Config, now time.Time, found *finding.List) {
 	for i := range cfg.Rules {
 		if rule := &cfg.Rules[i]; !rule.Deny {
 			checkHolder(rule, found)
+			checkRecording(cfg, rule, found)
 		}
+	}
+}
+
+// checkRecording warns of a rule under which a caller who never logs in leaves a recording.
+func checkRecording(cfg *conf.Config, rule *conf.Rule, found *finding.List) {
+	recorded := slices.ContainsFunc(rule.Profiles, func(name string) bool { return cfg.Profiles[name].Record != "" })
+	if recorded && rule.Password == conf.PasswordLogin && !conf.ShowsLogins(cfg.LoginProgram) {
+		found.Addf(finding.Warning, rule.Position, `use password = "pam" and accounts = ["*"], or the system's login`,
+			`rule %q has password = "login", and %s hides who gets in, so a failed login leaves a recording too`,
+			rule.Name, cfg.LoginProgram)
 	}
 }
 

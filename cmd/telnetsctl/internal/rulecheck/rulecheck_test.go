@@ -7,6 +7,7 @@ import (
 
 	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/cmd/telnetsctl/internal/rulecheck"
+	"telnetsd/conf"
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/company"
 )
@@ -33,5 +34,18 @@ func TestWarnings(t *testing.T) {
 			t.Errorf("%s: got %v", lines, found)
 		}
 		kit.Contains(t, fmt.Sprint(found), want)
+	}
+}
+
+func TestARecordedPromptThatCannotBeFollowed(t *testing.T) {
+	cfg := company.Load(t, company.Rule("r", `anonymous = true; password = "login"`)).Config
+	cfg.LoginProgram = "/usr/bin/true"
+	for folder, want := range map[string]int{"": 0, "/var/log/recordings": 1} {
+		profile := cfg.Profiles[conf.DefaultProfile]
+		profile.Record = folder
+		cfg.Profiles[conf.DefaultProfile] = profile
+		var found finding.List
+		rulecheck.Check(cfg, time.Now(), &found)
+		kit.Equal(t, len(found), want)
 	}
 }
