@@ -102,7 +102,8 @@ func (l *loader) decodeRule(block *syntax.Node) {
 
 func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
 	if i := nameCondition(n.Name); i >= 0 {
-		*nameConditions[i].patterns(r) = filledList(l, n, func(l *loader, n *syntax.Node) string { return l.pattern(n, i) })
+		pattern := func(l *loader, n *syntax.Node) string { return l.pattern(n, i) }
+		*nameConditions[i].patterns(r) = filledList(l, n, pattern)
 		return true
 	}
 	switch n.Name {

@@ -47,7 +47,7 @@ func (v *Verdict) resolve(name string) (pam.Account, error) {
 	account, err := v.find(name)
 	canonical := account
 	if err == nil && conf.CheckAccountName(account.Name) != nil {
-		return account, reason.AccountUnknown.Errorf("NSS calls the account %q %.64q, which is unfit for login; rename it",
+		return account, reason.AccountUnknown.Errorf("NSS calls %q %.64q, which is unfit for login; rename it",
 			name, account.Name)
 	} else if err == nil && account.Name != name {
 		name = account.Name
@@ -142,8 +142,8 @@ func (v *Verdict) checkDenied(cfg *conf.Config, accounts ...pam.Account) (doubt 
 			denied = []pam.Account{account}
 		}
 		if i := slices.IndexFunc(denied, func(a pam.Account) bool { return a.UID == account.UID }); i >= 0 {
-			return reason.AccountDenied.Errorf("deny_accounts lists %q, which has uid %d; remove that entry to admit it",
-				denied[i].Name, account.UID)
+			return reason.AccountDenied.Errorf(
+				"deny_accounts lists %q, which has uid %d; remove that entry to admit it", denied[i].Name, account.UID)
 		}
 		// An entry that did not resolve may be another name of this account's, if its own domain
 		// is down. One in /etc/passwd has no other, so an outage does not lock out its operator.
