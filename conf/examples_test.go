@@ -35,9 +35,6 @@ func TestExamplesLoadAndPassTheirTests(t *testing.T) {
 				t.Errorf("%d tests, dead rules %v", len(cfg.Tests), dead)
 			}
 			for _, test := range cfg.Tests {
-				if test.Holder != nil {
-					test.Request.Directory = memberOf(test.Holder.Groups)
-				}
 				grant, err := cfg.Match(test.Request)
 				got := conf.Expectation{Reason: codeOf(err), Account: cmp.Or(append(grant.Accounts, "*")...)}
 				if got.String() != test.Expect.String() {

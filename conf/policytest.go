@@ -31,7 +31,7 @@ type Test struct {
 	Request Request
 	Account string // the account that the client asks for; "" for the default
 	Expect  Expectation
-	// Holder is nil unless the block has holder or member_of.
+	// Holder is nil unless the block has holder or member_of. It is then Request.Directory too.
 	Holder *ImaginedHolder
 }
 
@@ -39,6 +39,14 @@ type Test struct {
 type ImaginedHolder struct {
 	Name   string // the account's name; "" for the name as the certificate spells it
 	Groups []string
+}
+
+// Owners implements Directory.
+func (h *ImaginedHolder) Owners() ([]string, error) { return strings.Fields(h.Name), nil }
+
+// IsMember implements Directory.
+func (h *ImaginedHolder) IsMember(_ Holder, rule *Rule) (bool, error) {
+	return slices.ContainsFunc(rule.MemberOf, func(group string) bool { return slices.Contains(h.Groups, group) }), nil
 }
 
 // Expectation is the verdict that a test wants.
@@ -96,6 +104,9 @@ func (l *loader) decodeTest(block *syntax.Node) {
 	if given := t.CertificateFile != ""; given && inline.used || anonymous == (given || inline.used) {
 		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name),
 			"give certificate, or fields such as common_name, or anonymous = true")
+	}
+	if t.Holder != nil {
+		t.Request.Directory = t.Holder
 	}
 	if inline.used {
 		if err := inline.fill(&t.Request); err != nil {

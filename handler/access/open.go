@@ -240,15 +240,11 @@ func FinishAll(cfg *conf.Config, verdicts map[string]*Verdict) {
 }
 
 func finishAll(cfg *conf.Config, verdicts map[string]*Verdict, quick, verified *Cache) {
-	var refused []*Verdict
 	for _, v := range verdicts {
 		if v.cache = quick; v.Refusal == nil && v.Advance(cfg, Account) != nil && v.Reached >= Rule {
-			refused = append(refused, v)
+			v.forgetRule()
+			v.cache = verified
+			_ = v.Advance(cfg, Account) // The caller finds the refusal in v.Refusal.
 		}
-	}
-	for _, v := range refused {
-		v.forgetRule()
-		v.cache = verified
-		_ = v.Advance(cfg, Account) // The caller finds the refusal in v.Refusal.
 	}
 }

@@ -16,26 +16,11 @@ const madeUpUID = 0xfff00000
 
 var errNotAsked = fmt.Errorf("%w: only the policy is being checked", pam.ErrDirectoryDown)
 
-// imaginedHolder answers the rules' questions about the person whom a test block describes.
-type imaginedHolder struct{ *conf.ImaginedHolder }
-
-// Owners implements conf.Directory.
-func (h imaginedHolder) Owners() ([]string, error) { return strings.Fields(h.Name), nil }
-
-// IsMember implements conf.Directory.
-func (h imaginedHolder) IsMember(_ conf.Holder, rule *conf.Rule) (bool, error) {
-	return h.isIn(rule.MemberOf), nil
-}
-
-func (h imaginedHolder) isIn(groups []string) bool {
-	return slices.ContainsFunc(groups, func(group string) bool { return slices.Contains(h.Groups, group) })
-}
-
 // imaginedDirectory adds the holder whom a test block describes to another directory.
 // If there is a real account of that name, only its groups are imagined.
 type imaginedDirectory struct {
 	access.Directory
-	holder   imaginedHolder
+	holder   *conf.ImaginedHolder
 	decision *access.Verdict
 }
 
@@ -77,7 +62,7 @@ func (d *imaginedDirectory) Accounts(names []string) (accounts []pam.Account, _ 
 // InGroups implements access.Directory.
 func (d *imaginedDirectory) InGroups(account pam.Account, groups []string) (bool, error) {
 	if account == d.account() {
-		return d.holder.isIn(groups), nil
+		return d.holder.IsMember(conf.Holder{}, &conf.Rule{MemberOf: groups})
 	}
 	return d.Directory.InGroups(account, groups)
 }

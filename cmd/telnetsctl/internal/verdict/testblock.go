@@ -52,9 +52,8 @@ func (t Tester) Run(test conf.Test) (Outcome, error) {
 		d.Directory = &absentDirectory{decision: d}
 	}
 	if test.Holder != nil {
-		holder := imaginedHolder{test.Holder}
-		d.Imagined = holder
-		d.Directory = &imaginedDirectory{Directory: d.Directory, holder: holder, decision: d}
+		d.Imagined = test.Holder
+		d.Directory = &imaginedDirectory{Directory: d.Directory, holder: test.Holder, decision: d}
 	}
 	o := Outcome{Verdict: conclude(t.cfg, d)}
 	o.Passed = o.meets(test.Expect)
