@@ -175,7 +175,7 @@ func (p *Parser) block(node *Node, depth int) bool {
 		if !ok {
 			return false
 		}
-		node.Text, node.Labels = label, min(node.Labels+1, 2)
+		node.addLabel(label)
 	}
 	node.Kind = Block
 	opened, first := p.line, len(p.open)
@@ -206,6 +206,10 @@ func (p *Parser) onlyKey(depth int) bool {
 	}
 	p.add(key)
 	return p.at("}") || p.unexpected("Invalid single-argument block definition", cure)
+}
+
+func (n *Node) addLabel(label string) {
+	n.Text, n.Labels = label, min(n.Labels+1, 2)
 }
 
 // value reads a list or a single literal, which no operator may follow.

@@ -40,6 +40,5 @@ func parseKey(name string) (string, error) {
 	if utf8.RuneCountInString(name) == 1 {
 		return name, nil
 	}
-	//nolint:lll // one piece for grep
 	return "", errors.New("use one character, ctrl-X, enter, space, tab, esc, backspace, delete, insert, up, down, left, right, home, end, pageup, pagedown, f1 to f12, or break")
 }

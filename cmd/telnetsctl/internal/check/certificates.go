@@ -85,7 +85,6 @@ func (c *checker) checkServerChain(at conf.Position, chain []*x509.Certificate) 
 			"the chain lacks the intermediate %q, so clients that trust only the root refuse this server", issuer)
 	case top == chain[0] && !isFromSystemRoot(top):
 		c.Addf(finding.Warning, at, "append that CA's certificate to this file; a root there does no harm",
-			//nolint:lll // one piece for grep
 			"the chain lacks the issuer %q; if that is an intermediate, clients that trust only the root refuse this server", issuer)
 	}
 }

@@ -9,7 +9,6 @@ import (
 // checkProxies warns of a proxy_from that takes in strangers. Whoever it lists chooses the
 // address that rules, penalties and records go by.
 func (c *checker) checkProxies() {
-	//nolint:lll // one piece for grep
 	const cure = "list only the balancers; behind one that keeps the client's address, turn the PROXY protocol off and remove proxy_from"
 	for _, network := range c.cfg.ProxyFrom {
 		if isWiderThanOneSite(network) {

@@ -36,7 +36,6 @@ func (Journal) Chronological() bool { return true }
 // Elsewhere implements Source.
 func (Journal) Elsewhere() string {
 	if os.Geteuid() != 0 {
-		//nolint:lll // one piece for grep
 		return "the records of the system's server need root, or the group systemd-journal; telnetsd --listen prints its own"
 	}
 	return "the journal may have been rotated; --file reads an audit file"
@@ -58,7 +57,6 @@ func (j Journal) Walk(only ident.Connection, visit Visitor) (damaged int, err er
 		return 0, err
 	}
 	if err := journalctl.Start(); err != nil {
-		//nolint:lll // one piece for grep
 		const cure = `without systemd the records are in syslog; add audit { file = "PATH" } to the configuration to read them here`
 		return 0, failure.WithHint(fmt.Errorf("cannot read the journal: %w", err), cure)
 	}
