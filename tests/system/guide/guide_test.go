@@ -141,11 +141,14 @@ func backup(r *reader) {
 	const inFolder = "cd /etc/telnetsd\n"
 	r.Run(inFolder + r.next("sh"))
 	kit.Equal(r.t, r.accountOf("-i alice.pem localhost"), "alice")
+	r.Run("cp id_ed25519.pub alice.pub\n" + inFolder + r.next("sh"))
+	kit.Equal(r.t, r.accountOf("-i alice.pem localhost"), "alice")
+	kit.Equal(r.t, r.accountOf("-i alice-new.crt localhost"), "alice")
 	r.Run(inFolder + r.next("sh"))
 	r.expectRefused("alice.pem", "cert_revoked")
-	kit.Equal(r.t, r.accountOf("-i alice-new.pem localhost"), "alice")
+	kit.Equal(r.t, r.accountOf("-i alice-new.crt localhost"), "alice")
 	r.Run(inFolder + r.next("sh"))
-	kit.Equal(r.t, r.accountOf("-i alice-new.pem --ca /etc/telnetsd/ca.crt localhost"), "alice")
+	kit.Equal(r.t, r.accountOf("-i alice-new.crt --ca /etc/telnetsd/ca.crt localhost"), "alice")
 }
 
 func refusals(r *reader) {
