@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -40,6 +41,13 @@ var knownPagers = regexp.MustCompile(`(?i)(` + strings.Join([]string{
 var (
 	wantsEnter  = regexp.MustCompile(`(?i)\b(enter|return|cr)\b`)
 	offersSpace = regexp.MustCompile(`(?i)space|(any|other) key|--`)
+)
+
+var (
+	// opening matches a line that has the first words of one of the knownPagers.
+	opening = regexp.MustCompile(`(?i)^\W*(more|press|hit|type|space|ctrl\+c|q quit)\b|-- ?[(\[]?more\b`)
+	// wholeQuit matches a prompt that ends at its offer to quit, so that none of it can be output.
+	wholeQuit = regexp.MustCompile(`-- or \(q\)uit *$`)
 )
 
 // A Pager finds the prompts of a device's pager. The zero value knows the usual ones.
@@ -112,6 +120,25 @@ func (p *Pager) Find(output []byte) (Page, bool) {
 		end = start - 1
 	}
 	return Page{}, false
+}
+
+// MayBegin reports whether the line may be the first part of a prompt whose words
+// the script's pattern, which may be nil, does not ask for.
+func (p *Pager) MayBegin(line Line, awaited *regexp.Regexp) bool {
+	return !p.off && p.custom == nil && opening.MatchString(line.Text) && !Page{text: line.Text}.AwaitedBy(awaited)
+}
+
+// RestOf returns a test of whether later text still belongs to a prompt, as "(12%)"
+// does to "--More--". A device that wipes nothing goes on with its output in the
+// same place, so text that ends the line is hardly ever taken for the prompt's.
+func (p *Pager) RestOf(prompt []byte) func(text []byte, endsLine bool) bool {
+	prompt = bytes.Clone(prompt)
+	return func(text []byte, endsLine bool) bool {
+		whole := slices.Concat(prompt, text)
+		page, found := p.atEnd(whole, 0, len(whole))
+		onlyDots := Blank(bytes.Trim(text, "."))
+		return found && page.Start == 0 && LogStart(text) < 0 && (!endsLine || onlyDots || wholeQuit.Match(whole))
+	}
 }
 
 // sequel judges a prompt behind which every finished line is blank or a log message.
@@ -193,6 +220,11 @@ func (p Page) Key() string {
 		return "\r"
 	}
 	return " "
+}
+
+// StartOf reports whether this prompt is only the first part of the other.
+func (p Page) StartOf(other Page) bool {
+	return len(p.text) < len(other.text) && strings.HasPrefix(other.text, p.text)
 }
 
 // AwaitedBy reports whether a script's pattern asks for the words of this

@@ -134,9 +134,12 @@ func isWord(line string) bool {
 	return strings.Trim(line, "$#>%*=- ") != "" && strings.Count(line, " ") <= 1
 }
 
+// asksForCtrlY matches a request for Ctrl-Y, also one that has got no further than the key's name.
+var asksForCtrlY = regexp.MustCompile(`(?i)\b(press|hit|strike|enter) (the )?["'<\[]?ctrl.y\b|ctrl.*y to begin`)
+
 // Key returns what a [Key] asks for.
 func (p Prompt) Key() string {
-	if strings.Contains(strings.ToLower(p.Text), "ctrl") && strings.Contains(strings.ToLower(p.Text), "y to begin") {
+	if asksForCtrlY.MatchString(p.Text) {
 		return "\x19"
 	}
 	return "\r"

@@ -74,6 +74,7 @@ type device struct {
 	piece      string        // the read that arrives then
 	unread     string        // typed, and not yet wanted
 	answered   bool
+	oversleeps bool // the client is not scheduled during a wait, and then sees its timer first
 }
 
 func (d *device) Now() time.Time { return time.Unix(0, 0).Add(d.now) }
@@ -86,6 +87,9 @@ func (d *device) Receive(patience time.Duration) ([]byte, error) {
 	switch {
 	case d.now >= timeout:
 		return nil, context.DeadlineExceeded
+	case d.oversleeps && d.piece != "" && d.now < d.ready && patience > 10*time.Millisecond && patience < timeout:
+		d.now = max(until, d.ready) + 20*time.Millisecond
+		return nil, script.ErrSilence
 	case d.ready <= until && d.piece != "":
 		data := []byte(d.piece)
 		d.now, d.piece, d.answered = max(d.now, d.ready), "", true
@@ -131,13 +135,14 @@ func (*device) Enabled(iac.Side, iac.Option) bool { return false }
 
 // A scenario is a script, a device, and what must come of the two however the output is split.
 type scenario struct {
-	args   string // separated by |
-	device []event
-	err    error
-	output string        // all of it; "" is not checked
-	warns  bool          // the script succeeds with a warning
-	within time.Duration // zero is not checked
-	secret string        // in place of password
+	args       string // separated by |
+	device     []event
+	err        error
+	output     string        // all of it; "" is not checked
+	warns      bool          // the script succeeds with a warning
+	within     time.Duration // zero is not checked
+	secret     string        // in place of password
+	oversleeps bool          // see device
 }
 
 func (s scenario) run(t *testing.T, split splitter) {
@@ -164,7 +169,7 @@ func (s scenario) run(t *testing.T, split splitter) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	d := &device{events: slices.Clone(s.device), split: split}
+	d := &device{events: slices.Clone(s.device), split: split, oversleeps: s.oversleeps}
 	if err := script.Run(d, d, steps, opts); !errors.Is(err, s.err) || warned != s.warns {
 		t.Fatalf("got %v, warning %v; want %v, %v\noutput: %.300q", err, warned, s.err, s.warns, output.String())
 	}

@@ -105,7 +105,7 @@ func (r *runner) awaitMatch(p pattern) (int, error) {
 		case !found:
 			_, err = r.listen(r.Timeout)
 		case err != nil && (r.quiet() >= c.pause || !r.heard),
-			c.firm && r.since(firmSince) >= 2*holdPause && r.page == nil, // A line of dots may never pause.
+			c.firm && r.since(firmSince) >= max(c.pause, 2*holdPause) && r.page == nil, // Dots may never pause.
 			c.buried && buried.age(r.stream, c.end) >= c.pause:
 			return c.end, nil
 		default:
@@ -119,7 +119,9 @@ func (r *runner) findCandidate(p pattern) (candidate, bool) {
 	if at := p.FindIndex(r.shown[r.matched:]); at != nil {
 		c := candidate{end: r.matched + at[1], line: prompt.LastLine(bytes.TrimRight(r.shown, "\r\n"))}
 		if c.pause = r.pauseAfter(c.line); p.firm.Match(r.shown[r.matched:]) {
-			c.pause, c.firm = min(c.pause, holdPause), true
+			if c.firm = true; !r.halfPage(c.line) {
+				c.pause = min(c.pause, holdPause)
+			}
 		}
 		return c, c.firm || !r.wipe.Due
 	}

@@ -55,8 +55,8 @@ type Dialogue struct {
 type login struct {
 	stream *stream
 	said   []byte
-	start  int // where the text since we last typed begins
-	keys   int
+	start  int      // where the text since we last typed begins
+	keys   []string // those pressed
 
 	answered    []prompt.Prompt
 	nameGuessed bool // the name went to a buried prompt, which may have been none
@@ -111,7 +111,7 @@ func (l *login) run(user, password string) error {
 		case p.Kind == prompt.YesNo && !offersRetry.MatchString(p.Text):
 			return nil // The question is for the next step.
 		case p.Kind == prompt.Key:
-			l.keys++
+			l.keys = append(l.keys, p.Key())
 			l.send(p.Key(), "pressed a key")
 		case p.Kind == prompt.Code:
 			return fmt.Errorf("%w: the server asks for a second factor", ErrLoginFailed)
@@ -188,8 +188,8 @@ func (l *login) promptAfter(silence time.Duration) (p prompt.Prompt, waits bool)
 	if p.Kind == prompt.YesNo && !l.gave(prompt.Password) {
 		return p, silence >= settlePause // Some such questions time out, and the login follows.
 	}
-	if p.Kind != prompt.None && (p.Kind != prompt.Key || l.keys < maxKeys) {
-		return p, true
+	if p.Kind != prompt.None && (p.Kind != prompt.Key || len(l.keys) < maxKeys) {
+		return p, silence >= buriedPause || !l.mayGoOn(p, news)
 	}
 	if l.gave(prompt.Password) {
 		// The first line is the echo of what was typed, or stars in its place.
@@ -202,7 +202,30 @@ func (l *login) promptAfter(silence time.Duration) (p prompt.Prompt, waits bool)
 	}
 	// Enter would answer a question that we do not understand.
 	asks := strings.TrimRight(p.Text, ":?]") != p.Text
-	return prompt.Prompt{Kind: prompt.Key}, len(l.answered) == 0 && l.keys < maxKeys && !asks && silence >= patience
+	return l.wakingKey(), len(l.answered) == 0 && len(l.keys) < maxKeys && !asks && silence >= patience
+}
+
+// mayGoOn reports whether a prompt at the end of the news is as likely to be a line
+// that has stalled halfway, such as a rule of # or "Password expires in 3 days".
+func (l *login) mayGoOn(p prompt.Prompt, news []byte) bool {
+	line := prompt.LastLine(news)
+	switch {
+	case p.Kind == prompt.Shell:
+		return !line.Spaced && (!line.Named() || prompt.LogStart([]byte(line.Text)) >= 0) ||
+			line.Kind == prompt.Shell && !line.MayBeShell()
+	case p.Kind == prompt.Key, p.Kind == prompt.YesNo, slices.Contains(l.answered, p):
+		return false
+	}
+	return l.gave(prompt.Password) || strings.TrimRight(p.Text, ":?>") == p.Text
+}
+
+// wakingKey returns the request for a key that has not been pressed yet, or else
+// one for Enter. An earlier Enter may have gone out in the middle of that request.
+func (l *login) wakingKey() prompt.Prompt {
+	if p, _ := prompt.Buried(l.said); p.Kind == prompt.Key && !slices.Contains(l.keys, p.Key()) {
+		return p
+	}
+	return prompt.Prompt{Kind: prompt.Key}
 }
 
 // buriedPrompt returns a prompt behind later text, if it is safe to act on. A
@@ -216,11 +239,11 @@ func (l *login) buriedPrompt(news []byte) prompt.Prompt {
 	var credible bool
 	switch {
 	case p.Kind == prompt.Shell:
-		credible = l.gave(prompt.Password) || l.keys > 0
+		credible = l.gave(prompt.Password) || len(l.keys) > 0
 	case l.gave(prompt.Password):
 		credible = p.Kind == prompt.YesNo || slices.Contains(l.answered, p) && (onlyLogs || p.Kind == prompt.User)
 	case p.Kind == prompt.Key:
-		credible = len(l.answered) == 0 && l.keys < maxKeys
+		credible = len(l.answered) == 0 && len(l.keys) < maxKeys
 	case p.Kind == prompt.User:
 		credible = len(l.answered) == 0 || onlyLogs && slices.Contains(l.answered, p)
 	case p.Kind == prompt.Password:

@@ -13,14 +13,15 @@ const (
 	metPause = 10 * time.Millisecond
 	// lullPause is enough at any other known prompt, unless the output trickles.
 	lullPause = 50 * time.Millisecond
-	// holdPause is when an unfinished line is printed, or answered if it is a pager's prompt.
+	// holdPause is when a pager's prompt is answered.
 	holdPause = 150 * time.Millisecond
 	// promptPause is when an unfinished line counts as a prompt.
 	promptPause = 250 * time.Millisecond
 	// longHoldPause is when output stops being held back on a mere suspicion.
 	longHoldPause = time.Second
 	// typeAheadPause is when a step types although no prompt has come. It is also
-	// when a line counts as a prompt that is unlike the known ones.
+	// when a line counts as a prompt that is unlike the known ones, and when an
+	// unfinished line is printed.
 	typeAheadPause = 1500 * time.Millisecond
 	// finalPause ends a script whose last step types.
 	finalPause = 2 * time.Second
@@ -47,10 +48,25 @@ func (r *runner) pauseAfter(line prompt.Line) time.Duration {
 		return r.knownPause()
 	case r.prompts.Knows(line) && r.gap == 0:
 		return lullPause
-	case r.prompts.Doubts(line):
+	case r.prompts.Doubts(line), r.halfPage(line):
 		return max(promptPause, r.fitted(typeAheadPause))
 	}
 	return promptPause
+}
+
+// halfPage reports whether the line may be a pager's prompt that has stalled halfway.
+func (r *runner) halfPage(line prompt.Line) bool {
+	return r.page == nil && !r.prompts.Knows(line) && r.pager.MayBegin(line, r.awaited)
+}
+
+// printPause returns the silence after which the unfinished line is printed. Until
+// then it may still become a pager's prompt, or outgrow a match of --fail-on. A
+// line that has been growing for long is a progress display, and is kept up to date.
+func (s *stream) printPause() time.Duration {
+	if s.lastActive.Sub(s.heldSince) >= busyPatience && s.page == nil {
+		return holdPause
+	}
+	return typeAheadPause
 }
 
 // A stopwatch times how long one place in the output has stood as a prompt. It

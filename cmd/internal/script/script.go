@@ -6,7 +6,8 @@
 // A new kind of step goes into the table in steps.go.
 //
 // The outcome does not depend on how the output was split into reads. A finished
-// line is judged when it arrives, and an unfinished one only after a pause.
+// line is judged when it arrives, and an unfinished one only after a pause, which
+// is the longer the more likely the line is to have stalled halfway.
 //
 // It is not a public API.
 package script

@@ -38,13 +38,15 @@ type stream struct {
 	awaited   *regexp.Regexp // the pattern of the latest --expect since the last typing
 	page      *prompt.Page   // the pager's prompt in held, if it has one
 	pageSince time.Time
-	pages     int  // how many have been answered
-	unpaged   bool // the connection ended at a pager's prompt
+	pages     int         // how many have been answered
+	lastPage  prompt.Page // the latest of them
+	unpaged   bool        // the connection ended at a pager's prompt
 
 	// held is the end of the output, from the start of the unfinished line or of
 	// the line of a pager's prompt. Such a prompt cannot be taken back once printed.
 	held           []byte
-	printed, given int // how much of held has been printed, and added to shown
+	printed, given int       // how much of held has been printed, and added to shown
+	heldSince      time.Time // when the first byte of held came
 
 	shown   []byte // the end of the output since the last typing
 	matched int    // how much of shown the --expect steps have used up
@@ -91,12 +93,12 @@ func (s *stream) listen(patience time.Duration) ([]byte, error) {
 		pause, atPause := s.pending()
 		if atPause != nil {
 			wait = pause - s.quiet()
-		} else if s.printed < len(s.held) && holdPause-s.quiet() < wait {
-			wait, atPause = holdPause-s.quiet(), s.showAll
+		} else if s.printed < len(s.held) && s.printPause()-s.quiet() < wait {
+			wait, atPause = s.printPause()-s.quiet(), s.showAll
 		}
 
 		var news []byte
-		switch data, err := s.link.Receive(max(0, wait)); {
+		switch data, err := s.receive(max(0, wait)); {
 		case err == nil:
 			news = s.accept(data)
 		case !errors.Is(err, ErrSilence):
@@ -118,6 +120,17 @@ func (s *stream) listen(patience time.Duration) ([]byte, error) {
 	return nil, s.transcript.err
 }
 
+// receive is [Link.Receive], but looks again if this process has overslept. Output
+// may have come meanwhile, and our own stall is not the server's silence.
+func (s *stream) receive(patience time.Duration) ([]byte, error) {
+	began := s.clock.Now()
+	data, err := s.link.Receive(patience)
+	if errors.Is(err, ErrSilence) && s.since(began) > patience+metPause {
+		return s.link.Receive(metPause)
+	}
+	return data, err
+}
+
 // pending returns what is to be done about output that is being kept from the
 // steps, and after how long a silence. The function returns the output that it frees.
 func (s *stream) pending() (time.Duration, func() []byte) {
@@ -126,11 +139,13 @@ func (s *stream) pending() (time.Duration, func() []byte) {
 		return holdPause, func() []byte { return s.take(s.redactor.Pause()) }
 	case s.redactor.Holding():
 		return longHoldPause, func() []byte { return s.take(s.redactor.Flush()) }
+	case s.wipe.Holding():
+		return longHoldPause, func() []byte { return s.hold(s.wipe.Flush()) }
 	case s.page == nil, s.page.Sequel == prompt.Undecided && s.given == len(s.held):
 		return 0, nil
 	case s.page.Sequel == prompt.Undecided:
-		return holdPause, s.showAll
-	case s.page.Sequel == prompt.OtherText:
+		return holdPause, func() []byte { return s.give(len(s.held)) }
+	case s.page.Sequel == prompt.OtherText, s.page.Sequel == prompt.Nothing && s.page.StartOf(s.lastPage):
 		return longHoldPause, s.answerPage
 	case s.page.Sequel == prompt.Nothing && s.pages > 0:
 		return s.knownPause(), s.answerPage
@@ -155,8 +170,14 @@ func (s *stream) accept(data []byte) []byte {
 }
 
 // take adds text to the output, and returns what cannot belong to a pager's prompt.
-func (s *stream) take(text []byte) []byte {
-	s.held = append(s.held, s.wipe.Pass(text)...)
+func (s *stream) take(text []byte) []byte { return s.hold(s.wipe.Pass(text)) }
+
+// hold is take for text that is known to be no part of a wipe.
+func (s *stream) hold(text []byte) []byte {
+	if len(s.held) == 0 || bytes.IndexByte(text, '\n') >= 0 {
+		s.heldSince = s.clock.Now()
+	}
+	s.held = append(s.held, text...)
 	page, found := s.pager.Find(s.held)
 	if !found || page.AwaitedBy(s.awaited) || page.Sequel != prompt.Logs && len(s.held)-page.Line > lookBack {
 		s.page = nil
@@ -184,10 +205,13 @@ func (s *stream) take(text []byte) []byte {
 func (s *stream) answerPage() []byte {
 	page := *s.page
 	if page.Sequel != prompt.OtherText { // A prompt that may be text after all stays in the output.
+		s.wipe = clean.Wipe{Due: true}
+		if page.Sequel == prompt.Nothing {
+			s.wipe.WholeLine, s.wipe.IsRest = page.Start == 0, s.pager.RestOf(s.held[page.Start:page.End])
+		}
 		s.remove(page)
-		s.wipe = clean.Wipe{Due: true, WholeLine: page.Start == 0 && page.Sequel == prompt.Nothing}
 	}
-	s.page, s.pages = nil, s.pages+1
+	s.page, s.lastPage, s.pages = nil, page, s.pages+1
 	s.link.SendUnlogged([]byte(page.Key()))
 	s.lastActive, s.midLine = s.clock.Now(), false
 	news := s.give(len(s.held))
@@ -212,6 +236,7 @@ func (s *stream) showAll() []byte {
 // releaseAll is showAll for the end of the output.
 func (s *stream) releaseAll() []byte {
 	news := s.take(append(s.redactor.Pass(s.decoder.Flush()), s.redactor.Flush()...))
+	news = append(news, s.hold(s.wipe.Flush())...)
 	s.unpaged = s.page != nil && s.page.Sequel <= prompt.Logs
 	s.page = nil
 	return append(news, s.showAll()...)
