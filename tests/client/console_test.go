@@ -13,16 +13,18 @@ const logMessage = "*Mar  1 00:00:41.307: %LINK-3-UPDOWN: Interface Vlan1, chang
 
 func TestManualsExampleGetsAllOfAConfiguration(t *testing.T) {
 	t.Parallel()
-	config := strings.Repeat("#\r\nvlan 1\r\n stp\r\n mtu 1500\r\n", 61)
-	got := scripts(t, func(p *Peer) {
-		p.Login("open sesame", "")
-		p.Want("enable\r\n")
-		p.Say("enable\r\nPassword: ")
-		p.Want("more sesame\r\n")
-		exchange(t, "\r\nsw1#", "show running-config\r\n", "show running-config\r\n"+config+"sw1#")(p)
-	}, "--login", "alice", "--password-file", "password", "--clean", "--fail-on", "^% ",
-		"--send", "enable", "--send-secret", "other", "--send", "show running-config", "--expect", "#$")
-	got.exits(exitOK).prints("sw1#\n" + strings.ReplaceAll(config, "\r", "") + "sw1#")
+	steadily(t, func(t testing.TB) {
+		config := strings.Repeat("#\r\nvlan 1\r\n stp\r\n mtu 1500\r\n", 61)
+		got := scripts(t, func(p *Peer) {
+			p.Login("open sesame", "")
+			p.Want("enable\r\n")
+			p.Say("enable\r\nPassword: ")
+			p.Want("more sesame\r\n")
+			exchange("\r\nsw1#", "show running-config\r\n", "show running-config\r\n"+config+"sw1#")(p)
+		}, "--login", "alice", "--password-file", "password", "--clean", "--fail-on", "^% ",
+			"--send", "enable", "--send-secret", "other", "--send", "show running-config", "--expect", "#$")
+		got.exits(exitOK).prints("sw1#\n" + strings.ReplaceAll(config, "\r", "") + "sw1#")
+	})
 }
 
 func TestConsoleThatLogsAndAsks(t *testing.T) {
@@ -42,34 +44,36 @@ func TestConsoleThatLogsAndAsks(t *testing.T) {
 			login, loggedIn("\r\n" + logMessage + "open sesame\r\nsw#"), exitOK, "login: Password: \r\n" + logMessage + "\r\nsw#",
 		},
 		"GBK": {"--charset gbk --send 中 --expect 文>$", []string{">", "\xd6\xd0\r\n", "\xce\xc4>"}, exitOK, ">文>"},
-	}, converse)
+	}, steady(converse))
 }
 
 func TestEchoedPasswordIsNotInTheLog(t *testing.T) {
 	t.Parallel()
 	dir := kit.NewDir(t)
 	dir.Write("password", []byte("open sesame\n"))
-	server := Listen(t, nil).Serve(exchange(t, "Password: ", "open sesame\r\n", "\r\n"+logMessage+"open sesame\r\nsw#"))
+	server := Listen(t, nil).Serve(exchange("Password: ", "open sesame\r\n", "\r\n"+logMessage+"open sesame\r\nsw#"))
 	run(t, dir, "script", "--plain", "--log", "log", "--password-file", "password", server.Address).exits(exitOK)
 	kit.Equal(t, dir.Read("log"), "Password: \r\n"+logMessage+"\r\nsw#")
 }
 
 func TestHostsLoginKeepsItsOwnPassword(t *testing.T) {
 	t.Parallel()
-	dir := kit.NewDir(t)
-	dir.Write(".config/telnets/outer.pw", []byte("outer\n"))
-	dir.Write("inner.pw", []byte("inner\n"))
-	server := Listen(t, nil).Serve(exchange(t, "login: ", "admin\r\n", "Password: ", "outer\r\n", "\r\nts>", "connect\r\n",
-		"\r\nlogin: ", "root\r\n", "Password: ", "inner\r\n", "\r\nbox#"))
-	dir.Write(".config/telnets/config.hcl", fmt.Appendf(nil, `host "ts" {
+	steadily(t, func(t testing.TB) {
+		dir := kit.NewDir(t)
+		dir.Write(".config/telnets/outer.pw", []byte("outer\n"))
+		dir.Write("inner.pw", []byte("inner\n"))
+		server := Listen(t, nil).Serve(exchange("login: ", "admin\r\n", "Password: ", "outer\r\n", "\r\nts>", "connect\r\n",
+			"\r\nlogin: ", "root\r\n", "Password: ", "inner\r\n", "\r\nbox#"))
+		dir.Write(".config/telnets/config.hcl", fmt.Appendf(nil, `host "ts" {
   hostname      = "127.0.0.1"
   port          = %d
   plain         = true
   login         = "admin"
   password-file = "outer.pw"
 }`, server.Port))
-	run(t, dir, "script", "ts", "--send", "connect", "--then-login", "root", "--password-file", "inner.pw").
-		exits(exitOK).prints("box#")
+		run(t, dir, "script", "ts", "--send", "connect", "--then-login", "root", "--password-file", "inner.pw").
+			exits(exitOK).prints("box#")
+	})
 }
 
 func TestMultibyteCharsetInASession(t *testing.T) {

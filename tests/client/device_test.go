@@ -30,7 +30,7 @@ func together[C any](t *testing.T, cases map[string]C, test func(*testing.T, C))
 }
 
 // exchange is a device that says and wants each text in turn, and then must get nothing more.
-func exchange(t *testing.T, texts ...string) func(*Peer) {
+func exchange(texts ...string) func(*Peer) {
 	return func(p *Peer) {
 		for i, text := range texts {
 			if i%2 == 0 {
@@ -40,7 +40,7 @@ func exchange(t *testing.T, texts ...string) func(*Peer) {
 			}
 		}
 		if rest := p.Rest(); rest != "" {
-			t.Errorf("the client also sent %q", rest)
+			p.Errorf("the client also sent %q", rest)
 		}
 	}
 }
@@ -80,34 +80,40 @@ func TestExpectSeesNothingFromBeforeTheSend(t *testing.T) {
 			func(p *Peer) { p.Say("$ "); p.Want("id\r\n"); slow("id\r\n")(p) },
 			[]string{"--send", "id", "--send", "touch x", "--expect", `\$ $`},
 		},
-	}, func(t *testing.T, c scenario) {
+	}, steady(func(t testing.TB, c scenario) {
 		scripts(t, hangsUp(c.greeting), c.args...).exits(exitClosed, "while waiting for")
-	})
+	}))
 }
 
 func TestLineTypedAheadIsNotDoneAtTheEarlierPrompt(t *testing.T) {
 	t.Parallel()
-	scripts(t, func(p *Peer) {
-		p.Say("$ ")
-		p.Want("sleep 9\r\ntouch x\r\n")
-		p.Say("$ ")
-		time.Sleep(20 * time.Millisecond) // the gap under test
-		p.Say("touch x\r\n")
-		p.HalfClose()
-		p.Rest()
-	}, "--send", "sleep 9", "--send", "touch x", "--expect", `\$ $`).exits(exitClosed, "while waiting for")
+	steadily(t, func(t testing.TB) {
+		scripts(t, func(p *Peer) {
+			p.Say("$ ")
+			p.Want("sleep 9\r\ntouch x\r\n")
+			p.Say("$ ")
+			time.Sleep(20 * time.Millisecond) // the gap under test
+			p.Say("touch x\r\n")
+			p.HalfClose()
+			p.Rest()
+		}, "--send", "sleep 9", "--send", "touch x", "--expect", `\$ $`).exits(exitClosed, "while waiting for")
+	})
 }
 
 func TestLineThatCouldNotBeSentIsAnError(t *testing.T) {
 	t.Parallel()
-	scripts(t, func(p *Peer) { p.Say("all lines are busy\r\n"); p.HalfClose(); p.Rest() }, "--send", "reload").
-		exits(exitClosed, "while sending")
+	steadily(t, func(t testing.TB) {
+		scripts(t, func(p *Peer) { p.Say("all lines are busy\r\n"); p.HalfClose(); p.Rest() }, "--send", "reload").
+			exits(exitClosed, "while sending")
+	})
 }
 
 func TestNothingIsSentBeforeTheNegotiation(t *testing.T) {
 	t.Parallel()
-	scripts(t, exchange(t, "ready> "+DO+Binary, WILL+Binary+"x\r", "done"), "--send", "x", "--expect", "done").
-		exits(exitOK)
+	steadily(t, func(t testing.TB) {
+		scripts(t, exchange("ready> "+DO+Binary, WILL+Binary+"x\r", "done"), "--send", "x", "--expect", "done").
+			exits(exitOK)
+	})
 }
 
 func TestPagersAreAnsweredAndRemoved(t *testing.T) {
@@ -130,7 +136,7 @@ func TestPagersAreAnsweredAndRemoved(t *testing.T) {
 		"WLC":      {"Press Enter to continue or <ctrl-z> to abort", "\r\n", "\r\n"},
 		"less":     {"\x1b[7mlines 1-23 \x1b[27m\x1b[K", " ", "\r\x1b[K"},
 		"its end":  {"lines 24-40/40 (END) ", "q", "\r\x1b[K"},
-	}, func(t *testing.T, c pager) {
+	}, steady(func(t testing.TB, c pager) {
 		got := scripts(t, func(p *Peer) {
 			p.Say("sw>")
 			p.Want("list\r\n")
@@ -144,7 +150,7 @@ func TestPagersAreAnsweredAndRemoved(t *testing.T) {
 			p.Say("bye>")
 		}, "--send", "list", "--send", "next", "--expect", `>$`).exits(exitOK)
 		kit.Equal(t, got.stdout, "sw>list\r\none\r\n  two\r\nthree\r\nsw>bye>")
-	})
+	}))
 }
 
 // dialogue is a script, the device's side of it for exchange, and the result.
@@ -155,12 +161,12 @@ type dialogue struct {
 	stdout string // "" is not checked
 }
 
-func converse(t *testing.T, c dialogue) {
+func converse(t testing.TB, c dialogue) {
 	args := strings.Fields(c.args)
 	for i := range args {
 		args[i] = strings.ReplaceAll(args[i], "_", " ")
 	}
-	got := scripts(t, exchange(t, c.device...), append([]string{"-v"}, args...)...).exits(c.status)
+	got := scripts(t, exchange(c.device...), append([]string{"-v"}, args...)...).exits(c.status)
 	if c.stdout != "" {
 		kit.Equal(t, got.stdout, c.stdout)
 	}
@@ -180,7 +186,7 @@ func TestPagerChoices(t *testing.T) {
 		"as text": {"--expect #$", []string{"banner --More--\r\n#"}, exitOK, "banner --More--\r\n#"},
 		"a question": {"", []string{"Erasing.\r\nPress Enter to continue"}, exitOK,
 			"Erasing.\r\nPress Enter to continue"},
-	}, converse)
+	}, steady(converse))
 }
 
 func TestSteps(t *testing.T) {
@@ -227,7 +233,7 @@ func TestSteps(t *testing.T) {
 			"--charset cp437 --send é --expect ░▒",
 			[]string{"\xc9>", "\x82\r\n", "\xb0\xb1"}, exitOK, "╔>░▒",
 		},
-	}, converse)
+	}, steady(converse))
 }
 
 func TestLoginToDevices(t *testing.T) {
@@ -285,5 +291,5 @@ func TestLoginToDevices(t *testing.T) {
 	} {
 		cases[user] = dialogue{login, in(user, name, secret), exitOK, ""}
 	}
-	together(t, cases, converse)
+	together(t, cases, steady(converse))
 }

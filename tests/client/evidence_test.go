@@ -15,7 +15,7 @@ import (
 
 // lateAnswers relays one handshake to a server, and delays for ever whatever the
 // server says once the client has sent its certificate, as a long round trip would.
-func lateAnswers(t *testing.T, address string) string {
+func lateAnswers(t testing.TB, address string) string {
 	return Listen(t, nil).Serve(func(p *Peer) {
 		server, err := net.Dial("tcp", address)
 		if err != nil {
@@ -42,39 +42,45 @@ func lateAnswers(t *testing.T, address string) string {
 
 func TestProbePassesOnlyOnEvidence(t *testing.T) {
 	t.Parallel()
-	server := serveAlice(t)
-	server.Write("stranger.pem", pki.NewCA("other").Client("alice").IdentityPEM())
-	// The second limit outlasts the silence after which another kind of server would pass.
-	for _, limit := range []string{"2s", "6s"} {
-		got := run(t, server.Dir, "probe", "--json", "--timeout", limit, "-i", "stranger.pem", "--ca", "ca.crt",
-			lateAnswers(t, server.Address)).exits(exitConnectTimeout, "nothing has said").report()
-		if got.Success || got.TLS == nil {
-			t.Errorf("report %+v", got)
+	steadily(t, func(t testing.TB) {
+		server := serveAlice(t)
+		server.Write("stranger.pem", pki.NewCA("other").Client("alice").IdentityPEM())
+		// The second limit outlasts the silence after which another kind of server would pass.
+		for _, limit := range []string{"2s", "6s"} {
+			got := run(t, server.Dir, "probe", "--json", "--timeout", limit, "-i", "stranger.pem", "--ca", "ca.crt",
+				lateAnswers(t, server.Address)).exits(exitConnectTimeout, "nothing has said").report()
+			if got.Success || got.TLS == nil {
+				t.Errorf("report %+v", got)
+			}
 		}
-	}
+	})
 }
 
 func TestProbeOfASilentTLSServerNeedsItsFullWait(t *testing.T) {
 	t.Parallel()
-	cert := pki.NewCA("ca").Server()
-	config := TLS(cert)
-	config.ClientAuth = tls.RequestClientCert
-	dir, address := kit.NewDir(t), Listen(t, config).Address
-	run(t, dir, "probe", "--pin", cert.Pin(), "--timeout", "2s", address).exits(exitConnectTimeout)
-	run(t, dir, "probe", "--pin", cert.Pin(), address).exits(exitOK).prints("reachable and silent")
+	steadily(t, func(t testing.TB) {
+		cert := pki.NewCA("ca").Server()
+		config := TLS(cert)
+		config.ClientAuth = tls.RequestClientCert
+		dir, address := kit.NewDir(t), Listen(t, config).Address
+		run(t, dir, "probe", "--pin", cert.Pin(), "--timeout", "2s", address).exits(exitConnectTimeout)
+		run(t, dir, "probe", "--pin", cert.Pin(), address).exits(exitOK).prints("reachable and silent")
+	})
 }
 
 func TestProbeWaitsForARefusalBehindABanner(t *testing.T) {
 	t.Parallel()
-	cert := pki.NewCA("ca").Server()
-	config := TLS(cert)
-	config.NextProtos = []string{"telnets-early/1"}
-	server := Listen(t, config).Serve(func(p *Peer) {
-		p.Say("Authorised users only\r\n")
-		time.Sleep(time.Second) // the delay under test
-		tellEnding(p, "launch_failed")
+	steadily(t, func(t testing.TB) {
+		cert := pki.NewCA("ca").Server()
+		config := TLS(cert)
+		config.NextProtos = []string{"telnets-early/1"}
+		server := Listen(t, config).Serve(func(p *Peer) {
+			p.Say("Authorised users only\r\n")
+			time.Sleep(time.Second) // the delay under test
+			tellEnding(p, "launch_failed")
+		})
+		run(t, kit.NewDir(t), "probe", "--pin", cert.Pin(), server.Address).exits(exitDenied)
 	})
-	run(t, kit.NewDir(t), "probe", "--pin", cert.Pin(), server.Address).exits(exitDenied)
 }
 
 // tellEnding reports the reason to a client that has asked for it, and closes.
@@ -91,16 +97,20 @@ func TestReportedEndingWinsOverANestedRefusal(t *testing.T) {
 		"shell_exit": exitOK, "revoked": exitCutOff, "gateway_failed": exitCutOff, "access_denied": exitDenied, "audit_failed": exitDenied,
 	}
 	t.Parallel()
-	for reason, status := range statuses {
-		server := Listen(t, nil).Serve(func(p *Peer) { p.Say(DO + NewEnviron + nested); tellEnding(p, reason) })
-		for _, mode := range [][]string{nil, {"probe"}, {"script"}} {
-			run(t, kit.NewDir(t), append(mode, "--plain", server.Address)...).exits(status)
+	steadily(t, func(t testing.TB) {
+		for reason, status := range statuses {
+			server := Listen(t, nil).Serve(func(p *Peer) { p.Say(DO + NewEnviron + nested); tellEnding(p, reason) })
+			for _, mode := range [][]string{nil, {"probe"}, {"script"}} {
+				run(t, kit.NewDir(t), append(mode, "--plain", server.Address)...).exits(status)
+			}
 		}
-	}
+	})
 }
 
 func TestScriptMayExpectANestedRefusal(t *testing.T) {
 	t.Parallel()
-	scripts(t, exchange(t, "$ ", "hop\r\n", "\r\ntelnetsd: access denied (connection 0123456789abcdef)\r\n"),
-		"--send", "hop", "--expect", "denied").exits(exitOK)
+	steadily(t, func(t testing.TB) {
+		scripts(t, exchange("$ ", "hop\r\n", "\r\ntelnetsd: access denied (connection 0123456789abcdef)\r\n"),
+			"--send", "hop", "--expect", "denied").exits(exitOK)
+	})
 }

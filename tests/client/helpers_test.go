@@ -26,25 +26,25 @@ const (
 
 // telnets prepares the client in a session of its own, so that it cannot ask
 // on the terminal of whoever runs the tests.
-func telnets(t *testing.T, dir *kit.Dir, args ...string) *exec.Cmd {
+func telnets(t testing.TB, dir *kit.Dir, args ...string) *exec.Cmd {
 	cmd := dir.Command(kit.Build(t, "telnets"), args...)
 	cmd.SysProcAttr.Setsid = true
 	return cmd
 }
 
 type result struct {
-	t              *testing.T
+	t              testing.TB
 	status         int
 	stdout, stderr string
 }
 
-func finish(t *testing.T, cmd *exec.Cmd, input string) result {
+func finish(t testing.TB, cmd *exec.Cmd, input string) result {
 	t.Helper()
 	return begin(t, cmd, input)()
 }
 
 // begin starts the client, and returns a function that waits for its end.
-func begin(t *testing.T, cmd *exec.Cmd, input string) func() result {
+func begin(t testing.TB, cmd *exec.Cmd, input string) func() result {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	if cmd.Stdin == nil {
@@ -59,7 +59,7 @@ func begin(t *testing.T, cmd *exec.Cmd, input string) func() result {
 }
 
 // run runs the client to its end, with no input.
-func run(t *testing.T, dir *kit.Dir, args ...string) result {
+func run(t testing.TB, dir *kit.Dir, args ...string) result {
 	t.Helper()
 	return finish(t, telnets(t, dir, args...), "")
 }
@@ -80,14 +80,14 @@ func (r result) prints(texts ...string) {
 }
 
 // serveAlice starts telnetsd, with alice.pem in its folder.
-func serveAlice(t *testing.T) *kit.Server {
+func serveAlice(t testing.TB) *kit.Server {
 	server := kit.Start(t, kit.Rule("alice"))
 	server.Write("alice.pem", server.CA.Client("alice").IdentityPEM())
 	return server
 }
 
 // serveShell is serveAlice with a given shell.
-func serveShell(t *testing.T, shell string) *kit.Server {
+func serveShell(t testing.TB, shell string) *kit.Server {
 	if _, err := exec.LookPath(shell); err != nil {
 		t.Skip(err)
 	}
@@ -96,7 +96,7 @@ func serveShell(t *testing.T, shell string) *kit.Server {
 	return server
 }
 
-func pipe(t *testing.T, server *kit.Server, input string) result {
+func pipe(t testing.TB, server *kit.Server, input string) result {
 	t.Helper()
 	return finish(t, telnets(t, server.Dir, "--identity", "alice.pem", server.Address), input)
 }

@@ -23,7 +23,7 @@ type console struct {
 	original unix.Termios
 }
 
-func openConsole(t *testing.T, args ...string) console {
+func openConsole(t testing.TB, args ...string) console {
 	server := Listen(t, nil)
 	program := kit.SpawnOnPTY(t, telnets(t, kit.NewDir(t), append(args, "--plain", server.Address)...))
 	c := console{Program: program, peer: server.Accept()}

@@ -52,13 +52,15 @@ func TestOutputIsReadToTheEnd(t *testing.T) {
 
 func TestLargeInputArrivesWholeAndAfterTheNegotiation(t *testing.T) {
 	t.Parallel()
-	server := serveAlice(t)
-	script := server.Script("sum", "stty -echo; echo $TERM $LANG; sha256sum")
-	server.Configure(kit.Config{Policy: kit.Rule("alice") + fmt.Sprintf("profile \"shell\" { command = [%q] }\n", script)})
-	input := strings.Repeat("a line of text, with \xff and é\n", 40_000)
-	cmd := telnets(t, server.Dir, "-i", "alice.pem", server.Address)
-	cmd.Env = append(cmd.Env, "TERM=vt220", "LANG=C.UTF-8")
-	finish(t, cmd, input).exits(exitOK).prints("vt220 C.UTF-8", fmt.Sprintf("%x", sha256.Sum256([]byte(input))))
+	steadily(t, func(t testing.TB) {
+		server := serveAlice(t)
+		script := server.Script("sum", "stty -echo; echo $TERM $LANG; sha256sum")
+		server.Configure(kit.Config{Policy: kit.Rule("alice") + fmt.Sprintf("profile \"shell\" { command = [%q] }\n", script)})
+		input := strings.Repeat("a line of text, with \xff and é\n", 40_000)
+		cmd := telnets(t, server.Dir, "-i", "alice.pem", server.Address)
+		cmd.Env = append(cmd.Env, "TERM=vt220", "LANG=C.UTF-8")
+		finish(t, cmd, input).exits(exitOK).prints("vt220 C.UTF-8", fmt.Sprintf("%x", sha256.Sum256([]byte(input))))
+	})
 }
 
 func TestFloodIsNotDropped(t *testing.T) {
@@ -72,15 +74,17 @@ func TestFloodIsNotDropped(t *testing.T) {
 
 func TestEndOfInputIsTypedAgainAndNeverAHalfClose(t *testing.T) {
 	t.Parallel()
-	server := Listen(t, nil).Serve(func(p *Peer) {
-		defer p.Close()
-		p.Dribble(WILL + SGA + "$ ")
-		p.Want(DO + SGA + "id\r\n" + EOF + EOF + "\x04")
-		p.Say("done")
-		p.HalfClose()
-		p.Rest()
+	steadily(t, func(t testing.TB) {
+		server := Listen(t, nil).Serve(func(p *Peer) {
+			defer p.Close()
+			p.Dribble(WILL + SGA + "$ ")
+			p.Want(DO + SGA + "id\r\n" + EOF + EOF + "\x04")
+			p.Say("done")
+			p.HalfClose()
+			p.Rest()
+		})
+		finish(t, telnets(t, kit.NewDir(t), "--plain", server.Address), "id\n").exits(exitOK).prints("$ done")
 	})
-	finish(t, telnets(t, kit.NewDir(t), "--plain", server.Address), "id\n").exits(exitOK).prints("$ done")
 }
 
 func TestSlowReaderLosesNothingToAServerThatHasClosed(t *testing.T) {

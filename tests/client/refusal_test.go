@@ -38,7 +38,9 @@ func TestRefusalsAreToldInEveryMode(t *testing.T) {
 		for _, mode := range [][]string{nil, {"probe"}, {"script", "--expect", `\$ $`}, {"script", "--send", "id"}} {
 			t.Run(name+" "+strings.Join(mode, " "), func(t *testing.T) {
 				args := slices.Concat(mode, c.args, []string{server.Address})
-				finish(t, telnets(t, site.Dir, args...), "id\n").exits(c.status, c.message)
+				steadily(t, func(t testing.TB) {
+					finish(t, telnets(t, site.Dir, args...), "id\n").exits(c.status, c.message)
+				})
 			})
 		}
 	}
@@ -63,12 +65,14 @@ func TestSessionThatShowsARefusalIsNotOne(t *testing.T) {
 
 func TestConnectFailuresHaveTheirOwnStatus(t *testing.T) {
 	t.Parallel()
-	dir := kit.NewDir(t)
-	run(t, dir, ClosedAddress(t)).exits(exitConnect, "nothing listens")
-	run(t, dir, "--timeout", "200ms", MuteAddress(t)).exits(exitConnectTimeout, "did not answer in time")
-	run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.Say("login: ") }).Address).exits(exitTLS, "--plain")
-	run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitTLS, "hung up during the TLS handshake")
-	run(t, dir, "--plain", Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitClosed, "sent nothing")
+	steadily(t, func(t testing.TB) {
+		dir := kit.NewDir(t)
+		run(t, dir, ClosedAddress(t)).exits(exitConnect, "nothing listens")
+		run(t, dir, "--timeout", "200ms", MuteAddress(t)).exits(exitConnectTimeout, "did not answer in time")
+		run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.Say("login: ") }).Address).exits(exitTLS, "--plain")
+		run(t, dir, Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitTLS, "hung up during the TLS handshake")
+		run(t, dir, "--plain", Listen(t, nil).Serve(func(p *Peer) { p.HalfClose() }).Address).exits(exitClosed, "sent nothing")
+	})
 }
 
 func TestKilledGatewayIsNoOrderlyEnd(t *testing.T) {

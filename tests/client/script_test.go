@@ -13,9 +13,11 @@ import (
 
 func TestScriptRunsStepsInOrderAroundTheHost(t *testing.T) {
 	t.Parallel()
-	server := serveAlice(t)
-	run(t, server.Dir, "script", "--expect", `[$#] $`, "--send", "x=6", "-i", "alice.pem", server.Address,
-		"--send", "echo $((x*7))", "--expect", `42\r\n`, "--send", "echo bye$x; exit").exits(exitOK).prints("42\r\n", "bye6")
+	steadily(t, func(t testing.TB) {
+		server := serveAlice(t)
+		run(t, server.Dir, "script", "--expect", `[$#] $`, "--send", "x=6", "-i", "alice.pem", server.Address,
+			"--send", "echo $((x*7))", "--expect", `42\r\n`, "--send", "echo bye$x; exit").exits(exitOK).prints("42\r\n", "bye6")
+	})
 }
 
 // splits are the ways in which a device's output arrives. The first is in one piece.
@@ -34,7 +36,7 @@ var splits = []struct {
 // scripts runs telnets script against a server, with passwords in the files
 // "password" and "other". It does so once for each of the splits, and the
 // outcomes must agree.
-func scripts(t *testing.T, server func(*Peer), args ...string) result {
+func scripts(t testing.TB, server func(*Peer), args ...string) result {
 	t.Helper()
 	dir := kit.NewDir(t)
 	dir.Write("password", []byte("open sesame\n"))
@@ -64,54 +66,66 @@ func scripts(t *testing.T, server func(*Peer), args ...string) result {
 	return whole
 }
 
-func logsIn(t *testing.T, server func(*Peer), args ...string) result {
+func logsIn(t testing.TB, server func(*Peer), args ...string) result {
 	t.Helper()
 	return scripts(t, server, append(args, "--login", "alice", "--password-file", "password", "--verbose")...)
 }
 
 func TestScriptMatchesOutputOnlyOnce(t *testing.T) {
 	t.Parallel()
-	scripts(t, greet, "--expect", "hello", "--expect", "hello").exits(exitClosed, "closed by the server while waiting for `hello`")
+	steadily(t, func(t testing.TB) {
+		scripts(t, greet, "--expect", "hello", "--expect", "hello").exits(exitClosed, "closed by the server while waiting for `hello`")
+	})
 }
 
 func TestScriptFindsAMatchAfterAFlood(t *testing.T) {
 	t.Parallel()
-	flood := strings.Repeat("noise\r\n", 500_000)
-	got := scripts(t, func(p *Peer) { p.Say(flood); p.Dribble("the" + NOP + " end") }, "--expect", "the end").exits(exitOK)
-	if got.stdout != flood+"the end" {
-		t.Errorf("%d bytes were printed", len(got.stdout))
-	}
+	steadily(t, func(t testing.TB) {
+		flood := strings.Repeat("noise\r\n", 500_000)
+		got := scripts(t, func(p *Peer) { p.Say(flood); p.Dribble("the" + NOP + " end") }, "--expect", "the end").exits(exitOK)
+		if got.stdout != flood+"the end" {
+			t.Errorf("%d bytes were printed", len(got.stdout))
+		}
+	})
 }
 
 func TestScriptHasOneDeadline(t *testing.T) {
 	t.Parallel()
-	endless := func(p *Peer) {
-		for _, err := p.Write(nil); err == nil; {
-			_, err = p.Write([]byte("."))
+	steadily(t, func(t testing.TB) {
+		endless := func(p *Peer) {
+			for _, err := p.Write(nil); err == nil; {
+				_, err = p.Write([]byte("."))
+			}
 		}
-	}
-	scripts(t, endless, "--timeout", "1", "--expect", "never").exits(exitDeadline, "time limit was reached while waiting for `never`")
-	logsIn(t, func(*Peer) {}, "--timeout", "1s").exits(exitDeadline, "while logging in")
+		scripts(t, endless, "--timeout", "1", "--expect", "never").exits(exitDeadline, "time limit was reached while waiting for `never`")
+		logsIn(t, func(*Peer) {}, "--timeout", "1s").exits(exitDeadline, "while logging in")
+	})
 }
 
 func TestScriptWaitsForASlowLogin(t *testing.T) {
 	t.Parallel()
-	scripts(t, func(p *Peer) { p.Want("id\r\n"); time.Sleep(3 * time.Second); greet(p) }, "--send", "id").exits(exitOK).prints("hello")
+	steadily(t, func(t testing.TB) {
+		scripts(t, func(p *Peer) { p.Want("id\r\n"); time.Sleep(3 * time.Second); greet(p) }, "--send", "id").exits(exitOK).prints("hello")
+	})
 }
 
 func TestScriptLineEnding(t *testing.T) {
 	t.Parallel()
-	scripts(t, func(p *Peer) { p.Want("one\n\n"); greet(p) }, "--eol", "lf", "--send", "one", "--send", "").exits(exitOK).prints("hello")
+	steadily(t, func(t testing.TB) {
+		scripts(t, func(p *Peer) { p.Want("one\n\n"); greet(p) }, "--eol", "lf", "--send", "one", "--send", "").exits(exitOK).prints("hello")
+	})
 }
 
 func TestLoginIgnoresTheWordsOfTheMessageOfTheDay(t *testing.T) {
 	t.Parallel()
-	const motd = "Login incorrect? Access denied!\r\n3 failed logins. Password:\r\nLast login: today\r\n"
-	logsIn(t, func(p *Peer) {
-		p.Login("open sesame", motd)
-		p.Want("id\r\n")
-		p.Say("uid=1000")
-	}, "--expect", `\$ $`, "--send", "id", "--expect", "uid=").exits(exitOK).prints("box login: alice", motd, "uid=1000")
+	steadily(t, func(t testing.TB) {
+		const motd = "Login incorrect? Access denied!\r\n3 failed logins. Password:\r\nLast login: today\r\n"
+		logsIn(t, func(p *Peer) {
+			p.Login("open sesame", motd)
+			p.Want("id\r\n")
+			p.Say("uid=1000")
+		}, "--expect", `\$ $`, "--send", "id", "--expect", "uid=").exits(exitOK).prints("box login: alice", motd, "uid=1000")
+	})
 }
 
 func TestLoginOutcomes(t *testing.T) {
@@ -124,7 +138,7 @@ func TestLoginOutcomes(t *testing.T) {
 				p.HalfClose()
 			}
 			if rest := p.Rest(); rest != "" {
-				t.Errorf("after %q, the client sent %q", text, rest)
+				p.Errorf("after %q, the client sent %q", text, rest)
 			}
 		}
 	}
@@ -142,14 +156,14 @@ func TestLoginOutcomes(t *testing.T) {
 		"no prompt at all":      {after("\r\nLast login: ", false), exitOK, ""},
 		"no password asked": {func(p *Peer) {
 			if p.Say("$ "); p.Rest() != "" {
-				t.Error("something was typed into a shell")
+				p.Errorf("something was typed into a shell")
 			}
 		}, exitOK, ""},
 		"refused": {func(p *Peer) { p.Say("telnetsd: access denied (connection 0123456789abcdef)\r\n"); p.Close() }, exitDenied, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			logsIn(t, c.server).exits(c.status, c.message)
+			steadily(t, func(t testing.TB) { logsIn(t, c.server).exits(c.status, c.message) })
 		})
 	}
 }

@@ -21,19 +21,19 @@ type timedCase struct {
 func TestScriptWaitsForTheDevice(t *testing.T) {
 	cases := map[string]timedCase{}
 	for kind, some := range map[string]map[string]timedCase{
-		"typing ahead": typingAhead(t), "secret": secrets(t), "last output": lastOutputs(t), "login": angledLogins(t),
+		"typing ahead": typingAhead(), "secret": secrets(), "last output": lastOutputs(), "login": angledLogins(),
 	} {
 		for name, c := range some {
 			cases[kind+"/"+name] = c
 		}
 	}
-	together(t, cases, func(t *testing.T, c timedCase) {
+	together(t, cases, steady(func(t testing.TB, c timedCase) {
 		got := scripts(t, c.device, strings.Split(c.args, "|")...).exits(c.status, c.message)
 		got.prints(c.stdout)
 		if c.message == "" && got.stderr != "" {
 			t.Errorf("standard error holds %q", got.stderr)
 		}
-	})
+	}))
 }
 
 // slowly is a device that answers the command "slow" with the start of its
@@ -49,7 +49,7 @@ func slowly(prompt, start, rest string) func(*Peer) {
 	}
 }
 
-func typingAhead(t *testing.T) map[string]timedCase {
+func typingAhead() map[string]timedCase {
 	const sends = "--send|slow|--send|touch x|--expect|"
 	// busy finishes the first command only when the second has been typed, and never finishes that.
 	busy := func(unfinished string, rest ...string) func(*Peer) {
@@ -79,7 +79,7 @@ func typingAhead(t *testing.T) map[string]timedCase {
 		},
 		"output that ends like a prompt": {sends + "</a>", busy("", "<a>x</a> and more"), exitOK, "", ""},
 		"a prompt of no known kind": {
-			"--send|one|--send|two|--expect|ok $", exchange(t, "ok ", "one\r\n", "\r\nok ", "two\r\n", "\r\nok "),
+			"--send|one|--send|two|--expect|ok $", exchange("ok ", "one\r\n", "\r\nok ", "two\r\n", "\r\nok "),
 			exitOK, "", "",
 		},
 	}
@@ -89,14 +89,14 @@ func typingAhead(t *testing.T) map[string]timedCase {
 	return cases
 }
 
-func secrets(t *testing.T) map[string]timedCase {
+func secrets() map[string]timedCase {
 	const (
 		enable  = "--send|enable|--send-secret|password"
 		secret  = "open sesame\r\n"
 		refused = "was not sent"
 	)
 	answers := func(texts ...string) func(*Peer) {
-		return exchange(t, append([]string{"r1>", "enable\r\n"}, texts...)...)
+		return exchange(append([]string{"r1>", "enable\r\n"}, texts...)...)
 	}
 	expecting := func(pattern string) string { return "--send|enable|--expect|" + pattern + "|--send-secret|password" }
 	const slow = "--send|slow|--send-secret|password"
@@ -112,7 +112,7 @@ func secrets(t *testing.T) map[string]timedCase {
 		"output about a password": {
 			slow, slowly("$ ", "Last password change: 2024-01-01\r\n", "$ "), exitLogin, "", refused,
 		},
-		"a shell at the start": {"--send-secret|password", exchange(t, "$ "), exitLogin, "", refused},
+		"a shell at the start": {"--send-secret|password", exchange("$ "), exitLogin, "", refused},
 		"an expected question": {
 			expecting("Kennwort") + "|--expect|#", answers("enable\r\nKennwort: ", secret, "\r\nr1#"), exitOK, "", "",
 		},
@@ -121,17 +121,17 @@ func secrets(t *testing.T) map[string]timedCase {
 			exitOK, "", "",
 		},
 		"an access password at #": {
-			"--expect|#|--send-secret|password|--expect|Local>", exchange(t, "#", secret, "\r\nLocal>"), exitOK, "", "",
+			"--expect|#|--send-secret|password|--expect|Local>", exchange("#", secret, "\r\nLocal>"), exitOK, "", "",
 		},
 	}
 }
 
-func lastOutputs(t *testing.T) map[string]timedCase {
+func lastOutputs() map[string]timedCase {
 	const (
 		exitFailOn = 11
 		failOn     = "--fail-on|^ERROR|--send|slow"
 	)
-	answers := func(prompt, output string) func(*Peer) { return exchange(t, prompt, "slow\r\n", "slow\r\n"+output) }
+	answers := func(prompt, output string) func(*Peer) { return exchange(prompt, "slow\r\n", "slow\r\n"+output) }
 	cases := map[string]timedCase{
 		"a percentage":        {"--send|slow", slowly("% ", "progress 50%", "\r\nall\r\n% "), exitOK, "all", ""},
 		"hashes":              {"--send|slow", slowly("#", "####", "\r\nall\r\n#"), exitOK, "all", ""},
@@ -168,16 +168,16 @@ func lastOutputs(t *testing.T) map[string]timedCase {
 	return cases
 }
 
-func angledLogins(t *testing.T) map[string]timedCase {
+func angledLogins() map[string]timedCase {
 	const (
 		login    = "--login|alice|--password-file|password|--send|id|--expect|uid"
 		name     = "alice\r\n"
 		password = "open sesame\r\n"
 	)
 	cases := map[string]timedCase{
-		"a name alone": {login, exchange(t, "Enter username> ", name, "\r\nLocal> ", "id\r\n", "uid"), exitOK, "", ""},
+		"a name alone": {login, exchange("Enter username> ", name, "\r\nLocal> ", "id\r\n", "uid"), exitOK, "", ""},
 		"asked again": {
-			login, exchange(t, "Enter username> ", name, "\r\nEnter password> ", password, "\r\nEnter username> "),
+			login, exchange("Enter username> ", name, "\r\nEnter password> ", password, "\r\nEnter username> "),
 			exitLogin, "", "asked again",
 		},
 	}
@@ -186,11 +186,11 @@ func angledLogins(t *testing.T) map[string]timedCase {
 		"Enter username or HELP> ": "Login password> ", "User ID> ": "Enter user password => ",
 		"Enter login> \r\n%LINK-3-UPDOWN: up\r\n": "Password> ",
 	} {
-		device := exchange(t, user, name, "\r\n"+secret, password, "\r\nLocal> ", "id\r\n", "uid")
+		device := exchange(user, name, "\r\n"+secret, password, "\r\nLocal> ", "id\r\n", "uid")
 		cases[user] = timedCase{login, device, exitOK, "", ""}
 	}
 	for _, shell := range []string{"al@box:~/login> ", `C:\Users\user>`, "box /etc/password> ", "enterprise-user>"} {
-		cases[shell] = timedCase{login, exchange(t, shell, "id\r\n", "uid"), exitOK, "", ""}
+		cases[shell] = timedCase{login, exchange(shell, "id\r\n", "uid"), exitOK, "", ""}
 	}
 	return cases
 }

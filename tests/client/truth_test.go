@@ -22,7 +22,7 @@ const (
 	exitNoStatus = 255
 )
 
-func serveProfile(t *testing.T, settings string) *kit.Server {
+func serveProfile(t testing.TB, settings string) *kit.Server {
 	server := serveAlice(t)
 	server.Configure(kit.Config{Policy: kit.Rule("alice") + "profile \"shell\" {\n" + settings + "\n}\n"})
 	return server
@@ -34,11 +34,11 @@ func TestCutOffSessionExits10(t *testing.T) {
 		"with --exit-status":  {"--exit-status"},
 		"a script that waits": {"script", "--send", "sleep 500", "--expect", "done"},
 		"a script that reads": {"script", "--send", "while echo .; do sleep 0.2; done"},
-	}, func(t *testing.T, args []string) {
+	}, steady(func(t testing.TB, args []string) {
 		server := serveProfile(t, `max_duration = "2s"`)
 		cmd := telnets(t, server.Dir, append(args, "-i", "alice.pem", server.Address)...)
 		finish(t, cmd, "sleep 500; echo done\n").exits(exitCutOff, "time limit (max_duration)")
-	})
+	}))
 }
 
 func TestRevocationAndShutdownExit10(t *testing.T) {
@@ -64,22 +64,24 @@ func TestEveryReasonButAnOrderlyOneIsACut(t *testing.T) {
 		"killed": exitCutOff, "from_a_later_release": exitCutOff,
 	}
 	t.Parallel()
-	for reason, status := range statuses {
-		server := Listen(t, nil).Serve(func(p *Peer) {
-			p.Say(DO + NewEnviron)
-			p.Await(DO + NewEnviron)
-			p.Say(WILL + NewEnviron + SB + NewEnviron + "\x02\x03TELNETS_REASON\x01" + reason + SE)
-			greet(p)
-		})
-		run(t, kit.NewDir(t), "probe", "--plain", server.Address).exits(status)
-	}
+	steadily(t, func(t testing.TB) {
+		for reason, status := range statuses {
+			server := Listen(t, nil).Serve(func(p *Peer) {
+				p.Say(DO + NewEnviron)
+				p.Await(DO + NewEnviron)
+				p.Say(WILL + NewEnviron + SB + NewEnviron + "\x02\x03TELNETS_REASON\x01" + reason + SE)
+				greet(p)
+			})
+			run(t, kit.NewDir(t), "probe", "--plain", server.Address).exits(status)
+		}
+	})
 }
 
 func TestExitStatusOfACommand(t *testing.T) {
 	const refusal = "echo 'telnetsd: access denied (connection 0123456789abcdef)'"
 	lines := map[int]string{42: "exit 42", 3: "sleep 2.5; exit 3", 0: refusal}
 	together(t, map[string]int{"failure": 42, "after a silence": 3, "output like a refusal": 0},
-		func(t *testing.T, want int) {
+		steady(func(t testing.TB, want int) {
 			line := lines[want]
 			server := serveProfile(t, fmt.Sprintf(`command = ["/bin/sh", "-c", %q]`, line))
 			run(t, server.Dir, "-i", "alice.pem", "--exit-status", server.Address).exits(want)
@@ -87,7 +89,7 @@ func TestExitStatusOfACommand(t *testing.T) {
 			if want != 3 {
 				run(t, server.Dir, "-i", "alice.pem", server.Address).exits(exitOK)
 			}
-		})
+		}))
 }
 
 func TestMissingExitStatusIsNoSuccess(t *testing.T) {
@@ -98,11 +100,13 @@ func TestMissingExitStatusIsNoSuccess(t *testing.T) {
 
 func TestRefusalThatListsAccounts(t *testing.T) {
 	t.Parallel()
-	server := serveAlice(t)
-	for _, mode := range [][]string{nil, {"probe"}, {"script", "--send", "id"}} {
-		run(t, server.Dir, append(mode, "-i", "alice.pem", "-l", "daemon", server.Address)...).
-			exits(exitDenied, "telnetsctl log ").prints(kit.Account().Name)
-	}
+	steadily(t, func(t testing.TB) {
+		server := serveAlice(t)
+		for _, mode := range [][]string{nil, {"probe"}, {"script", "--send", "id"}} {
+			run(t, server.Dir, append(mode, "-i", "alice.pem", "-l", "daemon", server.Address)...).
+				exits(exitDenied, "telnetsctl log ").prints(kit.Account().Name)
+		}
+	})
 }
 
 func TestExpiredIdentityIsToldWithItsDate(t *testing.T) {
@@ -135,16 +139,16 @@ func TestPlainToATLSPortGetsAHint(t *testing.T) {
 		"piped": nil, "script": {"script", "--send", "show version"},
 		"login": {"script", "--expect", "login", "--timeout", "1"},
 		"probe": {"probe", "--timeout", "1"},
-	}, func(t *testing.T, args []string) {
+	}, steady(func(t testing.TB, args []string) {
 		server := serveAlice(t)
 		got := finish(t, telnets(t, server.Dir, append(args, "--plain", server.Address)...), "show version\n")
 		kit.Contains(t, got.stderr, "drop --plain")
-	})
+	}))
 }
 
 func TestPipeEndsAtAConsoleThatRespawns(t *testing.T) {
 	together(t, map[string]string{"shell": "\r\nBusyBox\r\n# ", "getty": "\r\nbox login: "},
-		func(t *testing.T, greeting string) {
+		steady(func(t testing.TB, greeting string) {
 			server := Listen(t, nil).Serve(func(p *Peer) {
 				p.Say(greeting)
 				for key := make([]byte, 1); ; {
@@ -157,27 +161,33 @@ func TestPipeEndsAtAConsoleThatRespawns(t *testing.T) {
 				}
 			})
 			finish(t, telnets(t, kit.NewDir(t), "--plain", server.Address), "true\n").exits(exitOK, "new prompt")
-		})
+		}))
 }
 
 // An end of file that is typed between two shells ends the second as soon as it has shown its prompt.
 func TestPipeEndsAtAShellThatIsSlowToRespawn(t *testing.T) {
 	t.Parallel()
-	console := kit.NewDir(t).Script("console", "while :; do PS1='$ ' sh -i; sleep 0.4; done")
-	pipe(t, serveShell(t, console), "echo $((6*7))\n").exits(exitOK, "new prompt").prints("42\r\n")
+	steadily(t, func(t testing.TB) {
+		console := kit.NewDir(t).Script("console", "while :; do PS1='$ ' sh -i; sleep 0.4; done")
+		pipe(t, serveShell(t, console), "echo $((6*7))\n").exits(exitOK, "new prompt").prints("42\r\n")
+	})
 }
 
 // dash shows a prompt before each line that was typed ahead, and then is silent.
 func TestSlowCommandsAreNoRespawns(t *testing.T) {
 	t.Parallel()
-	pipe(t, serveShell(t, "/bin/sh"), strings.Repeat("sleep 1.2; echo ok\n", 5)+"echo $((6*7))\n").
-		exits(exitOK).prints("42\r\n")
+	steadily(t, func(t testing.TB) {
+		pipe(t, serveShell(t, "/bin/sh"), strings.Repeat("sleep 1.2; echo ok\n", 5)+"echo $((6*7))\n").
+			exits(exitOK).prints("42\r\n")
+	})
 }
 
 func TestPipeClearsAStrayEndOfFile(t *testing.T) {
 	t.Parallel()
-	server := Listen(t, nil).Serve(func(p *Peer) { p.Say("/ # \x1b[6n?"); p.Want("\x15\x04"); greet(p) })
-	run(t, kit.NewDir(t), "--plain", server.Address).exits(exitOK)
+	steadily(t, func(t testing.TB) {
+		server := Listen(t, nil).Serve(func(p *Peer) { p.Say("/ # \x1b[6n?"); p.Want("\x15\x04"); greet(p) })
+		run(t, kit.NewDir(t), "--plain", server.Address).exits(exitOK)
+	})
 }
 
 func TestZoneNeedNotBeInTheCertificate(t *testing.T) {
@@ -212,16 +222,18 @@ func TestCtrlCInLineModeSendsIP(t *testing.T) {
 
 func TestCharsetInBothDirections(t *testing.T) {
 	t.Parallel()
-	c := openConsole(t, "--charset", "cp437")
-	c.peer.Say("\x1b[31m\xdb\xb2\xb1\xb0")
-	c.Expect("\x1b[31m█▓▒░")
-	c.Send("é░€")
-	c.peer.Want("\x82\xb0?")
+	steadily(t, func(t testing.TB) {
+		c := openConsole(t, "--charset", "cp437")
+		c.peer.Say("\x1b[31m\xdb\xb2\xb1\xb0")
+		c.Expect("\x1b[31m█▓▒░")
+		c.Send("é░€")
+		c.peer.Want("\x82\xb0?")
 
-	server := Listen(t, nil).Serve(func(p *Peer) { p.Say("\xe4\xc1>"); p.Want("\xce\xc5\xd4\r\n"); greet(p) })
-	dir := kit.NewDir(t)
-	finish(t, telnets(t, dir, "--plain", "--charset", "koi8-r", server.Address), "нет\n").exits(exitOK).prints("Да>")
-	run(t, dir, "script", "--charset", "cp437", "--send", "€", ClosedAddress(t)).exits(exitUsage, "cp437 lacks")
+		server := Listen(t, nil).Serve(func(p *Peer) { p.Say("\xe4\xc1>"); p.Want("\xce\xc5\xd4\r\n"); greet(p) })
+		dir := kit.NewDir(t)
+		finish(t, telnets(t, dir, "--plain", "--charset", "koi8-r", server.Address), "нет\n").exits(exitOK).prints("Да>")
+		run(t, dir, "script", "--charset", "cp437", "--send", "€", ClosedAddress(t)).exits(exitUsage, "cp437 lacks")
+	})
 }
 
 func TestLog(t *testing.T) {

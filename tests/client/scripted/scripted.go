@@ -144,11 +144,13 @@ func NewPeer(t testing.TB, conn net.Conn) *Peer {
 func (p *Peer) Say(text string) {
 	// The gap is about a byte's time at 9600 baud. Of a flood, only the end trickles.
 	const gap, maxTrickled = time.Millisecond, 8 << 10
-	for len(text) > 0 {
+	for last := time.Now(); len(text) > 0; {
 		n := len(text)
 		if p.Split != nil && n <= maxTrickled {
 			n = min(n, p.Split())
 			time.Sleep(gap)
+			p.noteStall(time.Since(last) - gap)
+			last = time.Now()
 		} else if p.Split != nil {
 			n -= 64
 		}
@@ -157,6 +159,19 @@ func (p *Peer) Say(text string) {
 		}
 		text = text[n:]
 	}
+}
+
+// noteStall tells a test that wants to know of a gap that it did not ask for.
+func (p *Peer) noteStall(delay time.Duration) {
+	if t, wants := p.t.(interface{ Stalled(time.Duration) }); wants {
+		t.Stalled(delay)
+	}
+}
+
+// Errorf fails the test that the connection belongs to.
+func (p *Peer) Errorf(format string, args ...any) {
+	p.t.Helper()
+	p.t.Errorf(format, args...)
 }
 
 // Dribble sends one byte at a time; over TLS, each in a record of its own.
