@@ -162,8 +162,8 @@ func TestLongerStalls(t *testing.T) {
 			err:    script.ErrFailOn, within: 8 * time.Second,
 		},
 		"the client's own stall is no pause": {
-			args: "--send|show|--expect|#$", device: answers("r1#", say("#"), sleep(0.005), say("\r\nend\r\nr1#")),
-			output: "r1#show\r\n#\r\nend\r\nr1#", oversleeps: true,
+			args: "--send|show|--expect|#$", device: answers("r1#", say("#"), sleep(0.005), say("\r\nend"), hangUp),
+			err: client.ErrRemoteClosed, oversleeps: true,
 		},
 	})
 }
