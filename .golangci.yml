@@ -54,7 +54,7 @@ linters:
       - path: (^tests/|_test\.go$)
         linters: [lll]
       # A message stays in one piece, so that grep finds it.
-      - source: '^[^"`]*("([^"\\]|\\.){60,}"|`[^`]{60,}`)[^"`]*$'
+      - source: '^([^"`]|"")*("([^"\\]|\\.){60,}"|`[^`]{60,}`)[^"`]*$'
         linters: [lll]
       - linters: [revive]
         text: "^exported: exported method .*\\.(Read|Write|Close|String|Error|Unwrap) "

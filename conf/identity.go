@@ -51,7 +51,9 @@ func (l *loader) decodeTLS(block *syntax.Node) {
 	l.decodeKeys(block.Children, "in the tls block", []key{
 		{"certificate", func(n *syntax.Node) { t.CertificateFile = l.path(n) }},
 		{"key", l.decodeKey},
-		{"algorithms", func(n *syntax.Node) { t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop))) }},
+		{"algorithms", func(n *syntax.Node) {
+			t.Algorithms = Algorithms(l.choice(n, string(Strict), string(Interop)))
+		}},
 	})
 	l.require(block, "certificate", "key")
 }
@@ -105,7 +107,8 @@ func (t *TLS) ReadFiles() error {
 			return t.checkAlgorithm()
 		}
 		lasting := errors.Is(err, safepath.ErrNoAnswer) || errors.Is(err, safepath.ErrUnsafe) ||
-			errors.Is(err, os.ErrPermission) || errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, pemfile.ErrPKCS12)
+			errors.Is(err, os.ErrPermission) ||
+			errors.Is(err, pemfile.ErrEncrypted) || errors.Is(err, pemfile.ErrPKCS12)
 		changing := !lasting && (justChanged(t.CertificateFile) || keyFile != "" && justChanged(keyFile))
 		if !changing || time.Since(start) > RotationWait {
 			return err

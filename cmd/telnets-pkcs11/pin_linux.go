@@ -47,7 +47,8 @@ type pinLock struct {
 func lockPIN(module string, key *token.StoredPIN) (*pinLock, error) {
 	l := &pinLock{key: key}
 	var err error
-	if l.folder, err = safepath.MakeFolder(filepath.Join(key.StateDir, stateFolder), safepath.State, 0o700); err == nil {
+	l.folder, err = safepath.MakeFolder(filepath.Join(key.StateDir, stateFolder), safepath.State, 0o700)
+	if err == nil {
 		l.file, err = l.folder.OpenFile(digest(module)+lockSuffix, os.O_RDWR|os.O_CREATE, 0o600)
 	}
 	if limits.NoRoom(err) {

@@ -142,7 +142,8 @@ func readLive(folder *safepath.Folder, id string) (Entry, error) {
 // lastEntry decodes the last whole line of a file, and reports whether it is an entry.
 func lastEntry(file *os.File) (Entry, bool) {
 	size, _ := file.Seek(0, io.SeekEnd)
-	data, _ := io.ReadAll(io.NewSectionReader(file, max(size-maxTail, 0), maxTail)) // Whole lines count even after an error.
+	// Whole lines count even after an error.
+	data, _ := io.ReadAll(io.NewSectionReader(file, max(size-maxTail, 0), maxTail))
 	data = data[:max(bytes.LastIndexByte(data, '\n'), 0)]
 	var entry Entry
 	err := json.Unmarshal(data[bytes.LastIndexByte(data, '\n')+1:], &entry)

@@ -90,7 +90,8 @@ func (j *judge) judgeFiles() (_ *reading, unsettled bool) {
 	r.mended, j.brokenSince = j.mended, time.Time{}
 	r.cfg, r.verdicts = cfg, map[string]*access.Verdict{}
 	for _, session := range sessions {
-		r.verdicts[session.Connection] = access.Prejudge(cfg, AttemptOf(session, r.began, j.changed.After(session.Expires)))
+		attempt := AttemptOf(session, r.began, j.changed.After(session.Expires))
+		r.verdicts[session.Connection] = access.Prejudge(cfg, attempt)
 	}
 	j.sources, j.authorities = cfg.Sources, Authorities(cfg)
 	j.paths = pathsOf(j.sources, j.authorities)
@@ -191,7 +192,9 @@ func (j *judge) applyCRLs(r *reading, partial *conf.Config, failure error, sessi
 		earlier = append(earlier, session.Authorities...)
 	}
 	for _, a := range earlier {
-		same := func(b registry.Authority) bool { return a.Certificate == b.Certificate && slices.Equal(a.CRLs, b.CRLs) }
+		same := func(b registry.Authority) bool {
+			return a.Certificate == b.Certificate && slices.Equal(a.CRLs, b.CRLs)
+		}
 		if !slices.ContainsFunc(known, same) {
 			known = append(known, a)
 			crls.CAs = append(crls.CAs, conf.CA{CertificateFile: a.Certificate, CRLFiles: a.CRLs})

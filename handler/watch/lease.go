@@ -37,7 +37,8 @@ func (m *Member) holdLease(judged time.Time) {
 		case <-m.Clock.After(term - m.Clock.Now().Sub(judged)):
 			if own == nil {
 				own = m.newJudge(m.ownSession)
-				m.Note("no watcher has renewed the lease of session " + m.own.Entry().Connection + ", so it judges itself")
+				id := m.own.Entry().Connection
+				m.Note("no watcher has renewed the lease of session " + id + ", so it judges itself")
 			}
 			m.Updated()
 			judged = own.judgeUntilSettled()

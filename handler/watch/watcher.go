@@ -187,7 +187,7 @@ func (w *watcher) mayJoinGroup() bool {
 		return false
 	}
 	lock, err := w.openLock()
-	defer lock.Close()
+	_ = lock.Close() // A nil file ignores it.
 	return err == nil
 }
 
