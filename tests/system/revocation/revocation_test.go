@@ -138,7 +138,7 @@ func fetchedWhenDue(t *testing.T, h *hosttest.Host) {
 
 	h.WriteFile("/srv/pki/due.crl", h.CA.CRL(), 0o644)
 	h.Run("systemctl start telnetsd-crl-due.service; ! cmp /srv/pki/due.crl /etc/telnetsd/due.crl")
-	h.Run(`date -u -d '-20 min' '+{"tried":"%FT%TZ"}' >/etc/telnetsd/.due.crl.fetched`)
+	h.Run(`date -u -d '-50 min' '+{"tried":"%FT%TZ"}' >/etc/telnetsd/.due.crl.fetched`)
 	h.Until("cmp /srv/pki/due.crl /etc/telnetsd/due.crl")
 	journal := h.Until("journalctl -u telnetsd-crl-due.service | grep Updated && journalctl -u telnetsd-crl-due.service")
 	kit.Equal(t, strings.Contains(journal, "Starting"), false)
