@@ -52,7 +52,7 @@ func (r *relay) resize(size terminal.Size) {
 		_ = unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, &unix.Winsize{Col: size.Columns, Row: size.Rows})
 	})
 	if r.recording != nil {
-		if err := r.recorded(r.recording.Resize(size.Columns, size.Rows)); err != nil {
+		if err := r.recording.Resize(size.Columns, size.Rows); err != nil {
 			offer(r.failures, err)
 		}
 	}

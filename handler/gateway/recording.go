@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -21,13 +20,12 @@ const (
 	maxRecordedPrompt = 512 << 10
 )
 
-var errNoRoom = errors.New("the disk is nearly full, and what is left is kept for other sessions")
-
-// A recordingFile refuses an event that would pass the profile's record_limit, or take
-// the room that other sessions need.
+// A recordingFile refuses an event that would pass the profile's record_limit or what a prompt
+// may record, or take the room that other sessions need. Its errors are reasons to end the session.
 type recordingFile struct {
 	file  *os.File
 	limit int64 // zero for none
+	gate  *gate // It passes single lines until the login.
 	// size counts the bytes written. It was checkedAt at the last look at the free space,
 	// and roomyAt at the last one that found the reserve untouched.
 	size, checkedAt, roomyAt int64
@@ -38,6 +36,9 @@ func (f *recordingFile) Write(event []byte) (int, error) {
 	if f.limit > 0 && f.size > f.limit {
 		return 0, reason.RecordLimit.Errorf("session closed because its recording has reached record_limit")
 	}
+	if f.size > maxRecordedPrompt && f.gate.perLine.Load() {
+		return 0, reason.ProtocolError.Errorf("more than %d KiB were recorded before the login", maxRecordedPrompt>>10)
+	}
 	if f.size-f.checkedAt >= roomInterval {
 		var disk unix.Statfs_t
 		_ = unix.Fstatfs(int(f.file.Fd()), &disk) // A disk that tells no size has no reserve.
@@ -46,10 +47,17 @@ func (f *recordingFile) Write(event []byte) (int, error) {
 			f.roomyAt = f.size
 		}
 		if uint64(f.size-f.roomyAt) > free/reserveShare {
-			return 0, errNoRoom
+			return 0, unrecordable("the disk is nearly full, and what is left is kept for other sessions")
 		}
 	}
-	return f.file.Write(event)
+	if n, err := f.file.Write(event); err != nil {
+		return n, unrecordable(err.Error())
+	}
+	return len(event), nil
+}
+
+func unrecordable(cause string) error {
+	return reason.AuditFailed.Errorf("session closed because it cannot be recorded: %s", cause)
 }
 
 // record appends output to the recording, if there is one. Nil marks the end of the output.
@@ -57,16 +65,5 @@ func (r *relay) record(output []byte) error {
 	if r.recording == nil {
 		return nil
 	}
-	return r.recorded(r.recording.Output(output))
-}
-
-// recorded returns the reason to end the session after a write to its recording, or nil.
-func (r *relay) recorded(err error) error {
-	if _, known := errors.AsType[*reason.Error](err); err != nil && !known {
-		return reason.AuditFailed.Errorf("session closed because it cannot be recorded: %v", err)
-	}
-	if r.gate.perLine.Load() && r.recording.Size() > maxRecordedPrompt {
-		return reason.ProtocolError.Errorf("more than %d KiB were recorded before the login", maxRecordedPrompt>>10)
-	}
-	return err
+	return r.recording.Output(output)
 }

@@ -78,14 +78,12 @@ func (g *gateway) runRelay() error {
 	g.master.Store(r.master)
 	if len(descriptors) > 1 {
 		r.recording = record.NewWriter(&recordingFile{file: os.NewFile(uintptr(descriptors[1]), "recording"),
-			limit: m.RecordLimit})
+			limit: m.RecordLimit, gate: &r.gate})
 	}
 	if r.gate.perLine.Store(m.Password); m.AwaitPrompt {
 		r.gate.shut()
 	}
-	if !m.Password {
-		go r.socket.allowPauses(m.ClientTimeout)
-	}
+	go r.socket.allowPauses(m.ClientTimeout, &r.gate)
 	drained := make(chan struct{})
 	go func() { offer(r.failures, r.copyInput()) }()
 	go func() {
@@ -140,7 +138,6 @@ func (g *gateway) awaitEnd(limits *link.Relay) error {
 				return errEnded
 			case *link.Authenticated:
 				r.gate.perLine.Store(false)
-				go r.socket.allowPauses(limits.ClientTimeout)
 			case *link.Notice:
 				offer(notices, m.Text)
 			}

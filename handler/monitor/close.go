@@ -74,7 +74,8 @@ func (c *connection) recordRefusal(why *reason.Error) {
 }
 
 // dismissGateway has the output drained and TLS closed. It returns the reason to
-// record, which changes if a program only ended because the gateway died.
+// record, which changes if a program only ended because the gateway died, or if
+// the connection is withdrawn while its client has yet to take the last output.
 func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.Error {
 	g := c.gateway
 	end := &link.End{Farewell: farewell, Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
@@ -93,12 +94,13 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 			if !open && (why.Code == reason.ShellExit || why.Code == reason.PasswordFailed) {
 				return g.lost()
 			}
-			if closed, ok := m.(*link.Closed); ok {
-				g.closed = closed
-			}
+			g.closed, _ = m.(*link.Closed)
 			continue
 		case <-overdue:
-		case <-c.interrupts: //nolint:errcheck // The first cause stands.
+		case interruption := <-c.interrupts:
+			if end.Patient { // Any other first cause stands.
+				why = c.explain(interruption)
+			}
 		}
 		break
 	}

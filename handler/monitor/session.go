@@ -117,7 +117,10 @@ func (a *attempt) relay() {
 	s.relay = relayLimits(grant.Profile)
 	order, password := *s.relay, grant.Password != conf.PasswordNone
 	order.Password, order.AwaitPrompt = a.phase == phasePassword, password || a.usesLogin()
-	order.ClientTimeout = a.limits.ClientTimeout
+	// Nothing shows when another program in login's place admits its caller, so that one may never pause.
+	if order.Password || !password {
+		order.ClientTimeout = a.limits.ClientTimeout
+	}
 	// A prompt or an anonymous rule makes the client's request for an account a mere hint.
 	if !grant.Anonymous && !password {
 		order.Account = a.verdict.Name

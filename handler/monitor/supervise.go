@@ -60,8 +60,12 @@ func (c *connection) supervise() error {
 
 // drainTime returns how long a client may take over the last output of a program that has
 // exited. Only the profile's time limits bound that, since the gateway finds a client that has gone.
+// A client that was never seen to log in may be a stranger, and gets only client_timeout.
 func (c *connection) drainTime() time.Duration {
 	const never = math.MaxInt64
+	if c.session.account.Name == "" {
+		return c.limits.ClientTimeout
+	}
 	p := c.session.profile
 	limit := min(cmp.Or(p.IdleTimeout, never), cmp.Or(p.InputTimeout, never), cmp.Or(p.MaxDuration, never)-c.waited)
 	return max(limit, c.limits.ClientTimeout)

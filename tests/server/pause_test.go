@@ -120,7 +120,10 @@ func TestPauseHoldsOffNoEnding(t *testing.T) {
 				monitor, gateway := server.Newest()
 				time.Sleep(longPause / 2)
 				c.end(server)
-				want := map[string]string{"running": reason, "exited": "shell_exit"}[state]
+				want := reason
+				if state == "exited" && c.profile != "" { // The time limits are a running program's.
+					want = "shell_exit"
+				}
 				server.Story(session).Expect(t, launched(want)...)
 				gone(t, monitor, gateway)
 			})
@@ -138,4 +141,26 @@ func TestStrangerThatStopsReadingAtThePromptIsLost(t *testing.T) {
 	session := site.Listen().Dial(nil)
 	session.Expect("y\r\n")
 	kit.Contains(t, site.Story(session).Event("close").Detail, "client_timeout")
+}
+
+// Nothing shows when another program in login's place has admitted its caller, who may stay a stranger.
+func TestStrangerThatStopsReadingAtAnotherProgramsPromptIsLost(t *testing.T) {
+	t.Parallel()
+	for state, lines := range pausedPrograms {
+		t.Run(state, func(t *testing.T) {
+			t.Parallel()
+			site := kit.NewSite(t, kit.Config{})
+			program := site.Script("doorman", "exec seq "+lines)
+			site.Configure(kit.Config{Policy: "login_program = \"" + program + "\"\n" +
+				"rule \"all\" {\nanonymous = true\npassword = \"login\"\n}\n" + shortTimeout})
+			server := site.Listen()
+			conn := kit.DialTCP(t, "", server.Address).(*net.TCPConn)
+			kit.Check(t, conn.SetReadBuffer(16<<10))
+			session := server.Client(nil).Open(t, conn)
+			session.Expect("1\r\n")
+			monitor, gateway := server.Newest()
+			site.Story(session)
+			gone(t, monitor, gateway)
+		})
+	}
 }
