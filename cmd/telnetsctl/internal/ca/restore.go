@@ -82,9 +82,10 @@ func (a *Authority) originByDates(born time.Time) Origin {
 }
 
 // indexStamp tells the index's file from every copy of it. An inode's number alone would be used again.
+// The size tells it from an older index that was written over it, since an index only grows.
 func (a *Authority) indexStamp() (stamp string, born time.Time) {
 	var state unix.Statx_t
-	const wanted = unix.STATX_INO | unix.STATX_BTIME | unix.STATX_CTIME
+	const wanted = unix.STATX_INO | unix.STATX_SIZE | unix.STATX_BTIME | unix.STATX_CTIME
 	if err := unix.Statx(unix.AT_FDCWD, a.path(indexFile), 0, wanted, &state); err != nil {
 		return "unknown", time.Time{}
 	}
@@ -92,7 +93,7 @@ func (a *Authority) indexStamp() (stamp string, born time.Time) {
 		state.Btime = state.Ctime
 	}
 	born = time.Unix(state.Btime.Sec, int64(state.Btime.Nsec))
-	return fmt.Sprintf("%d %d", state.Ino, born.UnixNano()), born
+	return fmt.Sprintf("%d %d %d", state.Ino, born.UnixNano(), state.Size), born
 }
 
 // writeStamp ignores a failure, which at worst brings a needless warning, and must not hold a CRL back.

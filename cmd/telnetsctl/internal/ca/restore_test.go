@@ -26,6 +26,7 @@ func TestEveryWayOfRestoringIsNoticedUntilRecovery(t *testing.T) {
 		"the CA alone":       `rm -r "$1"/*; cp -a "$2/ca" "$1"`,
 		"into a new folder":  `rm -r "$1"; cp -R "$2" "$1"`,
 		"over the old files": `cp -a "$2/." "$1"`,
+		"without its stamp":  `cp "$2/ca.crl" "$1"; cp "$2/ca/index.json" "$1/ca"`,
 		"with tar":           `tar -C "$2" -c . | tar -C "$1" -x`,
 		"what has changed":   `for f in ca.crl ca/index.json ca/index.stamp; do mv "$2/$f" "$1/$f"; done`,
 	} {
