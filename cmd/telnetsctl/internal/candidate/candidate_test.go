@@ -87,3 +87,16 @@ func TestOnlyACheckoutMayBeWritableByOthers(t *testing.T) {
 	kit.Contains(t, outcome(checkout), "true [ann@", " bob@")
 	kit.Equal(t, fmt.Sprint(checkout.Missing.CAs), "["+filepath.Dir(config)+"/ca.crt]")
 }
+
+func TestNoCopyIsWrittenWhereAnotherAccountCouldRedirectIt(t *testing.T) {
+	dir, shared := t.TempDir(), t.TempDir()
+	config := filepath.Join(dir, kit.ConfigFile)
+	kit.Check(t, os.WriteFile(config, []byte(kit.Config{Policy: kit.Rule("ann")}.HCL()), 0o600))
+	kit.Check(t, os.Chmod(shared, 0o777))
+	t.Setenv("TMPDIR", shared)
+	_, err := Load(config, Edit{filepath.Join(dir, "ca.crt"): pki.NewCA("CA").PEM()}, false)
+	kit.Contains(t, fmt.Sprint(err), "others can replace files in "+shared)
+	left, err := os.ReadDir(shared)
+	kit.Check(t, err)
+	kit.Equal(t, len(left), 0)
+}

@@ -148,8 +148,7 @@ func (l *Loaded) readable(path string, missing *[]string) string {
 func (l *Loaded) copyOf(text conf.Text) string {
 	var err error
 	if l.copies == "" {
-		temporary, _ := filepath.Abs(os.TempDir()) // Load has found the working folder already.
-		l.copies, err = os.MkdirTemp(temporary, "telnetsctl-check-")
+		l.copies, err = makePrivateFolder()
 	}
 	path := filepath.Join(l.copies, text.Path)
 	if err == nil && text.Err == nil {
@@ -157,9 +156,20 @@ func (l *Loaded) copyOf(text conf.Text) string {
 	}
 	if err != nil && l.copyErr == nil {
 		l.copyErr = failure.WithHint(fmt.Errorf("cannot make a copy of %s: %w", text.Path, err),
-			"set TMPDIR to a folder that has room")
+			"set TMPDIR to a folder of your own that has room")
 	}
 	return path
+}
+
+// makePrivateFolder refuses a TMPDIR in which another account could swap the new folder for a link.
+func makePrivateFolder() (string, error) {
+	path, _ := filepath.Abs(os.TempDir()) // Load has found the working folder already.
+	temporary, err := safepath.OpenFolder(path, safepath.Policy)
+	if err != nil {
+		return "", err
+	}
+	temporary.Close()
+	return os.MkdirTemp(path, "telnetsctl-check-")
 }
 
 // readCRLs has the CRLs read now, and then gives the CAs' files their own names back.
