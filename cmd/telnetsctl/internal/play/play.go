@@ -12,6 +12,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -126,6 +127,8 @@ func (o *Options) sink(h header, w *bufio.Writer, out *report.Printer) sink {
 		return newJSONSink(w, h)
 	case o.Raw:
 		return rawSink{w}
+	case o.Screen.Terminal && o.Screen.EightBit: // There, the last byte of a letter such as Û is a C1 control.
+		out.Notef("%s", strings.Trim(strconv.QuoteToASCII(h.summary()), `"`))
 	case o.Screen.Terminal:
 		out.Notef("%s", h.summary())
 	}

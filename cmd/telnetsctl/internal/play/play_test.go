@@ -223,3 +223,10 @@ func TestPace(t *testing.T) {
 		})
 	}
 }
+
+func TestHeaderHoldsNoControlForAnEightBitTerminal(t *testing.T) {
+	_, shown, err := run(t, `{"version":2,"subject":"Û6n"}`, Options{Speed: 1, Screen: Screen{true, true}})
+	if err != nil || strings.Contains(shown, "\x9b") || !strings.Contains(shown, `subject \u00db6n`) {
+		t.Errorf("got %q, %v", shown, err)
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"regexp"
 	"text/tabwriter"
 
 	"telnetsd/conf/text"
@@ -44,12 +45,22 @@ func (p *Printer) Printf(format string, args ...any) {
 	fmt.Fprintf(p, format, args...)
 }
 
-// JSON prints value as the result, indented.
+// lateControl matches DEL and the C1 controls. Package json leaves them as they are, and some terminals obey them.
+var lateControl = regexp.MustCompile(`[\x{7f}-\x{9f}]`)
+
+// JSON prints value as the result, indented, with every control character escaped.
 func (p *Printer) JSON(value any) error {
-	encoder := json.NewEncoder(p)
+	var encoded bytes.Buffer
+	encoder := json.NewEncoder(&encoded)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := p.Write(lateControl.ReplaceAllFunc(encoded.Bytes(), func(control []byte) []byte {
+		return fmt.Appendf(nil, `\u%04x`, bytes.Runes(control)[0])
+	}))
+	return err
 }
 
 // Notef prints one line of printable text on standard error.
