@@ -123,6 +123,13 @@ func (o *logOptions) warn(inv *invocation, source trail.Source, found trail.Sele
 	if found.Crowded {
 		inv.Warnf("too many connections overlap to follow them all, so some may be missing or shown in part")
 	}
+	if !found.Begins.IsZero() {
+		inv.Notef("%s begins at %s, which is after --since; %s", source, report.Timestamp(found.Begins),
+			source.Elsewhere())
+	}
+	if len(found.Stories) == 0 && o.query.Holders != nil {
+		inv.Notef("only a rule with account_from names a holder; under any other, use --account or --serial")
+	}
 	if found.Cut {
 		inv.Notef("more connections match than the latest %d shown; raise --last, or look further back with --until",
 			o.query.Last)

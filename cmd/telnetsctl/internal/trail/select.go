@@ -5,6 +5,7 @@ import (
 	"container/list"
 	"maps"
 	"slices"
+	"time"
 
 	"telnetsd/cmd/telnetsctl/internal/ident"
 	"telnetsd/conf/reason"
@@ -45,6 +46,8 @@ type Selection struct {
 	Cut bool
 	// Crowded means that too many connections overlapped to follow them all, so that a story may lack records.
 	Crowded bool
+	// Begins is the time of the source's first record if that is after Since, so that older ones may be elsewhere.
+	Begins  time.Time
 	Damaged int // how many of the lines that were read hold no record
 }
 
@@ -56,6 +59,10 @@ func Select(source Source, query Query) (Selection, error) {
 		s.finish(s.firstUnfinished())
 	}
 	selection := Selection{Cut: s.cut && query.IsSet(), Crowded: s.crowded, Damaged: damaged}
+	if !query.Since.IsZero() && s.earliest.After(query.Since) && query.Connection == "" && s.chronological &&
+		!s.stopped {
+		selection.Begins = s.earliest
+	}
 	for _, c := range s.chosen {
 		selection.Stories = append(selection.Stories, c.story)
 	}
@@ -90,6 +97,9 @@ type selector struct {
 
 	awaited map[ident.Connection]bool // those that meet Since, and are unfinished or open and yet to be met
 	older   int                       // how many records in a row have been older than Since
+
+	earliest time.Time // of all the records that were read
+	stopped  bool      // the answer was complete before the input ended
 }
 
 func newSelector(query Query, chronological bool) *selector {
@@ -104,6 +114,9 @@ func newSelector(query Query, chronological bool) *selector {
 // add is the Visitor.
 func (s *selector) add(r audit.Record, order Order) bool {
 	s.position += int(order)
+	if s.earliest.IsZero() || r.Time.Before(s.earliest) {
+		s.earliest = r.Time
+	}
 	id, err := ident.ParseConnection(r.Connection)
 	if err != nil || s.query.Connection != "" && id != s.query.Connection ||
 		s.query.Connection == "" && IsHealthCheck(&r) {
@@ -133,7 +146,8 @@ func (s *selector) add(r audit.Record, order Order) bool {
 		s.crowded = true
 		s.finish(s.firstUnfinished())
 	}
-	return order == OldestFirst || !s.answered()
+	s.stopped = order == NewestFirst && s.answered()
+	return !s.stopped
 }
 
 func (s *selector) firstUnfinished() *connection {

@@ -287,3 +287,14 @@ func TestEveryFieldOfARecordIsAskedOfTheJournal(t *testing.T) {
 		}
 	}
 }
+
+func TestASourceThatBeginsAfterSinceSaysSo(t *testing.T) {
+	records := []audit.Record{record(1, 10, reason.Connect), record(1, 20, reason.Close)}
+	for minute, want := range map[int]time.Time{5: records[0].Time, 10: {}, 15: {}} {
+		source := &memory{File: File{Configured: true}, records: records, order: NewestFirst}
+		since := start.Add(time.Duration(minute) * time.Minute)
+		found, err := Select(source, Query{Filter: Filter{Since: since}, Last: 10})
+		kit.Check(t, err)
+		kit.Equal(t, found.Begins, want)
+	}
+}
