@@ -12,7 +12,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/audit"
-	"telnetsd/handler/internal/trust"
+	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/internal/trust"
 	"telnetsd/handler/preflight"
+	"telnetsd/handler/trust"
 	"telnetsd/pam"
 )
 
@@ -24,7 +24,7 @@ const groupReview = time.Minute
 // account that it has, or "" while it is at a password prompt.
 //
 // It is decided as a new login would be, with the exceptions that
-// docs/security.md lists. Apart from nologin, this file holds them all.
+// docs/design/security.md lists. Apart from nologin, this file holds them all.
 type Open struct {
 	Password bool      // the session has given a password, or is being asked for one
 	Expires  time.Time // when its chain expires, as found at the login

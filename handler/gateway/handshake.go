@@ -13,8 +13,8 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/internal/trust"
 	"telnetsd/handler/link"
+	"telnetsd/handler/trust"
 	"telnetsd/iac"
 )
 

@@ -11,7 +11,7 @@ import (
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
 	"telnetsd/handler/audit"
-	"telnetsd/handler/internal/trust"
+	"telnetsd/handler/trust"
 )
 
 // auditFileWait is how long a login waits for an audit file that is not required.

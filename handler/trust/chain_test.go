@@ -11,7 +11,7 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/reason"
-	"telnetsd/handler/internal/trust"
+	"telnetsd/handler/trust"
 	"telnetsd/tests/kit/pki"
 	"telnetsd/tests/kit/pki/lists"
 )

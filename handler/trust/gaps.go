@@ -8,7 +8,6 @@ import (
 
 	"telnetsd/conf"
 	"telnetsd/conf/crl"
-	"telnetsd/handler/internal/trust"
 )
 
 // Gap is a way in which a configuration can miss a revocation.
@@ -36,7 +35,7 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	for i := range cfg.CAs {
 		owners = append(owners, &cfg.CAs[i])
 	}
-	for _, one := range trust.SeriesFrom(owners, nil) {
+	for _, one := range seriesFrom(owners, nil) {
 		if gap, found := seriesGap(one, now); found {
 			gaps = append(gaps, gap)
 		}
@@ -44,14 +43,11 @@ func Gaps(cfg *conf.Config, now time.Time) (gaps []Gap) {
 	return gaps
 }
 
-// PointCure is the advice for certificates that do not name the distribution point of their CA's CRL.
-const PointCure = trust.PointCure
-
 // LooseEnds returns the CAs of a block that are no roots, and whose issuer no block holds.
 func LooseEnds(cfg *conf.Config, ca *conf.CA) []*x509.Certificate {
-	all := trust.Configured(cfg.CAs)
+	all := configured(cfg.CAs)
 	return slices.DeleteFunc(slices.Clone(ca.Certificates), func(c *x509.Certificate) bool {
-		isIssuer := func(other *x509.Certificate) bool { return trust.NamesIssuer(c, other) }
+		isIssuer := func(other *x509.Certificate) bool { return namesIssuer(c, other) }
 		return !c.IsCA || slices.ContainsFunc(all, isIssuer)
 	})
 }
@@ -64,9 +60,9 @@ func Covered(ca conf.CA, crls []*crl.List, scope crl.Scope, now time.Time) (keys
 		ca.CRLs = append(ca.CRLs, conf.CRL{List: one})
 	}
 	cfg := &conf.Config{CAs: []conf.CA{ca}, TLS: conf.TLS{Algorithms: conf.Interop}}
-	spans := func(one trust.Series) bool { return one.Scope.Equal(scope) || one.Scope.Equal(crl.Scope{}) }
+	spans := func(one Series) bool { return one.Scope.Equal(scope) || one.Scope.Equal(crl.Scope{}) }
 	for _, issuer := range ca.Certificates {
-		if _, found := trust.CRLsFor(cfg, &cfg.CAs[0], issuer, now); slices.ContainsFunc(found, spans) {
+		if _, found := crlsFor(cfg, &cfg.CAs[0], issuer, now); slices.ContainsFunc(found, spans) {
 			keys = append(keys, issuer)
 		}
 	}
@@ -76,30 +72,30 @@ func Covered(ca conf.CA, crls []*crl.List, scope crl.Scope, now time.Time) (keys
 // issuerGap returns the gap, if there is one, in the CRLs of one CA. A CA that has
 // issued no other CA of the configuration is assumed to issue to clients.
 func issuerGap(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time.Time) (Gap, bool) {
-	p, crls := trust.CRLsFor(cfg, ca, issuer, now)
+	p, crls := crlsFor(cfg, ca, issuer, now)
 	if p == nil {
 		return Gap{}, false
 	}
-	below := slices.DeleteFunc(trust.Configured(cfg.CAs), func(c *x509.Certificate) bool {
-		return !c.IsCA || crl.SameSigner(c, issuer) || !trust.NamesIssuer(c, issuer) || trust.SelfSigned(c)
+	below := slices.DeleteFunc(configured(cfg.CAs), func(c *x509.Certificate) bool {
+		return !c.IsCA || crl.SameSigner(c, issuer) || !namesIssuer(c, issuer) || selfSigned(c)
 	})
-	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !trust.SelfIssued(c) })
+	issuesCAs := slices.ContainsFunc(below, func(c *x509.Certificate) bool { return !selfIssued(c) })
 	isRoot := crl.SameName(issuer.RawSubject, p[len(p)-1].RawSubject)
 	unlisted := slices.IndexFunc(below, func(c *x509.Certificate) bool {
-		return !slices.ContainsFunc(crls, func(one trust.Series) bool { return one.Includes(c) })
+		return !slices.ContainsFunc(crls, func(one Series) bool { return one.Includes(c) })
 	})
 
 	var what string
 	cure := "add its CRL to crls"
 	switch {
-	case !issuesCAs && !slices.ContainsFunc(crls, func(one trust.Series) bool { return !one.Scope.OnlyCAs }):
+	case !issuesCAs && !slices.ContainsFunc(crls, func(one Series) bool { return !one.Scope.OnlyCAs }):
 		what = "the clients that it issued"
 		cure += "; if a CA below it issues to the clients, add that CA to certificate, with its CRL"
 	case unlisted < 0, isRoot && ca.OfflineRoot:
 		return Gap{}, false
 	default:
-		what = trust.NameOf(below[unlisted].RawSubject)
-		missesByPoint := func(one trust.Series) bool { return one.MissesByPoint(below[unlisted]) }
+		what = nameOf(below[unlisted].RawSubject)
+		missesByPoint := func(one Series) bool { return one.MissesByPoint(below[unlisted]) }
 		if i := slices.IndexFunc(crls, missesByPoint); i >= 0 {
 			what += fmt.Sprintf(" (%s covers only %s)", crls[i].File, crls[i].Scope)
 			cure += ", or " + PointCure
@@ -120,7 +116,7 @@ func issuerGap(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time
 	return Gap{
 		Diagnostic: conf.Diagnostic{Position: ca.Position, Message: message, Suggestion: cure},
 		Refuses:    ca.RefuseMissing,
-		Chosen:     trust.DoesWithoutCRLs(ca),
+		Chosen:     doesWithoutCRLs(ca),
 	}, true
 }
 
@@ -128,13 +124,13 @@ func issuerGap(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time
 func describeIssuer(issuer *x509.Certificate, ca *conf.CA) string {
 	for _, c := range ca.Certificates {
 		if crl.SameName(c.RawSubject, issuer.RawSubject) && !crl.SameSigner(c, issuer) {
-			return fmt.Sprintf("%s (serial %x)", trust.NameOf(issuer.RawSubject), issuer.SerialNumber)
+			return fmt.Sprintf("%s (serial %x)", nameOf(issuer.RawSubject), issuer.SerialNumber)
 		}
 	}
-	return trust.NameOf(issuer.RawSubject)
+	return nameOf(issuer.RawSubject)
 }
 
-func seriesGap(s trust.Series, now time.Time) (gap Gap, found bool) {
+func seriesGap(s Series, now time.Time) (gap Gap, found bool) {
 	gap.Position = conf.Position{File: s.File}
 	ahead := slices.IndexFunc(s.Updates, func(delta conf.CRL) bool { return delta.Outruns(s.List) })
 	switch {
@@ -144,7 +140,7 @@ func seriesGap(s trust.Series, now time.Time) (gap Gap, found bool) {
 	case ahead >= 0:
 		gap.Message = fmt.Sprintf("the CRL is stale: the delta %s starts from number %v, which is later",
 			s.Updates[ahead].File, s.Updates[ahead].BaseNumber)
-		gap.Suggestion, gap.Refuses = trust.RefreshCure, !s.Owner.WarnStale
+		gap.Suggestion, gap.Refuses = refreshCure, !s.Owner.WarnStale
 	case s.NamesDelta && s.LacksDelta(now):
 		//nolint:lll // one piece for grep
 		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"

@@ -10,8 +10,8 @@ import (
 	"telnetsd/conf/crl"
 )
 
-// RefreshCure is the advice for a CRL that is stale or cannot be read.
-const RefreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
+// refreshCure is the advice for a CRL that is stale or cannot be read.
+const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 
 // PointCure is the advice for a certificate that does not name the distribution point of its CA's CRL.
 //
@@ -28,9 +28,9 @@ type Series struct {
 	Updates, overtaken []conf.CRL
 }
 
-// SeriesFrom returns the CRLs that these blocks hold from the issuer of that name, or from
+// seriesFrom returns the CRLs that these blocks hold from the issuer of that name, or from
 // every issuer if the name is nil.
-func SeriesFrom(owners []*conf.CA, name []byte) []Series {
+func seriesFrom(owners []*conf.CA, name []byte) []Series {
 	var all, deltas []Series
 	for _, owner := range owners {
 		crls, _ := owner.ReadCRLs() // judgeUnreadable deals with the faults.
@@ -81,7 +81,7 @@ func (s Series) revokes(c *x509.Certificate) standing {
 			return standing{}
 		}
 		return standing{revoked, fmt.Sprintf("%s (serial %x) was revoked on %s, says %s; issue a new certificate",
-			NameOf(c.RawSubject), c.SerialNumber, dateOf(since), one.File)}
+			nameOf(c.RawSubject), c.SerialNumber, dateOf(since), one.File)}
 	}
 	if s.IsDelta() {
 		return listed(s.CRL, crl.Held)
@@ -130,9 +130,9 @@ func (s Series) judgeDates(ca *conf.CA, now time.Time) standing {
 	case fault == "":
 		return standing{}
 	case bears(s.Owner) && (bears(ca) || !ca.RefuseMissing):
-		return standing{warned, fault + "; " + RefreshCure}
+		return standing{warned, fault + "; " + refreshCure}
 	}
-	return standing{stale, fault + "; " + RefreshCure + `, or set stale_crl = "warn"`}
+	return standing{stale, fault + "; " + refreshCure + `, or set stale_crl = "warn"`}
 }
 
 // staleness says why the series is not current, even with some grace, and is empty if it is.

@@ -58,17 +58,17 @@ func reachable(authority, presented []*x509.Certificate) []*x509.Certificate {
 // names itself as its issuer, and so does a certificate in which a CA's old key signs
 // its new one, so only the signature tells the two apart.
 func isAnchor(c *x509.Certificate, authority []*x509.Certificate) bool {
-	return (c.IsCA || SelfIssued(c)) && (!hasIssuerAmong(c, authority) || SelfSigned(c))
+	return (c.IsCA || selfIssued(c)) && (!hasIssuerAmong(c, authority) || selfSigned(c))
 }
 
 func hasIssuerAmong(c *x509.Certificate, others []*x509.Certificate) bool {
 	return slices.ContainsFunc(others, func(other *x509.Certificate) bool {
-		return !crl.SameSigner(c, other) && NamesIssuer(c, other)
+		return !crl.SameSigner(c, other) && namesIssuer(c, other)
 	})
 }
 
-// NamesIssuer reports whether c claims to be from issuer. It checks no signature.
-func NamesIssuer(c, issuer *x509.Certificate) bool {
+// namesIssuer reports whether c claims to be from issuer. It checks no signature.
+func namesIssuer(c, issuer *x509.Certificate) bool {
 	identified := len(c.AuthorityKeyId) > 0 && len(issuer.SubjectKeyId) > 0
 	if identified && !bytes.Equal(c.AuthorityKeyId, issuer.SubjectKeyId) {
 		return false
@@ -76,13 +76,13 @@ func NamesIssuer(c, issuer *x509.Certificate) bool {
 	return crl.SameName(c.RawIssuer, issuer.RawSubject)
 }
 
-// SelfIssued reports whether c names itself as its issuer.
-func SelfIssued(c *x509.Certificate) bool { return crl.SameName(c.RawSubject, c.RawIssuer) }
+// selfIssued reports whether c names itself as its issuer.
+func selfIssued(c *x509.Certificate) bool { return crl.SameName(c.RawSubject, c.RawIssuer) }
 
-// SelfSigned reports whether c is signed with its own key. A signature that cannot
+// selfSigned reports whether c is signed with its own key. A signature that cannot
 // be checked, such as an old root's with MD5, is assumed to be.
-func SelfSigned(c *x509.Certificate) bool {
-	if !NamesIssuer(c, c) {
+func selfSigned(c *x509.Certificate) bool {
+	if !namesIssuer(c, c) {
 		return false
 	}
 	err := c.CheckSignature(c.SignatureAlgorithm, c.RawTBSCertificate, c.Signature)
@@ -170,7 +170,7 @@ func withoutOwnChecks(c *x509.Certificate, isLeaf bool) x509.Certificate {
 	shown := *c
 	shown.MaxPathLen, shown.MaxPathLenZero = -1, false
 	shown.EmailAddresses, shown.URIs = nil, nil
-	if !isLeaf && len(c.DNSNames)+len(c.IPAddresses) > 0 && SelfIssued(c) {
+	if !isLeaf && len(c.DNSNames)+len(c.IPAddresses) > 0 && selfIssued(c) {
 		shown.DNSNames, shown.IPAddresses = nil, nil
 	}
 	shown.UnhandledCriticalExtensions = unknownExtensions(c)

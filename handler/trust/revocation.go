@@ -86,7 +86,7 @@ type inquiry struct {
 }
 
 func newInquiry(cfg *conf.Config, leaf *x509.Certificate, now time.Time) *inquiry {
-	return &inquiry{cfg, now, leaf, Configured(cfg.CAs), map[signerKey]authorization{}}
+	return &inquiry{cfg, now, leaf, configured(cfg.CAs), map[signerKey]authorization{}}
 }
 
 // admit judges each client_ca by its best path; paths[i] holds those under cfg.CAs[i].
@@ -153,7 +153,7 @@ func (q *inquiry) judge(ca *conf.CA, p path) standing {
 	var covering []standing
 	var outOfScope, revokeOnly []Series
 	var s standing
-	for _, one := range SeriesFrom(owners, c.RawIssuer) {
+	for _, one := range seriesFrom(owners, c.RawIssuer) {
 		signer := q.authorize(ca, one.Issuer, p[1:])
 		switch {
 		case signer.entitled && one.Includes(c):
@@ -196,7 +196,7 @@ func judgeUnreadable(owners []*conf.CA) standing {
 	for _, owner := range owners {
 		if _, faults := owner.ReadCRLs(); len(faults) > 0 {
 			return standing{unreadable, fmt.Sprintf("client_ca %q cannot read a CRL: %v; %s",
-				owner.Name, faults[0], RefreshCure)}
+				owner.Name, faults[0], refreshCure)}
 		}
 	}
 	return standing{}
@@ -207,11 +207,11 @@ func judgeUnreadable(owners []*conf.CA) standing {
 // A root whose own CRL names it may merely have given its serial to another
 // certificate too, so that entry counts only under missing_crl = "refuse".
 func (q *inquiry) judgeAnchor(ca *conf.CA, anchor *x509.Certificate) (s standing) {
-	if SelfIssued(anchor) && !ca.RefuseMissing {
+	if selfIssued(anchor) && !ca.RefuseMissing {
 		return s
 	}
-	for _, one := range SeriesFrom([]*conf.CA{ca}, anchor.RawIssuer) {
-		if !SelfIssued(anchor) || one.Covers(anchor) {
+	for _, one := range seriesFrom([]*conf.CA{ca}, anchor.RawIssuer) {
+		if !selfIssued(anchor) || one.Covers(anchor) {
 			s = worse(s, one.revokes(anchor))
 		}
 	}
@@ -235,9 +235,9 @@ func (q *inquiry) ownersFor(ca *conf.CA, issuers path) (owners []*conf.CA) {
 
 func hasCRLs(ca *conf.CA) bool { return len(ca.CRLs)+len(ca.CRLFiles) > 0 }
 
-// DoesWithoutCRLs reports whether a client_ca has no CRLs and demands none.
+// doesWithoutCRLs reports whether a client_ca has no CRLs and demands none.
 // telnetsctl check points that out, so a login does not warn of it again.
-func DoesWithoutCRLs(ca *conf.CA) bool { return !hasCRLs(ca) && !ca.RefuseMissing }
+func doesWithoutCRLs(ca *conf.CA) bool { return !hasCRLs(ca) && !ca.RefuseMissing }
 
 // isRootsCA reports whether a path starts at a CA that its anchor has issued, which is what
 // offline_root exempts from having a CRL. A client's own certificate is never that, whatever it says.
@@ -249,11 +249,11 @@ func (q *inquiry) isRootsCA(p path) bool {
 // others holds its issuer's CRLs for other scopes.
 func (q *inquiry) judgeUncovered(ca *conf.CA, p path, others []Series) (s standing) {
 	c, points := p[0], crl.Partition(p[0])
-	if ca.OfflineRoot && q.isRootsCA(p) || DoesWithoutCRLs(ca) {
+	if ca.OfflineRoot && q.isRootsCA(p) || doesWithoutCRLs(ca) {
 		return s
 	}
 	cause := fmt.Sprintf("client_ca %q has no CRL from %s that covers %s",
-		ca.Name, NameOf(c.RawIssuer), NameOf(c.RawSubject))
+		ca.Name, nameOf(c.RawIssuer), nameOf(c.RawSubject))
 	cure := "add that CRL and its signer's certificate"
 	if points != "" {
 		cause += ", whose CRL is at " + points

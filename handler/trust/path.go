@@ -59,7 +59,7 @@ func (p path) check(set conf.Algorithms) error {
 	if c := p.firstOutside(set); c != nil {
 		return reason.TLSAlgorithm.Errorf(
 			`the key of %s is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use Ed25519 keys`, //nolint:lll // one piece for grep
-			NameOf(c.RawSubject), conf.KeyType(c.PublicKey))
+			nameOf(c.RawSubject), conf.KeyType(c.PublicKey))
 	}
 	return nil
 }
@@ -72,9 +72,9 @@ func (p path) checkLength() error {
 		if c.BasicConstraintsValid && c.MaxPathLen >= 0 && below > c.MaxPathLen {
 			return reason.CertUsage.Errorf(
 				"%s allows %d CAs below it, and the chain has %d; issue the certificate from a CA nearer the root",
-				NameOf(c.RawSubject), c.MaxPathLen, below)
+				nameOf(c.RawSubject), c.MaxPathLen, below)
 		}
-		if !SelfIssued(c) {
+		if !selfIssued(c) {
 			below++
 		}
 	}
@@ -103,7 +103,7 @@ func checkKeySize(c *x509.Certificate) error {
 func refuseKey(c *x509.Certificate) error {
 	return reason.TLSAlgorithm.Errorf(
 		"the key of %s is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits",
-		NameOf(c.RawSubject), conf.KeyType(c.PublicKey), conf.MinRSABits, conf.MaxRSABits)
+		nameOf(c.RawSubject), conf.KeyType(c.PublicKey), conf.MinRSABits, conf.MaxRSABits)
 }
 
 // checkUsage requires the leaf to be marked for client authentication. It is stricter
@@ -114,12 +114,12 @@ func checkUsage(leaf *x509.Certificate, ca *conf.CA) error {
 	hasUsages := usages != nil
 	switch name := leaf.RawSubject; {
 	case !hasUsages && !ca.AllowNoUsage:
-		return reason.CertUsage.Errorf(unmarked+`, or set missing_usage = "allow"`, NameOf(name))
+		return reason.CertUsage.Errorf(unmarked+`, or set missing_usage = "allow"`, nameOf(name))
 	case hasUsages && !slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageClientAuth):
-		return reason.CertUsage.Errorf(unmarked, NameOf(name))
+		return reason.CertUsage.Errorf(unmarked, nameOf(name))
 	case leaf.KeyUsage != 0 && leaf.KeyUsage&x509.KeyUsageDigitalSignature == 0:
 		return reason.CertUsage.Errorf(
-			"the key of %s is not marked for signing; issue it with keyUsage = digitalSignature", NameOf(name))
+			"the key of %s is not marked for signing; issue it with keyUsage = digitalSignature", nameOf(name))
 	}
 	return nil
 }

@@ -80,16 +80,16 @@ func (q *inquiry) unfitToSign(p path) bool {
 	return p.checkLength() != nil || p.checkConstraints() != nil || slices.ContainsFunc(p, outsideSet)
 }
 
-// CRLsFor returns a configured certificate's path, and the complete CRLs that can vouch
+// crlsFor returns a configured certificate's path, and the complete CRLs that can vouch
 // for what it has issued. The path is nil if it can issue nothing at present.
-func CRLsFor(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time.Time) ([]*x509.Certificate, []Series) {
+func crlsFor(cfg *conf.Config, ca *conf.CA, issuer *x509.Certificate, now time.Time) ([]*x509.Certificate, []Series) {
 	q := newInquiry(cfg, nil, now)
 	paths := newSearch(ca.Certificates, path{issuer}).signedPaths(q.now)
 	signsCertificates := issuer.IsCA || issuer.Version < 3
 	if !signsCertificates || len(paths) == 0 || !paths[0].inDate(q.now) {
 		return nil, nil
 	}
-	return paths[0], slices.DeleteFunc(SeriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(one Series) bool {
+	return paths[0], slices.DeleteFunc(seriesFrom(q.ownersFor(ca, paths[0]), issuer.RawSubject), func(one Series) bool {
 		signer := q.authorize(ca, one.Issuer, paths[0])
 		return one.IsDelta() || !signer.entitled || signer.standing.level == uncovered
 	})

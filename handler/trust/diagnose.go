@@ -28,7 +28,7 @@ func (s *search) diagnose(failure error, ca *conf.CA, now time.Time) error {
 		if unknown := unknownExtensions(c); len(unknown) > 0 {
 			return reason.CertUsage.Errorf(
 				"%s has the critical extension %.100s, which is not supported; issue it without",
-				NameOf(c.RawSubject), unknown[0])
+				nameOf(c.RawSubject), unknown[0])
 		}
 	}
 	if err := checkUsage(s.leaf, ca); err != nil {
@@ -65,7 +65,7 @@ func (s *search) trace() (path, error) {
 func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, error) {
 	var refusal error
 	for _, issuer := range slices.Concat(s.anchors, s.intermediates) {
-		if !NamesIssuer(c, issuer) || slices.ContainsFunc(used, issuer.Equal) {
+		if !namesIssuer(c, issuer) || slices.ContainsFunc(used, issuer.Equal) {
 			continue
 		}
 		err := c.CheckSignatureFrom(issuer)
@@ -73,7 +73,7 @@ func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, er
 			return issuer, nil
 		}
 		// A foreign root that shares a name with a trusted one is unknown, not forged.
-		if refusal == nil && !SelfSigned(c) {
+		if refusal == nil && !selfSigned(c) {
 			refusal = refuseSignature(c, issuer, err)
 		}
 	}
@@ -84,15 +84,15 @@ func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, er
 	case slices.ContainsFunc(s.anchors, namesake):
 		return nil, reason.CertUntrusted.Errorf(
 			"%s is from a CA named %s, but not the trusted one of that name; issue it again from the current CA",
-			NameOf(used[0].RawSubject), NameOf(c.RawIssuer))
+			nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
 	}
 	return nil, reason.CertUntrusted.Errorf(
 		"%s leads to the issuer %s, which is in no client_ca; add that CA, or have the client send its intermediates",
-		NameOf(used[0].RawSubject), NameOf(c.RawIssuer))
+		nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
 }
 
 func refuseSignature(c, issuer *x509.Certificate, err error) error {
-	subject, issuerName := NameOf(c.RawSubject), NameOf(c.RawIssuer)
+	subject, issuerName := nameOf(c.RawSubject), nameOf(c.RawIssuer)
 	_, forbidden := errors.AsType[x509.ConstraintViolationError](err)
 	_, weak := errors.AsType[x509.InsecureAlgorithmError](err)
 	identifier, _ := unsigned(c)
@@ -129,11 +129,11 @@ func checkDates(c *x509.Certificate, now time.Time) error {
 	switch {
 	case now.After(c.NotAfter):
 		return reason.CertExpired.Errorf("%s expired on %s; issue a new certificate",
-			NameOf(c.RawSubject), dateOf(c.NotAfter))
+			nameOf(c.RawSubject), dateOf(c.NotAfter))
 	case now.Before(c.NotBefore):
 		return reason.CertNotYetValid.Errorf(
 			"%s is valid from %s, and it is %s here; wait, or correct the clock of this host or of the CA",
-			NameOf(c.RawSubject), dateOf(c.NotBefore), dateOf(now))
+			nameOf(c.RawSubject), dateOf(c.NotBefore), dateOf(now))
 	}
 	return nil
 }

@@ -26,20 +26,20 @@ func (p path) checkConstraints() error {
 		permitted, excluded, ok := readConstraints(p[i])
 		if !ok {
 			return reason.CertNameConstraint.Errorf(
-				"the name constraints of %s are malformed; issue that CA's certificate again", NameOf(p[i].RawSubject))
+				"the name constraints of %s are malformed; issue that CA's certificate again", nameOf(p[i].RawSubject))
 		}
 		if len(permitted)+len(excluded) == 0 {
 			continue
 		}
 		for j, below := range p[:i] {
 			// RFC 5280 exempts a CA's certificate for another key of its own.
-			if j > 0 && SelfIssued(below) {
+			if j > 0 && selfIssued(below) {
 				continue
 			}
 			if name := firstForbidden(below, permitted, excluded); name != "" {
 				return reason.CertNameConstraint.Errorf(
 					"%s has %s, which the constraints of %s do not allow, or which cannot be checked against them; issue the certificate with names inside them", //nolint:lll // one piece for grep
-					NameOf(below.RawSubject), name, NameOf(p[i].RawSubject))
+					nameOf(below.RawSubject), name, nameOf(p[i].RawSubject))
 			}
 		}
 	}

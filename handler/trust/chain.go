@@ -11,8 +11,8 @@ import (
 	"telnetsd/conf/reason"
 )
 
-// Configured returns the certificates of every client_ca.
-func Configured(cas []conf.CA) (all []*x509.Certificate) {
+// configured returns the certificates of every client_ca.
+func configured(cas []conf.CA) (all []*x509.Certificate) {
 	for i := range cas {
 		all = append(all, cas[i].Certificates...)
 	}
@@ -26,7 +26,7 @@ func Configured(cas []conf.CA) (all []*x509.Certificate) {
 // It works down from the configured certificates first, so that no key of a stranger's is
 // used, and nothing that a stranger has made can use up crypto/x509's budget for a search.
 func complete(cas []conf.CA, presented []*x509.Certificate) []*x509.Certificate {
-	known := reachable(Configured(cas), presented)
+	known := reachable(configured(cas), presented)
 	signed := slices.Clone(known)
 	for i := 0; i < len(signed); i++ {
 		for _, c := range presented[1:] {
@@ -39,7 +39,7 @@ func complete(cas []conf.CA, presented []*x509.Certificate) []*x509.Certificate 
 	anchored := slices.ContainsFunc(known, chain[0].Equal)
 	for i := 0; i < len(chain); i++ {
 		for j, issuer := range signed {
-			isRoot := j < len(known) && SelfIssued(issuer) && isAnchor(issuer, signed)
+			isRoot := j < len(known) && selfIssued(issuer) && isAnchor(issuer, signed)
 			if isRoot && anchored || slices.ContainsFunc(chain, issuer.Equal) || !issuedBy(chain[i], issuer) {
 				continue
 			}
@@ -77,7 +77,7 @@ func encode(chain, presented []*x509.Certificate) (der [][]byte) {
 // so they are the same whatever a client sends.
 func continuations(cas []conf.CA, p path, now time.Time) iter.Seq2[*conf.CA, []path] {
 	return func(yield func(*conf.CA, []path) bool) {
-		all := Configured(cas)
+		all := configured(cas)
 		if !hasIssuerAmong(p.anchor(), all) {
 			return
 		}
