@@ -54,7 +54,7 @@ GOLANGCI_LINT = $(GO) tool -modfile=.tools/golangci-lint/go.mod golangci-lint
 NFPM          = $(GO) tool -modfile=.tools/nfpm/go.mod nfpm
 
 .PHONY: build $(PROGRAMS) telnets-pam telnets-pkcs11 have-cc have-pam web run install uninstall
-.PHONY: test test-system test-arm man lint bench clean help
+.PHONY: test test-system test-arm test-selinux man lint bench clean help
 
 build: $(PROGRAMS) telnets-pam telnets-pkcs11 ## put the programs in bin/
 
@@ -121,6 +121,9 @@ test-system: ## test in throw-away Debian 12 and 13 hosts, and in Chromium; need
 
 test-arm: ## build the arm64 and armhf packages and log in to them under qemu; needs root
 	$(TEST) -tags system -timeout 30m $(TESTFLAGS) ./tests/arm
+
+test-selinux: ## install the packages and log in under an enforcing SELinux, in qemu; needs root
+	$(TEST) -tags system -timeout 60m $(TESTFLAGS) ./tests/selinux
 
 # Two of the packages write to telnetsd.8, so they run one at a time.
 man: ## bring the manual pages and the completion up to date with the docs and the programs

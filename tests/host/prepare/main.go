@@ -1,5 +1,5 @@
-// Prepare builds the images of the test hosts and of the emulated machines
-// ahead of the tests that need them.
+// Prepare builds the images of the test hosts, the emulated machines and the
+// SELinux guest ahead of the tests that need them.
 package main
 
 import (
@@ -10,6 +10,9 @@ import (
 
 func main() {
 	if err := host.Prepare(); err != nil {
+		log.Fatal(err)
+	}
+	if err := host.PrepareSELinux(); err != nil {
 		log.Fatal(err)
 	}
 }
