@@ -34,6 +34,7 @@ var flags = map[string]string{
 	"explain CERT":            "explain theirs/outward/alice.pem",
 	"explain --password-file": "explain mine/alice.p12 --password-file theirs/outward/password",
 	"log --file":              "log --file theirs/outward/password",
+	"play --file":             "play --file theirs/outward/password",
 	"import FILE":             "import theirs/outward/password",
 }
 
