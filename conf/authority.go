@@ -18,8 +18,6 @@ import (
 	"telnetsd/conf/syntax"
 )
 
-const caKeys = "certificate crls crl_urls stale_crl crl_grace missing_crl offline_root missing_usage dropped_serials"
-
 // CA is a client_ca block.
 type CA struct {
 	Name            string
@@ -60,30 +58,17 @@ type CRL struct {
 
 func (l *loader) decodeCA(block *syntax.Node) {
 	ca := CA{Name: block.Text, Position: l.at(block)}
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "certificate":
-			ca.CertificateFile = l.path(n)
-		case "crls":
-			ca.CRLFiles = list(l, n, (*loader).path)
-		case "crl_urls":
-			ca.CRLURLs = list(l, n, func(l *loader, n *syntax.Node) string { return parsed(l, n, webAddress) })
-		case "stale_crl":
-			ca.WarnStale = l.choice(n, "refuse", "warn") == "warn"
-		case "crl_grace":
-			ca.CRLGrace = l.duration(n, 0)
-		case "missing_crl":
-			ca.RefuseMissing = l.choice(n, "warn", "refuse") == "refuse"
-		case "offline_root":
-			ca.OfflineRoot = l.boolean(n)
-		case "missing_usage":
-			ca.AllowNoUsage = l.choice(n, "refuse", "allow") == "allow"
-		case "dropped_serials":
-			ca.RefuseDropped = l.choice(n, "allow", "refuse") == "refuse"
-		default:
-			l.unknown(n, "in a client_ca block", caKeys)
-		}
-	}
+	l.decodeKeys(block.Children, "in a client_ca block", []key{
+		{"certificate", func(n *syntax.Node) { ca.CertificateFile = l.path(n) }},
+		{"crls", func(n *syntax.Node) { ca.CRLFiles = list(l, n, (*loader).path) }},
+		{"crl_urls", func(n *syntax.Node) { ca.CRLURLs = list(l, n, (*loader).crlURL) }},
+		{"stale_crl", func(n *syntax.Node) { ca.WarnStale = l.choice(n, "refuse", "warn") == "warn" }},
+		{"crl_grace", func(n *syntax.Node) { ca.CRLGrace = l.duration(n, 0) }},
+		{"missing_crl", func(n *syntax.Node) { ca.RefuseMissing = l.choice(n, "warn", "refuse") == "refuse" }},
+		{"offline_root", func(n *syntax.Node) { ca.OfflineRoot = l.boolean(n) }},
+		{"missing_usage", func(n *syntax.Node) { ca.AllowNoUsage = l.choice(n, "refuse", "allow") == "allow" }},
+		{"dropped_serials", func(n *syntax.Node) { ca.RefuseDropped = l.choice(n, "allow", "refuse") == "refuse" }},
+	})
 	l.require(block, "certificate")
 	if len(ca.CRLURLs) > len(ca.CRLFiles) {
 		l.fail(ca.Position, fmt.Sprintf("client_ca %q has more crl_urls than crls", ca.Name),
@@ -91,6 +76,8 @@ func (l *loader) decodeCA(block *syntax.Node) {
 	}
 	l.config.CAs = append(l.config.CAs, ca)
 }
+
+func (l *loader) crlURL(n *syntax.Node) string { return parsed(l, n, webAddress) }
 
 func webAddress(spelling string) (string, error) {
 	address, err := url.Parse(spelling)

@@ -15,9 +15,6 @@ import (
 	"telnetsd/conf/text"
 )
 
-const testKeys = "certificate anonymous ca common_name user_id organizational_unit upn email dns uri subject " +
-	"spki_sha256 from profile account holder member_of expect"
-
 // Test is a test block. Loading does not read its certificate file, so that a
 // missing one fails the test and not the server.
 type Test struct {
@@ -78,28 +75,25 @@ func (l *loader) decodeTest(block *syntax.Node) {
 	var inline inlineClient
 	var holder ImaginedHolder
 	anonymous := false
-	for i := range block.Children {
-		switch n := &block.Children[i]; n.Name {
-		case "certificate":
-			t.CertificateFile = l.path(n)
-		case "anonymous":
-			anonymous = l.boolean(n)
-		case "from":
-			t.Request.From = parsed(l, n, netip.ParseAddr).Unmap()
-		case "profile":
-			t.Request.Profile = l.text(n)
-		case "account":
-			t.Account = l.text(n)
-		case "holder":
-			holder.Name, t.Holder = parsed(l, n, accountName), &holder
-		case "member_of":
-			holder.Groups, t.Holder = list(l, n, (*loader).group), &holder
-		case "expect":
-			t.Expect = parsed(l, n, parseExpectation)
-		default:
-			l.decodeInline(&inline, n)
-		}
+	names := func(n *syntax.Node) {
+		inline.names[nameCondition(n.Name)], inline.used = oneOrMore(l, n, (*loader).text), true
 	}
+	l.decodeKeys(block.Children, "in a test block", []key{
+		{"certificate", func(n *syntax.Node) { t.CertificateFile = l.path(n) }},
+		{"anonymous", func(n *syntax.Node) { anonymous = l.boolean(n) }},
+		{"ca", func(n *syntax.Node) { inline.ca, inline.used = l.text(n), true }},
+		{"common_name", names}, {"user_id", names}, {"organizational_unit", names},
+		{"upn", names}, {"email", names}, {"dns", names},
+		{"uri", func(n *syntax.Node) { inline.uris, inline.used = oneOrMore(l, n, (*loader).uri), true }},
+		{"subject", func(n *syntax.Node) { inline.subject, inline.used = l.subject(single(n)), true }},
+		{"spki_sha256", func(n *syntax.Node) { inline.pin, inline.used = l.pin(single(n)), true }},
+		{"from", func(n *syntax.Node) { t.Request.From = parsed(l, n, netip.ParseAddr).Unmap() }},
+		{"profile", func(n *syntax.Node) { t.Request.Profile = l.text(n) }},
+		{"account", func(n *syntax.Node) { t.Account = l.text(n) }},
+		{"holder", func(n *syntax.Node) { holder.Name, t.Holder = l.namedAccount(n), &holder }},
+		{"member_of", func(n *syntax.Node) { holder.Groups, t.Holder = list(l, n, (*loader).group), &holder }},
+		{"expect", func(n *syntax.Node) { t.Expect = parsed(l, n, parseExpectation) }},
+	})
 	l.require(block, "expect")
 	if given := t.CertificateFile != ""; given && inline.used || anonymous == (given || inline.used) {
 		l.fail(t.Position, fmt.Sprintf("test %q must describe one client", t.Name),
@@ -116,26 +110,7 @@ func (l *loader) decodeTest(block *syntax.Node) {
 	l.config.Tests = append(l.config.Tests, t)
 }
 
-func (l *loader) decodeInline(c *inlineClient, n *syntax.Node) {
-	switch n.Name {
-	case "ca":
-		c.ca = l.text(n)
-	case "subject":
-		c.subject = l.subject(single(n))
-	case "spki_sha256":
-		c.pin = l.pin(single(n))
-	case "uri":
-		c.uris = oneOrMore(l, n, func(l *loader, n *syntax.Node) *url.URL { return parsed(l, n, url.Parse) })
-	default:
-		i := nameCondition(n.Name)
-		if i < 0 {
-			l.unknown(n, "in a test block", testKeys)
-			return
-		}
-		c.names[i] = oneOrMore(l, n, (*loader).text)
-	}
-	c.used = true
-}
+func (l *loader) uri(n *syntax.Node) *url.URL { return parsed(l, n, url.Parse) }
 
 // single and oneOrMore let a test take a field as text, or as the list that a
 // rule has.

@@ -15,10 +15,6 @@ import (
 	"telnetsd/conf/text"
 )
 
-const ruleKeys = "ca common_name user_id organizational_unit upn email dns uri subject subject_under spki_sha256 " +
-	"any_certificate from expires anonymous member_of accounts account_from groups password profiles allow_root " +
-	"recheck_account deny"
-
 // minRecheck is the shortest recheck_account. Each check starts a process and may ask a domain controller.
 const minRecheck = 10 * time.Second
 
@@ -86,12 +82,33 @@ type Rule struct {
 func (l *loader) decodeRule(block *syntax.Node) {
 	known := len(l.faults)
 	r := Rule{Name: block.Text, Position: l.at(block), Profiles: []string{DefaultProfile}}
-	for i := range block.Children {
-		n := &block.Children[i]
-		if !l.decodeCondition(&r, n) && !l.decodeOutcome(&r, n) {
-			l.unknown(n, "in a rule block", ruleKeys)
-		}
+	patterns := func(n *syntax.Node) {
+		i := nameCondition(n.Name)
+		pattern := func(l *loader, n *syntax.Node) string { return l.pattern(n, i) }
+		*nameConditions[i].patterns(&r) = filledList(l, n, pattern)
 	}
+	l.decodeKeys(block.Children, "in a rule block", []key{
+		{"ca", func(n *syntax.Node) { r.CA = l.text(n) }},
+		{"common_name", patterns}, {"user_id", patterns}, {"organizational_unit", patterns},
+		{"upn", patterns}, {"email", patterns}, {"dns", patterns}, {"uri", patterns},
+		{"subject", func(n *syntax.Node) { r.Subjects = filledList(l, n, (*loader).subject) }},
+		{"subject_under", func(n *syntax.Node) { r.Subtrees = filledList(l, n, (*loader).subject) }},
+		{"spki_sha256", func(n *syntax.Node) { r.Pins = filledList(l, n, (*loader).pin) }},
+		{"any_certificate", func(n *syntax.Node) { r.AnyCertificate = l.boolean(n) }},
+		{"from", func(n *syntax.Node) { r.From = filledList(l, n, (*loader).network) }},
+		{"expires", func(n *syntax.Node) { r.Expires = parsed(l, n, parseDate) }},
+		{"anonymous", func(n *syntax.Node) { r.Anonymous = l.boolean(n) }},
+		{"member_of", func(n *syntax.Node) { r.MemberOf = filledList(l, n, (*loader).group) }},
+
+		{"accounts", func(n *syntax.Node) { r.Accounts = filledList(l, n, (*loader).account) }},
+		{"account_from", func(n *syntax.Node) { r.AccountFrom = l.accountSource(n) }},
+		{"groups", func(n *syntax.Node) { r.Groups = filledList(l, n, (*loader).group) }},
+		{"password", func(n *syntax.Node) { r.Password = l.password(n) }},
+		{"profiles", func(n *syntax.Node) { r.Profiles = filledList(l, n, (*loader).text) }},
+		{"allow_root", func(n *syntax.Node) { r.AllowRoot = l.boolean(n) }},
+		{"recheck_account", func(n *syntax.Node) { r.RecheckAccount = l.duration(n, minRecheck) }},
+		{"deny", func(n *syntax.Node) { r.Deny = l.boolean(n) }},
+	})
 	if len(l.faults) == known {
 		if message, suggestion := r.contradiction(); message != "" {
 			l.failRule(&r, message, suggestion)
@@ -100,60 +117,13 @@ func (l *loader) decodeRule(block *syntax.Node) {
 	l.config.Rules = append(l.config.Rules, r)
 }
 
-func (l *loader) decodeCondition(r *Rule, n *syntax.Node) bool {
-	if i := nameCondition(n.Name); i >= 0 {
-		pattern := func(l *loader, n *syntax.Node) string { return l.pattern(n, i) }
-		*nameConditions[i].patterns(r) = filledList(l, n, pattern)
-		return true
-	}
-	switch n.Name {
-	case "ca":
-		r.CA = l.text(n)
-	case "subject":
-		r.Subjects = filledList(l, n, (*loader).subject)
-	case "subject_under":
-		r.Subtrees = filledList(l, n, (*loader).subject)
-	case "spki_sha256":
-		r.Pins = filledList(l, n, (*loader).pin)
-	case "from":
-		r.From = filledList(l, n, (*loader).network)
-	case "expires":
-		r.Expires = parsed(l, n, parseDate)
-	case "member_of":
-		r.MemberOf = filledList(l, n, (*loader).group)
-	case "any_certificate":
-		r.AnyCertificate = l.boolean(n)
-	case "anonymous":
-		r.Anonymous = l.boolean(n)
-	default:
-		return false
-	}
-	return true
+func (l *loader) accountSource(n *syntax.Node) AccountSource {
+	return AccountSource(l.choice(n, string(FromCommonName), string(FromUserID),
+		string(FromEmail), string(FromEmailUser), string(FromUPN), string(FromUPNUser), string(FromSSSD)))
 }
 
-func (l *loader) decodeOutcome(r *Rule, n *syntax.Node) bool {
-	switch n.Name {
-	case "accounts":
-		r.Accounts = filledList(l, n, (*loader).account)
-	case "account_from":
-		r.AccountFrom = AccountSource(l.choice(n, string(FromCommonName), string(FromUserID),
-			string(FromEmail), string(FromEmailUser), string(FromUPN), string(FromUPNUser), string(FromSSSD)))
-	case "groups":
-		r.Groups = filledList(l, n, (*loader).group)
-	case "recheck_account":
-		r.RecheckAccount = l.duration(n, minRecheck)
-	case "password":
-		r.Password = Password(l.choice(n, string(PasswordPAM), string(PasswordLogin)))
-	case "profiles":
-		r.Profiles = filledList(l, n, (*loader).text)
-	case "allow_root":
-		r.AllowRoot = l.boolean(n)
-	case "deny":
-		r.Deny = l.boolean(n)
-	default:
-		return false
-	}
-	return true
+func (l *loader) password(n *syntax.Node) Password {
+	return Password(l.choice(n, string(PasswordPAM), string(PasswordLogin)))
 }
 
 func (l *loader) failRule(r *Rule, message, suggestion string) {

@@ -27,13 +27,6 @@ func (l *loader) is(n *syntax.Node, kind syntax.Kind, wanted string) bool {
 	return n.Kind == kind
 }
 
-func (l *loader) unknown(n *syntax.Node, place, known string) {
-	if l.full() {
-		return // A suggestion is dear, and a file may have a million unknown keys.
-	}
-	l.fail(l.at(n), fmt.Sprintf("unknown key %.60q %s", n.Name, place), text.Suggest(n.Name, strings.Fields(known)))
-}
-
 func (l *loader) boolean(n *syntax.Node) bool {
 	return l.is(n, syntax.Bool, "true or false, without quotes") && n.Text == "true"
 }

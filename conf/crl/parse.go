@@ -58,8 +58,7 @@ func parse(input cryptobyte.String) (*signedCRL, error) {
 	}
 	s.algorithm = signatureAlgorithm(algorithm)
 	if s.algorithm == x509.UnknownSignatureAlgorithm {
-		return nil, errors.New(
-			"the CRL's signature algorithm is weak or unknown; sign it with SHA-256 or better (openssl: -md sha256)")
+		return nil, errors.New("the CRL's signature algorithm is weak or unknown; sign it with SHA-256 or better (openssl: -md sha256)")
 	}
 	return &s, s.parseBody(body)
 }

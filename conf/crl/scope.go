@@ -130,8 +130,7 @@ func readScope(value cryptobyte.String, issuer []byte) (s Scope, _ error) {
 			s.OnlyCAs = set
 		case onlyReasonsField, indirectField, onlyAttributesField:
 			if set || tag == onlyReasonsField {
-				return s, errors.New(
-					"the CRL is indirect, or covers only some reasons or attribute certificates; use the CA's full CRL")
+				return s, errors.New("the CRL is indirect, or covers only some reasons or attribute certificates; use the CA's full CRL")
 			}
 		default:
 			ok = false

@@ -22,8 +22,7 @@ const (
 // signer finds the certificate whose key signed the CRL.
 func (s *signedCRL) signer(issuers []*x509.Certificate) (*x509.Certificate, error) {
 	name := dn.Describe(s.issuerName)
-	err := fmt.Errorf(
-		"the CRL is from %q, which is not among the CA's certificates; add that certificate, or use this CA's own CRL",
+	err := fmt.Errorf("the CRL is from %q, which is not among the CA's certificates; add that certificate, or use this CA's own CRL",
 		name)
 	for _, issuer := range issuers {
 		switch {
@@ -32,9 +31,7 @@ func (s *signedCRL) signer(issuers []*x509.Certificate) (*x509.Certificate, erro
 			if err := CheckSalt(s.identifier); err != nil {
 				return nil, fmt.Errorf("the CRL %w", err)
 			}
-			//nolint:lll // one piece for grep
-			err = fmt.Errorf(
-				"the CRL's signature is not that of %q: it is damaged, or from another key of that name; get a fresh CRL, or if the CA has a new key, add its certificate beside the old one",
+			err = fmt.Errorf("the CRL's signature is not that of %q: it is damaged, or from another key of that name; get a fresh CRL, or if the CA has a new key, add its certificate beside the old one",
 				name)
 		case !MaySign(issuer):
 			err = fmt.Errorf("the certificate of %q lacks the cRLSign key usage; issue it again with that usage", name)
@@ -66,9 +63,7 @@ func CheckSalt(identifier cryptobyte.String) error {
 	if !ok || hashLength == 0 || salt == hashLength {
 		return nil
 	}
-	//nolint:lll // one piece for grep
-	return fmt.Errorf(
-		"is signed with RSA-PSS and a salt of %d bytes, but the salt must be as long as the hash, %d; sign it again with that salt (openssl: -sigopt rsa_pss_saltlen:digest)",
+	return fmt.Errorf("is signed with RSA-PSS and a salt of %d bytes, but the salt must be as long as the hash, %d; sign it again with that salt (openssl: -sigopt rsa_pss_saltlen:digest)",
 		salt, hashLength)
 }
 

@@ -80,13 +80,11 @@ func (p *parser) name() (Name, error) {
 func (p *parser) attribute() (attribute, error) {
 	label, rest, found := strings.Cut(p.rest, "=")
 	if !found {
-		return attribute{}, fmt.Errorf(
-			`expected TYPE=value, such as CN=ann, at %.40q; a comma within a value is written \,`, p.rest)
+		return attribute{}, fmt.Errorf(`expected TYPE=value, such as CN=ann, at %.40q; a comma within a value is written \,`, p.rest)
 	}
 	kind, known := typeNamed(strings.TrimSpace(label))
 	if !known {
-		return attribute{}, fmt.Errorf(
-			"unknown attribute type %.40q; use CN, O, OU and the like, or a dotted number", strings.TrimSpace(label))
+		return attribute{}, fmt.Errorf("unknown attribute type %.40q; use CN, O, OU and the like, or a dotted number", strings.TrimSpace(label))
 	}
 	p.spacedEquals = p.spacedEquals || strings.HasSuffix(label, " ")
 	p.rest = strings.TrimLeft(rest, " \t")

@@ -61,7 +61,6 @@ func withCure(err error) error {
 	if err == nil || !strings.Contains(err.Error(), "IP constraint contained value of length 0") {
 		return err
 	}
-	//nolint:lll // one piece for grep
 	return fmt.Errorf("%w; a CA's name constraints have Windows's empty IP address entry; issue that CA's certificate again, for the same key, with a range such as IPAddress=0.0.0.0,0.0.0.0 in its policy.inf", err)
 }
 

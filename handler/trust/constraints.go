@@ -25,8 +25,7 @@ func (p path) checkConstraints() error {
 	for i := 1; i < len(p); i++ {
 		permitted, excluded, ok := readConstraints(p[i])
 		if !ok {
-			return reason.CertNameConstraint.Errorf(
-				"the name constraints of %s are malformed; issue that CA's certificate again", nameOf(p[i].RawSubject))
+			return reason.CertNameConstraint.Errorf("the name constraints of %s are malformed; issue that CA's certificate again", nameOf(p[i].RawSubject))
 		}
 		if len(permitted)+len(excluded) == 0 {
 			continue
@@ -37,8 +36,7 @@ func (p path) checkConstraints() error {
 				continue
 			}
 			if name := firstForbidden(below, permitted, excluded); name != "" {
-				return reason.CertNameConstraint.Errorf(
-					"%s has %s, which the constraints of %s do not allow, or which cannot be checked against them; issue the certificate with names inside them", //nolint:lll // one piece for grep
+				return reason.CertNameConstraint.Errorf("%s has %s, which the constraints of %s do not allow, or which cannot be checked against them; issue the certificate with names inside them",
 					nameOf(below.RawSubject), name, nameOf(p[i].RawSubject))
 			}
 		}

@@ -26,8 +26,7 @@ func (s *search) diagnose(failure error, ca *conf.CA, now time.Time) error {
 			return err
 		}
 		if unknown := unknownExtensions(c); len(unknown) > 0 {
-			return reason.CertUsage.Errorf(
-				"%s has the critical extension %.100s, which is not supported; issue it without",
+			return reason.CertUsage.Errorf("%s has the critical extension %.100s, which is not supported; issue it without",
 				nameOf(c.RawSubject), unknown[0])
 		}
 	}
@@ -37,15 +36,12 @@ func (s *search) diagnose(failure error, ca *conf.CA, now time.Time) error {
 	invalid, ok := errors.AsType[x509.CertificateInvalidError](failure)
 	switch {
 	case ok && invalid.Reason == x509.CANotAuthorizedForThisName:
-		return reason.CertNameConstraint.Errorf(
-			"a CA in the chain may not issue this name (%.200q); issue it again with names inside its constraints",
+		return reason.CertNameConstraint.Errorf("a CA in the chain may not issue this name (%.200q); issue it again with names inside its constraints",
 			invalid.Detail)
 	case ok && invalid.Reason == x509.IncompatibleUsage:
-		return reason.CertUsage.Errorf(
-			"a CA in the chain is restricted to uses other than clientAuth; issue it again from a CA for clients")
+		return reason.CertUsage.Errorf("a CA in the chain is restricted to uses other than clientAuth; issue it again from a CA for clients")
 	}
-	return reason.CertUntrusted.Errorf(
-		"the chain is not valid (%.300q); issue the certificate again from a client_ca", failure.Error())
+	return reason.CertUntrusted.Errorf("the chain is not valid (%.300q); issue the certificate again from a client_ca", failure.Error())
 }
 
 // trace follows names and signatures from the leaf to an anchor, whatever the
@@ -82,12 +78,10 @@ func (s *search) issuerOf(c *x509.Certificate, used path) (*x509.Certificate, er
 	case refusal != nil:
 		return nil, refusal
 	case slices.ContainsFunc(s.anchors, namesake):
-		return nil, reason.CertUntrusted.Errorf(
-			"%s is from a CA named %s, but not the trusted one of that name; issue it again from the current CA",
+		return nil, reason.CertUntrusted.Errorf("%s is from a CA named %s, but not the trusted one of that name; issue it again from the current CA",
 			nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
 	}
-	return nil, reason.CertUntrusted.Errorf(
-		"%s leads to the issuer %s, which is in no client_ca; add that CA, or have the client send its intermediates",
+	return nil, reason.CertUntrusted.Errorf("%s leads to the issuer %s, which is in no client_ca; add that CA, or have the client send its intermediates",
 		nameOf(used[0].RawSubject), nameOf(c.RawIssuer))
 }
 
@@ -98,20 +92,17 @@ func refuseSignature(c, issuer *x509.Certificate, err error) error {
 	identifier, _ := unsigned(c)
 	switch salt := crl.CheckSalt(identifier); {
 	case forbidden:
-		return reason.CertUsage.Errorf(
-			"%s is from %s, which may not sign certificates; issue it from a CA (basicConstraints CA:TRUE, keyCertSign)", //nolint:lll // one piece for grep
+		return reason.CertUsage.Errorf("%s is from %s, which may not sign certificates; issue it from a CA (basicConstraints CA:TRUE, keyCertSign)",
 			subject, issuerName)
 	case issuer.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm || issuer.PublicKeyAlgorithm == x509.DSA:
 		return refuseKey(issuer)
 	case salt != nil:
 		return reason.CertSignature.Errorf("%s %v", subject, salt)
 	case weak || errors.Is(err, x509.ErrUnsupportedAlgorithm):
-		return reason.CertSignature.Errorf(
-			"%s is signed with a weak or unknown algorithm (%s); issue it again with SHA-256 or better",
+		return reason.CertSignature.Errorf("%s is signed with a weak or unknown algorithm (%s); issue it again with SHA-256 or better",
 			subject, c.SignatureAlgorithm)
 	}
-	return reason.CertSignature.Errorf(
-		"the signature on %s is not that of %s: it is damaged, forged, or from another CA of that name; issue it again",
+	return reason.CertSignature.Errorf("the signature on %s is not that of %s: it is damaged, forged, or from another CA of that name; issue it again",
 		subject, issuerName)
 }
 
@@ -131,8 +122,7 @@ func checkDates(c *x509.Certificate, now time.Time) error {
 		return reason.CertExpired.Errorf("%s expired on %s; issue a new certificate",
 			nameOf(c.RawSubject), dateOf(c.NotAfter))
 	case now.Before(c.NotBefore):
-		return reason.CertNotYetValid.Errorf(
-			"%s is valid from %s, and it is %s here; wait, or correct the clock of this host or of the CA",
+		return reason.CertNotYetValid.Errorf("%s is valid from %s, and it is %s here; wait, or correct the clock of this host or of the CA",
 			nameOf(c.RawSubject), dateOf(c.NotBefore), dateOf(now))
 	}
 	return nil

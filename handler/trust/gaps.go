@@ -142,7 +142,6 @@ func seriesGap(s Series, now time.Time) (gap Gap, found bool) {
 			s.Updates[ahead].File, s.Updates[ahead].BaseNumber)
 		gap.Suggestion, gap.Refuses = refreshCure, !s.Owner.WarnStale
 	case s.NamesDelta && s.LacksDelta(now):
-		//nolint:lll // one piece for grep
 		gap.Message = "the CRL names a delta CRL, but no current one is configured, so the latest revocations are missed"
 		gap.Suggestion = "add a file for the delta to crls, and its URL to crl_urls"
 	}

@@ -57,8 +57,7 @@ func (p path) check(set conf.Algorithms) error {
 		return refuseKey(c)
 	}
 	if c := p.firstOutside(set); c != nil {
-		return reason.TLSAlgorithm.Errorf(
-			`the key of %s is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use Ed25519 keys`, //nolint:lll // one piece for grep
+		return reason.TLSAlgorithm.Errorf(`the key of %s is %s, which algorithms = "strict" does not allow; set algorithms = "interop", or use Ed25519 keys`,
 			nameOf(c.RawSubject), conf.KeyType(c.PublicKey))
 	}
 	return nil
@@ -70,8 +69,7 @@ func (p path) checkLength() error {
 	below := 0
 	for _, c := range p[1:] {
 		if c.BasicConstraintsValid && c.MaxPathLen >= 0 && below > c.MaxPathLen {
-			return reason.CertUsage.Errorf(
-				"%s allows %d CAs below it, and the chain has %d; issue the certificate from a CA nearer the root",
+			return reason.CertUsage.Errorf("%s allows %d CAs below it, and the chain has %d; issue the certificate from a CA nearer the root",
 				nameOf(c.RawSubject), c.MaxPathLen, below)
 		}
 		if !selfIssued(c) {
@@ -101,8 +99,7 @@ func checkKeySize(c *x509.Certificate) error {
 }
 
 func refuseKey(c *x509.Certificate) error {
-	return reason.TLSAlgorithm.Errorf(
-		"the key of %s is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits",
+	return reason.TLSAlgorithm.Errorf("the key of %s is %s, which no algorithm set allows; use Ed25519, P-256, P-384, or RSA of %d to %d bits",
 		nameOf(c.RawSubject), conf.KeyType(c.PublicKey), conf.MinRSABits, conf.MaxRSABits)
 }
 
@@ -118,8 +115,7 @@ func checkUsage(leaf *x509.Certificate, ca *conf.CA) error {
 	case hasUsages && !slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageClientAuth):
 		return reason.CertUsage.Errorf(unmarked, nameOf(name))
 	case leaf.KeyUsage != 0 && leaf.KeyUsage&x509.KeyUsageDigitalSignature == 0:
-		return reason.CertUsage.Errorf(
-			"the key of %s is not marked for signing; issue it with keyUsage = digitalSignature", nameOf(name))
+		return reason.CertUsage.Errorf("the key of %s is not marked for signing; issue it with keyUsage = digitalSignature", nameOf(name))
 	}
 	return nil
 }

@@ -14,8 +14,6 @@ import (
 const refreshCure = "replace it (telnetsctl renew, or telnetsctl crl fetch)"
 
 // PointCure is the advice for a certificate that does not name the distribution point of its CA's CRL.
-//
-//nolint:lll // one piece for grep
 const PointCure = "issue certificates that name that distribution point, without a cRLIssuer (step-ca: crlDistributionPoints in the template)"
 
 // Series is a complete CRL with its deltas, or a delta that has no complete
@@ -106,8 +104,7 @@ func (s Series) revokes(c *x509.Certificate) standing {
 func (s Series) judgeFreshness(ca *conf.CA, c *x509.Certificate, now time.Time) standing {
 	state := s.judgeDates(ca, now)
 	if (s.NamesDelta || crl.NamesDelta(c)) && s.LacksDelta(now) {
-		return worse(state, standing{warned, fmt.Sprintf(
-			"the CRL %s has no current delta CRL, so the latest revocations are missed; add one to crls and crl_urls",
+		return worse(state, standing{warned, fmt.Sprintf("the CRL %s has no current delta CRL, so the latest revocations are missed; add one to crls and crl_urls",
 			s.File)})
 	}
 	return state

@@ -61,9 +61,7 @@ func Verify(cfg *conf.Config, chain [][]byte, now time.Time) (Client, error) {
 		if cfg.AllowsAnonymous() {
 			return Client{}, nil
 		}
-		//nolint:lll // one piece for grep
-		return Client{}, reason.CertMissing.Errorf(
-			`the client sent no certificate and no rule is anonymous; connect with one (telnets --identity FILE). A client also withholds one whose key is outside the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
+		return Client{}, reason.CertMissing.Errorf(`the client sent no certificate and no rule is anonymous; connect with one (telnets --identity FILE). A client also withholds one whose key is outside the algorithm set; algorithms = "interop" admits P-256, P-384 and RSA`)
 	}
 	presented, err := parseChain(chain)
 	if len(presented) == 0 {
@@ -147,15 +145,13 @@ func Revoked(cfg *conf.Config, chain [][]byte) error {
 // With an error, it still returns those that it has parsed.
 func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 	if len(chain) > maxChain {
-		return nil, reason.CertUntrusted.Errorf(
-			"the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates",
+		return nil, reason.CertUntrusted.Errorf("the client sent %d certificates, and the limit is %d; send only the leaf and its intermediates",
 			len(chain), maxChain)
 	}
 	var presented []*x509.Certificate
 	for i, der := range chain {
 		if len(der) > maxCertificateSize {
-			return presented, reason.CertUntrusted.Errorf(
-				"certificate %d has %d bytes, and the limit is %d; issue a smaller one",
+			return presented, reason.CertUntrusted.Errorf("certificate %d has %d bytes, and the limit is %d; issue a smaller one",
 				i+1, len(der), maxCertificateSize)
 		}
 		certificate, err := x509.ParseCertificate(der)
@@ -168,8 +164,7 @@ func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
 		}
 		// crypto/x509 ignores such bytes, and anyone can add them to a trusted certificate.
 		if _, rest := unsigned(certificate); !rest.Empty() {
-			return presented, reason.CertUntrusted.Errorf(
-				"certificate %d has bytes after its signature; get it from its CA again", i+1)
+			return presented, reason.CertUntrusted.Errorf("certificate %d has bytes after its signature; get it from its CA again", i+1)
 		}
 		presented = append(presented, certificate)
 		if err := checkKeySize(certificate); err != nil {

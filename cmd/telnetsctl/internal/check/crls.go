@@ -64,7 +64,7 @@ func (c *checker) checkCRLDates(authority *conf.CA, one conf.CRL, refusesNobody 
 	}
 	if lacksOverlap && authority.CRLGrace == 0 && !authority.WarnStale {
 		c.Addf(finding.Warning, authority.Position, `set crl_grace = "15m" in this block`,
-			"the CA of %s seems to publish with no overlap, so its clients are refused at each update until the next fetch", //nolint:lll // one piece for grep
+			"the CA of %s seems to publish with no overlap, so its clients are refused at each update until the next fetch",
 			one.File)
 	}
 }
@@ -79,7 +79,7 @@ func (c *checker) checkPoint(one conf.CRL, all []conf.CRL) {
 	withoutPoint := &x509.Certificate{RawIssuer: one.Issuer.RawSubject}
 	if coversClients(one) && !one.Scope.Includes(withoutPoint) && !slices.ContainsFunc(all, isAnother) {
 		c.Addf(finding.Note, finding.InFile(one.File), trust.PointCure,
-			"the CRL covers only %s; a certificate that names no distribution point, as by step-ca's default, has no CRL", //nolint:lll // one piece for grep
+			"the CRL covers only %s; a certificate that names no distribution point, as by step-ca's default, has no CRL",
 			one.Scope)
 	}
 }
@@ -115,7 +115,7 @@ func (c *checker) checkMiddleCAs() {
 		for _, loose := range trust.LooseEnds(c.cfg, lower) {
 			c.Addf(finding.Warning, lower.Position,
 				"if it is, add each CA between the two to the certificate file of the upper block",
-				"no client_ca holds %q, the issuer of %q; if that is under client_ca %q, a client can avoid that block's deny rules and CRLs", //nolint:lll // one piece for grep
+				"no client_ca holds %q, the issuer of %q; if that is under client_ca %q, a client can avoid that block's deny rules and CRLs",
 				dn.Describe(loose.RawIssuer), dn.Describe(loose.RawSubject), denied[n])
 		}
 	}

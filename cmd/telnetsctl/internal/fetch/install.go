@@ -96,7 +96,7 @@ func (j *Job) replacement(held []byte, fresh []*crl.List) ([]*crl.List, error) {
 	if err != nil && len(held) > 0 {
 		current = crl.Salvage(held, j.authority.Certificates)
 		warnings = append(warnings, fmt.Sprintf(
-			"some or all of the old file was damaged or from a CA that is not in %s, and could not be compared with the new one", //nolint:lll // one piece for grep
+			"some or all of the old file was damaged or from a CA that is not in %s, and could not be compared with the new one",
 			j.authority.CertificateFile))
 	}
 	whole := err == nil
@@ -179,7 +179,7 @@ func (j *Job) checkCover(current, next, others []*crl.List) (warnings []string, 
 		}
 		key := fmt.Sprintf("the old key of %q (serial %x)", certfile.Summarize(orphan).Subject, orphan.SerialNumber)
 		cure := fmt.Sprintf(
-			"keep a current CRL from the old key in another file of crls; if that key has no clients left, take its certificate out of %s", //nolint:lll // one piece for grep
+			"keep a current CRL from the old key in another file of crls; if that key has no clients left, take its certificate out of %s",
 			j.authority.CertificateFile)
 		if j.authority.RefuseMissing {
 			return nil, fmt.Errorf(
@@ -317,7 +317,7 @@ func checkCarriedOver(delta *crl.List, staying []*crl.List) error {
 	})
 	if lost := delta.FinalOutside(staying); lost > 0 {
 		return fmt.Errorf(
-			"the delta CRL is from another key of the CA, and neither it nor a complete CRL in place has %s that the file revokes; %w, or %s", //nolint:lll // one piece for grep
+			"the delta CRL is from another key of the CA, and neither it nor a complete CRL in place has %s that the file revokes; %w, or %s",
 			report.Count(lost, "serial"), errBaseTooOld, anotherFile)
 	}
 	return nil
