@@ -122,12 +122,13 @@ func (l *liar) inOrder(honest link.Message) (sent []link.Message) {
 	}
 	for len(l.order) > 0 {
 		is := func(m link.Message) bool { return fmt.Sprintf("%T", m) == "*link."+l.order[0] }
-		if is(honest) {
+		switch {
+		case is(honest):
 			sent, honest = append(sent, honest), nil
-		} else if honest != nil || l.honestIsDone {
+		case honest != nil, l.honestIsDone:
 			sent = append(sent, empty[slices.IndexFunc(empty, is)])
-		} else {
-			break
+		default:
+			return sent // The honest gateway is yet to speak.
 		}
 		l.honestIsDone = l.honestIsDone || is(&link.Terminal{})
 		l.order = l.order[1:]
