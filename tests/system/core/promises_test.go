@@ -77,7 +77,7 @@ func forgeRecordsAndSessions(t *testing.T, h *hosttest.Host, _ *pki.Cert, _ *kit
 	h.Until("journalctl TELNETS_ACCOUNT=forged | grep forged")
 	kit.Equal(t, h.Succeeds("telnetsctl log --last 100 | grep -i -e forged -e 00000000000000ff"), false)
 
-	// This is how a monitor lists itself when the state folder is full.
+	// This is how a monitor of 3f53358 listed itself when the state folder was full. Nothing looks for that now.
 	name := sha256.Sum256([]byte("/run/telnetsd"))
 	h.WriteFile("/run/forge.py", fmt.Appendf(nil, `import fcntl, os, sys
 fd = os.memfd_create("telnetsd-connection-%x")
@@ -86,10 +86,10 @@ os.write(fd, b'{"connection":"00000000000000ff","pid":%%d,"launched":true,"accou
 print("ready", flush=True)
 sys.stdin.read()
 `, name[:8]), 0o644)
-	for account, believed := range map[string]bool{"bob": false, "root": true} {
+	for _, account := range []string{"bob", "root"} {
 		forger := h.Spawn("setpriv --reuid " + account + " python3 /run/forge.py")
 		forger.Expect("ready")
-		kit.Equal(t, strings.Contains(h.Run("telnetsctl sessions"), "forged"), believed)
+		kit.Equal(t, strings.Contains(h.Run("telnetsctl sessions"), "forged"), false)
 		forger.CloseInput()
 		forger.ExpectClose()
 	}
