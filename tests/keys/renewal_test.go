@@ -65,7 +65,7 @@ func TestIdentityCommandRunsOnceForTenClients(t *testing.T) {
 		var clients []*kit.Process
 		for range 10 {
 			clients = append(clients, s.start("telnets", "probe", "--json", "--timeout", "60s", "-i", name, s.Address,
-				"--identity-command", "until [ -s go ]; do sleep 0.05; done; "+c.command))
+				"--identity-command", "until [ -s go ] || [ ! -d \"$PWD\" ]; do sleep 0.05; done; "+c.command))
 		}
 		kit.Eventually(t, "nine clients to wait", func() bool {
 			waiting := 0

@@ -55,6 +55,8 @@ func (h *Host) Client(cert *pki.Cert) kit.Client { return kit.NewClient(h.CA, ce
 // StartXinetd enables the shipped xinetd entry and starts xinetd.
 func (h *Host) StartXinetd() {
 	h.t.Helper()
-	h.Run(`sed -i '/^\sdisable/s/yes/no/' /etc/xinetd.d/telnetsd; systemctl restart xinetd`)
+	h.Run(`sed -i '/^\sdisable/s/yes/no/' /etc/xinetd.d/telnetsd
+		systemctl reset-failed xinetd || true # systemd allows only five starts in ten seconds.
+		systemctl restart xinetd`)
 	h.Until("ss -Hltnp sport = :992 | grep xinetd")
 }
