@@ -44,6 +44,10 @@ func (c *connection) close(cause error) {
 		c.gateway.awaitExit(gateway.ExitTimeout)
 		c.gateway.Reap()
 	}
+	// A thread that is stuck in a mount can keep this process, and so its slot, from going.
+	if c.charges.source != nil {
+		c.charges.source.Release()
+	}
 	c.trail.flush()
 }
 

@@ -36,12 +36,18 @@ func TestACRLThatHangsRefusesOnlyItsOwnClients(t *testing.T) {
 	_, _ = connect("guest.pem").Drain()
 	refusal := h.WaitRecord(func(r kit.Record) bool { return r.Reason == "crl_missing" })
 	kit.Contains(t, refusal.Detail, "/mnt/other.crl does not answer")
-	kit.Contains(t, h.Run("! telnetsctl check"), "/mnt/other.crl does not answer")
+	// The kernel lets no process go that has queued up behind another one's lookup, such as the watcher's.
+	h.Run("systemd-run --quiet --property StandardOutput=file:/root/report telnetsctl check")
+	kit.Contains(t, h.Until("grep -q '1 error' report && cat report"), "/mnt/other.crl does not answer")
 	kit.Contains(t, h.Run("telnetsctl sessions"), "CN=guest", "CN=alice")
 
 	kit.Contains(t, h.Run("telnetsctl revoke alice"), "Ended 1 open session")
 	alice.Expect(revoked)
 	h.Until("journalctl -t telnetsd | grep 'sessions " + id + ": .*/mnt/other.crl does not answer'")
+
+	// The watcher is stuck in the mount by now. A refused client's monitor that is stuck behind it keeps no slot.
+	_, _ = connect("guest.pem").Drain()
+	h.Until(`! grep ":$(stat -c %i /run/telnetsd/slots) " /proc/locks`)
 	alive(t, earlier.Session)
 	h.Run("telnetsctl kill " + id)
 	earlier.Expect("closed by the administrator")
