@@ -50,7 +50,8 @@ func TestUnauthenticatedLimits(t *testing.T) {
 	expectKnock(t, server, "127.0.0.3", "too_many_unauthenticated")
 
 	kit.Check(t, syscall.Kill(victim, syscall.SIGKILL))
-	gone(t, victim)
+	// A process shows as a zombie while its other threads still hold its locks.
+	kit.Eventually(t, "the monitor to be reaped", func() bool { return syscall.Kill(victim, 0) != nil })
 	expectKnock(t, server, "127.0.0.1", "ok")
 }
 

@@ -43,9 +43,9 @@ func vanish(t *testing.T, conn net.Conn) {
 	t.Helper()
 	raw, err := conn.(*net.TCPConn).SyscallConn()
 	kit.Check(t, err)
-	dropAll := unix.SockFprog{Len: 1, Filter: &unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}}
+	// No packet has so high a TTL. Unlike a socket filter, this needs no privilege.
 	kit.Check(t, raw.Control(func(fd uintptr) {
-		kit.Check(t, unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &dropAll))
+		kit.Check(t, unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MINTTL, 255))
 	}))
 }
 
