@@ -4,6 +4,12 @@
 //
 //	standin --config FILE      serve a connection; "lie" beside FILE names the lie
 //	standin probe|free CALL    make a system call inside or outside the sandbox
+//
+// As in telnetsd, the runtime must make no call of its own that the sandbox forbids.
+//
+//go:debug containermaxprocs=0
+//go:debug updatemaxprocs=0
+//go:debug decoratemappings=0
 package main
 
 import (
