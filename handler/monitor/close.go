@@ -83,9 +83,11 @@ func (c *connection) recordRefusal(why *reason.Error) {
 func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.Error {
 	g := c.gateway
 	end := &link.End{Farewell: farewell, Ending: c.ending(why), Patient: why.Code == reason.ShellExit}
-	patience := farewellTime
+	// A withdrawal often comes twice, from the tool and from the watcher. The first cause stands,
+	// and the second must not cut the farewell short.
+	patience, interrupts := farewellTime, chan error(nil)
 	if end.Patient {
-		patience = c.drainTime()
+		patience, interrupts = c.drainTime(), c.interrupts
 	}
 	if g.closed == nil {
 		g.send(end)
@@ -101,10 +103,8 @@ func (c *connection) dismissGateway(why *reason.Error, farewell string) *reason.
 			g.closed, _ = m.(*link.Closed)
 			continue
 		case <-overdue:
-		case interruption := <-c.interrupts:
-			if end.Patient { // Any other first cause stands.
-				why = c.explain(interruption)
-			}
+		case interruption := <-interrupts:
+			why = c.explain(interruption)
 		}
 		break
 	}

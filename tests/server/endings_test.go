@@ -29,6 +29,11 @@ func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
 			_, _ = e.session.Conn.NetConn().Write([]byte("\x17\x03\x03\x00\x20" + strings.Repeat("x", 32)))
 		}},
 		{"SIGTERM", "shutdown", "shutting down", func(e ending) { signal(e.monitor, syscall.SIGTERM) }},
+		{"two signals at once", "shutdown", "shutting down", func(e ending) {
+			for _, s := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGCONT} {
+				signal(e.monitor, s)
+			}
+		}},
 		{"killed gateway", "gateway_failed", "", func(e ending) { signal(e.gateway, syscall.SIGKILL) }},
 		{"killed monitor", "killed", "", func(e ending) { signal(e.monitor, syscall.SIGKILL) }},
 	} {
