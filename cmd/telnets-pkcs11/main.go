@@ -47,9 +47,9 @@ func serve(request token.Request) error {
 	if err != nil {
 		return err
 	}
-	go exitWithCaller()
 	runtime.LockOSThread() // Some modules expect every call on one thread.
 	s := &session{request: request, replies: json.NewEncoder(replies)}
+	go s.exitWithCaller()
 	if request.Stored != nil {
 		return s.serveStored()
 	}
@@ -77,8 +77,16 @@ func takeOutput() (*os.File, error) {
 }
 
 // exitWithCaller keeps a hung module from outliving a caller that was killed.
-func exitWithCaller() {
+func (s *session) exitWithCaller() {
 	_, _ = io.CopyN(io.Discard, os.Stdin, token.MaxMessage)
+	s.abandon()
+}
+
+// abandon exits while the module may still be at work.
+func (s *session) abandon() {
+	if unlock := s.unlock.Load(); unlock != nil {
+		(*unlock)()
+	}
 	os.Exit(1)
 }
 

@@ -35,6 +35,10 @@ const (
 	refusedSuffix = ".refused"
 )
 
+// releaseLimit is how long the lock is kept for a module that is being released. The
+// caller kills the helper a second after its reply, and nothing could unlock after that.
+const releaseLimit = 750 * time.Millisecond
+
 // pinLock is the sole right to present a PIN to a module.
 type pinLock struct {
 	folder *safepath.Folder // of the marks; nil if there is no room for it
@@ -80,14 +84,23 @@ func flock(file *os.File) error {
 	}
 }
 
-// Close releases the lock, even if the module has forked a process that shares the descriptor.
+// unlock releases the lock. Exiting is not enough: a process that the module has
+// forked, or a thread that is stuck in a driver, would keep the descriptor open.
+func (l *pinLock) unlock() {
+	if raw, err := l.file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _ = unix.Flock(int(fd), unix.LOCK_UN) }) // It fails after Close.
+	}
+}
+
+// Close releases the lock and its files.
 func (l *pinLock) Close() {
-	_ = unix.Flock(int(l.file.Fd()), unix.LOCK_UN)
+	l.unlock()
 	l.file.Close()
 	l.folder.Close()
 }
 
-// serveStored is serve for a request with a stored PIN. It holds the lock until the token is released.
+// serveStored is serve for a request with a stored PIN. It holds the lock until the
+// token is released, or that is overdue.
 func (s *session) serveStored() error {
 	stored := s.request.Stored
 	lock, err := lockPIN(s.request.Module, stored)
@@ -95,13 +108,16 @@ func (s *session) serveStored() error {
 		return s.answer(err)
 	}
 	defer lock.Close()
-	defer s.release()
+	s.unlock.Store(new(lock.unlock))
+	defer func() {
+		defer time.AfterFunc(releaseLimit, lock.unlock).Stop()
+		s.release()
+	}()
 	// The caller cannot tell when the wait for the lock is over, so the token's time is kept here.
 	overdue := time.AfterFunc(stored.Limit, func() {
 		fault := token.Overdue(s.request.Module, stored.Limit)
 		_ = s.replies.Encode(token.Reply{Fault: fault.Error(), Verdict: token.PINInDoubt})
-		_ = unix.Flock(int(lock.file.Fd()), unix.LOCK_UN) // A thread that is stuck in a driver would keep it.
-		os.Exit(1)
+		s.abandon()
 	})
 	err = lock.work(s)
 	if !overdue.Stop() {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/miekg/pkcs11"
 
@@ -23,6 +24,7 @@ type session struct {
 	reply   token.Reply
 	replies *json.Encoder
 	uri     *tokenuri.URI
+	unlock  atomic.Pointer[func()] // releases the lock of a stored PIN, once that is held
 
 	module *pkcs11.Ctx // nil until it is initialized
 	handle pkcs11.SessionHandle

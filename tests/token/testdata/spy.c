@@ -27,9 +27,27 @@ static int fault(const char *name) {
 	return strcmp(word, name) == 0;
 }
 
+static int exists_at_home(const char *name) {
+	FILE *file = open_at_home(name, "r");
+	return file && fclose(file) == 0;
+}
+
+/* A child keeps the descriptors open, as a thread that is stuck in a driver would.
+ * It lasts for as long as $HOME/fork does, and for two minutes at most. */
+static void share_descriptors(void) {
+	if (!exists_at_home("fork") || fork() != 0)
+		return;
+	for (int standard = 0; standard < 3; standard++)
+		close(standard);
+	for (int look = 0; look < 1200 && exists_at_home("fork"); look++)
+		usleep(100000);
+	_exit(0);
+}
+
 static void hang_on(const char *name) {
 	if (!fault(name))
 		return;
+	share_descriptors();
 	FILE *file = open_at_home("hung", "w");
 	fprintf(file, "%d\n", getpid());
 	fclose(file);
