@@ -44,10 +44,17 @@ func (p *Plan) Register(flags *flag.FlagSet) (names []string) {
 // them: the file of a --then-login says nothing about the first login's.
 func (p *Plan) EndCommandLine() (undecided []string) {
 	p.fromHost = true
-	if p.given.file == "" {
+	if p.given.file == "" || p.fileIsForLater() {
 		return []string{"password-file"}
 	}
 	return nil
+}
+
+// fileIsForLater reports whether the command line's only login that could use the
+// file is a --then-login, as in "--password-file pw --then-login root".
+func (p *Plan) fileIsForLater() bool {
+	return p.given.user == "" &&
+		slices.ContainsFunc(p.steps, func(s Step) bool { return s.action == thenLogin && s.file == "" })
 }
 
 // User returns the value of --login.
@@ -121,6 +128,9 @@ func (p *Plan) withLogins(steps []Step, user string) []Step {
 		common = cmp.Or(append(files, p.ofHost.file)...)
 	}
 	first := Step{action: thenLogin, text: user, file: cmp.Or(p.given.file, p.ofHost.file)}
+	if p.fileIsForLater() {
+		first.file = cmp.Or(p.ofHost.file, first.file)
+	}
 
 	// A file with no --login is for a device that asks for no name, unless it is
 	// for a --then-login: one that lacks a file, or that no command leads to.

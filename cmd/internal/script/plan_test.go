@@ -22,6 +22,10 @@ func TestEachLoginGetsItsOwnPassword(t *testing.T) {
 		{"login=al password-file=outer", "--password-file other " + inner, "al:other root:inner"},
 		{"password-file=outer", "--press enter --then-login root --password-file inner", "root:inner"},
 		{"", "--then-login a --then-login b --password-file b --then-login c --password-file c", "a:asked b:b c:c"},
+		{"login=al password-file=outer", "--password-file inner --send hop --then-login root", "al:outer root:inner"},
+		{"login=al password-file=outer", "--password-file other --send id", "al:other"},
+		{"password-file=outer", "--password-file inner --send hop --then-login root", "root:inner"},
+		{"login=al password-file=outer", "--login bo --password-file bo --send hop --then-login root", "bo:bo root:bo"},
 		// A single file serves every login.
 		{"", "--login al " + inner, "al:inner root:inner"},
 		{"login=al password-file=outer", "--send hop --then-login root", "al:outer root:outer"},
