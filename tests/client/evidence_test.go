@@ -83,6 +83,24 @@ func TestProbeWaitsForARefusalBehindABanner(t *testing.T) {
 	})
 }
 
+func TestProbeTakesNoBannerForAnAdmission(t *testing.T) {
+	type greeting struct {
+		text, limit string
+		status      int
+	}
+	together(t, map[string]greeting{
+		"a refusal may follow": {"Authorised users only\r\n", "2s", exitConnectTimeout},
+		"none has followed":    {"Authorised users only\r\n", "10s", exitOK},
+		"a prompt":             {"Authorised users only\r\n$ ", "2s", exitOK},
+	}, steady(func(t testing.TB, c greeting) {
+		cert := pki.NewCA("ca").Server()
+		config := TLS(cert)
+		config.NextProtos = []string{"telnets-early/1"}
+		server := Listen(t, config).Serve(func(p *Peer) { p.Say(c.text) })
+		run(t, kit.NewDir(t), "probe", "--pin", cert.Pin(), "--timeout", c.limit, server.Address).exits(c.status)
+	}))
+}
+
 // tellEnding reports the reason to a client that has asked for it, and closes.
 func tellEnding(p *Peer, reason string) {
 	p.Await(DO + NewEnviron)

@@ -183,11 +183,13 @@ func readBanner(ctx context.Context, conn *client.Conn, dialTime time.Duration) 
 		}
 		data, err := Listen(ctx, conn, patience)
 		answered := conn.Stats().BytesReceived > 0
+		// telnetsd negotiates, and shows a banner, before it has judged the account.
+		undecided := isTelnetsd && (!hasText || prompt.LastLine(banner).Text == "" && time.Since(began) < greetingPatience)
 		switch {
 		case errors.Is(err, ErrSilence) && isTelnetsd && !answered:
 			continue // telnetsd always answers, so it has not decided yet.
-		case errors.Is(err, context.DeadlineExceeded) && state != nil && (!answered || isTelnetsd && !hasText):
-			return banner, errNoSign // telnetsd negotiates before it has judged the account.
+		case errors.Is(err, context.DeadlineExceeded) && state != nil && (!answered || undecided):
+			return banner, errNoSign
 		case errors.Is(err, ErrSilence), errors.Is(err, context.DeadlineExceeded):
 			return banner, nil
 		case err != nil:
