@@ -73,7 +73,7 @@ func (o *Options) prepare(ctx context.Context) error {
 	}
 	o.TLS = cmp.Or(o.TLS, &tls.Config{}).Clone()
 	if err := o.PrepareTLS(ctx, o.TLS); err != nil {
-		return ErrTLS.because(err)
+		return connectError(ErrTLS, err)
 	}
 	return nil
 }

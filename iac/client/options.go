@@ -35,7 +35,8 @@ type Options struct {
 	DialContext func(ctx context.Context, network, address string) (net.Conn, error)
 	// PrepareTLS, if set, may change the copy of TLS that one connection will use,
 	// as for a certificate that was renewed. It runs before ConnectTimeout starts.
-	// If it fails, nothing is dialed, and the error has the class [ErrTLS].
+	// If it fails, nothing is dialed, and the error has the class [ErrTLS], unless
+	// it is the end of the context.
 	PrepareTLS func(ctx context.Context, config *tls.Config) error
 	// KeepAlive, if positive, makes a [Conn] send a Telnet NOP whenever nothing has
 	// been sent or received for that long. Unlike TCP's own keep-alive, a NOP

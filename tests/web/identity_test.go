@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	. "telnetsd/tests/client/scripted" //nolint:revive // wire bytes read best unqualified
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
 )
@@ -31,4 +32,14 @@ func TestEachConnectionUsesTheIdentityAsItIsNow(t *testing.T) {
 		b.call("POST", route, fields(server.Address, `, "username": "a", "password": "b"`)).fails(http.StatusBadGateway, "expired on")
 	}
 	presents("alice", "&mode=terminal&accepted=1", 1)
+}
+
+func TestTimeThatEndsWhileTheIdentityIsReadIsATimeout(t *testing.T) {
+	t.Parallel()
+	host, dir := MuteAddress(t), kit.NewDir(t)
+	dir.Write("alice.pem", pki.NewCA("ca").Client("alice").IdentityPEM())
+	b := startBridge(t, dir, "-i", "alice.pem", "--timeout", "1ns", host)
+	for _, route := range []string{connectRoute, negotiateRoute, loginRoute} {
+		b.call("POST", route, fields(host, `, "username": "a", "password": "b"`)).fails(http.StatusGatewayTimeout, "in time")
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -64,10 +65,12 @@ func (s *source) loadWithin(ctx context.Context) (bundle, error) {
 	}()
 	select {
 	case err := <-done:
-		return own, err
+		if err == nil || !errors.Is(err, ctx.Err()) {
+			return own, err
+		}
 	case <-ctx.Done():
-		return bundle{}, errors.New("our identity was not ready in time; look at the client's terminal")
 	}
+	return bundle{}, fmt.Errorf("our identity was not ready in time (%w); look at the client's terminal", ctx.Err())
 }
 
 // load returns an identity that is within its dates, or the zero bundle if the
