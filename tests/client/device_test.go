@@ -117,35 +117,19 @@ func TestNothingIsSentBeforeTheNegotiation(t *testing.T) {
 }
 
 func TestPagersAreAnsweredAndRemoved(t *testing.T) {
-	type pager struct{ prompt, key, wipe string }
-	back := func(n int) string { return strings.Repeat("\b", n) + strings.Repeat(" ", n) + strings.Repeat("\b", n) }
-	together(t, map[string]pager{
-		"FRR":      {" --More-- \x00", " ", back(10) + "\x00"},
-		"ASA":      {"<--- More --->", " ", "\r              \r"},
-		"Junos":    {"---(more 45%)---", " ", "\r                    \r"},
-		"Huawei":   {"  ---- More ----", " ", "\x1b[42D" + strings.Repeat(" ", 42) + "\x1b[42D"},
-		"SmartAX":  {"---- More ( Press 'Q' to break ) ----", " ", "\x1b[37D     \x1b[37D"},
-		"ProCurve": {"-- MORE --, next page: Space, next line: Enter, quit: Control-C", " ", "\x1b[2K\x1b[1G"},
-		"more":     {"\x1b[7m--More--(12%)\x1b[27m", " ", "\r\x1b[K"},
-		"Netgear":  {"--More-- or (q)uit", " ", "\r\n"},
-		"Cisco SG": {"\x1b[0mMore: <space>,  Quit: q or CTRL+Z, One line: <return> ", " ", "\r   \r"},
-		"TP-Link":  {"Press any key to continue (Q to quit)", " ", "\x00\r     \r"},
-		"D-Link":   {"CTRL+C ESC q Quit SPACE n Next Page ENTER Next Entry a All ", " ", "\r\x1b[K"},
-		"Edgecore": {"--- [Space] Next page, [Enter] Next line, [A] All, Others to exit ---", " ", "\r\x1b[K"},
-		"Ubiquoss": {"....press ENTER to next line, CTRL_C to quit, other key to next page....", " ", "\r\n"},
-		"WLC":      {"Press Enter to continue or <ctrl-z> to abort", "\r\n", "\r\n"},
-		"less":     {"\x1b[7mlines 1-23 \x1b[27m\x1b[K", " ", "\r\x1b[K"},
-		"its end":  {"lines 24-40/40 (END) ", "q", "\r\x1b[K"},
-	}, steady(func(t testing.TB, c pager) {
+	pagers := Pagers()
+	pagers["its last lines"] = Pager{Prompt: "lines 24-40/40 (END) ", Key: "q", Wipe: "\r\x1b[K"}
+	together(t, pagers, steady(func(t testing.TB, c Pager) {
+		key := strings.ReplaceAll(c.Key, "\r", "\r\n")
 		got := scripts(t, func(p *Peer) {
 			p.Say("sw>")
 			p.Want("list\r\n")
-			p.Say("list\r\none\r\n" + c.prompt)
-			p.Want(c.key)
-			p.Dribble(c.wipe + "  two\r\n")
-			p.Say(c.prompt)
-			p.Want(c.key)
-			p.Say(c.wipe + "three\r\nsw>")
+			p.Say("list\r\none\r\n" + c.Prompt)
+			p.Want(key)
+			p.Dribble(c.Wipe + "  two\r\n")
+			p.Say(c.Prompt)
+			p.Want(key)
+			p.Say(c.Wipe + "three\r\nsw>")
 			p.Want("next\r\n")
 			p.Say("bye>")
 		}, "--send", "list", "--send", "next", "--expect", `>$`).exits(exitOK)

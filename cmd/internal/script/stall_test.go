@@ -10,6 +10,7 @@ import (
 
 	"telnetsd/cmd/internal/script"
 	"telnetsd/iac/client"
+	"telnetsd/tests/client/scripted"
 )
 
 // stallAt is a splitter that stalls once, before the byte at the offset.
@@ -47,28 +48,11 @@ func runStalled(t *testing.T, scenarios map[string]scenario) {
 func TestStallInAPager(t *testing.T) {
 	back := strings.Repeat("\b", 10)
 	cases := map[string]scenario{}
-	for name, c := range map[string]struct{ prompt, key, wipe string }{
-		"FRR":      {" --More-- \x00", " ", back + "          " + back + "\x00"},
-		"ASA":      {"<--- More --->", " ", "\r              \r"},
-		"Junos":    {"---(more 45%)---", " ", "\r       \r"},
-		"Huawei":   {"  ---- More ----", " ", "\x1b[42D   \x1b[42D"},
-		"SmartAX":  {"---- More ( Press 'Q' to break ) ----", " ", "\x1b[37D     \x1b[37D"},
-		"ProCurve": {"-- MORE --, next page: Space, next line: Enter, quit: Control-C", " ", "\x1b[2K\x1b[1G"},
-		"more":     {"\x1b[7m--More--(12%)\x1b[27m", " ", "\r\x1b[K"},
-		"Netgear":  {"--More-- or (q)uit", " ", "\r\n"},
-		"Cisco SG": {"\x1b[0mMore: <space>,  Quit: q or CTRL+Z, One line: <return> ", " ", "\r   \r"},
-		"TP-Link":  {"Press any key to continue (Q to quit)", " ", "\x00\r     \r"},
-		"D-Link":   {"CTRL+C ESC q Quit SPACE n Next Page ENTER Next Entry a All ", " ", "\r\x1b[K"},
-		"Edgecore": {"--- [Space] Next page, [Enter] Next line, [A] All, Others to exit ---", " ", "\r\x1b[K"},
-		"Ubiquoss": {"....press ENTER to next line, CTRL_C to quit, other key to next page....", " ", "\r\n"},
-		"WLC":      {"Press Enter to continue or <ctrl-z> to abort", "\r", "\r\n"},
-		"less":     {"\x1b[7mlines 1-23 \x1b[27m\x1b[K", " ", "\r\x1b[K"},
-		"its end":  {"(END) ", "q", "\r\x1b[K"},
-	} {
+	for name, c := range scripted.Pagers() {
 		cases[name] = scenario{
 			args: "--send|show|--send|next|--expect|>$",
-			device: answers("sw>", say("one\r\n"+c.prompt), want(c.key), say(c.wipe+"  two\r\n"+c.prompt), want(c.key),
-				say(c.wipe+"three\r\nsw>"), want("next\r"), say("\r\nsw>")),
+			device: answers("sw>", say("one\r\n"+c.Prompt), want(c.Key), say(c.Wipe+"  two\r\n"+c.Prompt), want(c.Key),
+				say(c.Wipe+"three\r\nsw>"), want("next\r"), say("\r\nsw>")),
 			output: "sw>show\r\none\r\n  two\r\nthree\r\nsw>\r\nsw>",
 		}
 	}
