@@ -158,8 +158,10 @@ func (r *Redactor) removeFragment() {
 	}
 }
 
-// endsEcho reports whether the rest of a line is blank or a log message.
+// endsEcho reports whether the rest of a line is blank or a log message. An echo
+// of Enter may be a bare CR, behind which the line starts anew.
 func endsEcho(rest []byte) bool {
+	rest, _, _ = bytes.Cut(rest, []byte("\r"))
 	if at := prompt.LogStart(rest); at >= 0 {
 		rest = rest[:at]
 	}

@@ -96,6 +96,9 @@ func (m *Memory) Doubts(line Line) bool {
 // KnowsShell reports whether any line has looked like a shell's prompt.
 func (m *Memory) KnowsShell() bool { return len(m.shells) > 0 }
 
+// KnowsName reports whether the latest prompt of a shell had a name in it.
+func (m *Memory) KnowsName() bool { return m.KnowsShell() && m.shells[len(m.shells)-1].Named() }
+
 // Familiar reports whether the line is like a shell's prompt that has been met.
 // Its last character alone proves little, since output can pause anywhere.
 func (m *Memory) Familiar(line Line) bool {

@@ -47,8 +47,9 @@ const (
 	remark = `( ?[(\[][^:]*[)\]])?`
 	// request begins a line that asks for something, even if it ends like a shell's prompt.
 	request = `^(please )?(enter|input|type) ([\w']+ )*`
-	// choices is such as "[Y/N]", "(yes or no)" or "[confirm]".
-	choices = `[(\[<] ?(y(es)? ?([/|,]|or) ?no?|no? ?([/|,]|or) ?y(es)?)\b[^)\]>]*[)\]>]+|\by(es)?(/| or )no?|` +
+	// choices is such as "[Y/N]", "(yes or no)", "[yes]/no", "(Y)es/(N)o" or "[confirm]".
+	choices = `[(\[<] ?(y(es)? ?([/|,]|or) ?no?|no? ?([/|,]|or) ?y(es)?)\b[^)\]>]*[)\]>]+|` +
+		`\by[)\]]?(es\]?)?( ?[/|] ?|,? or )[(\[]?n[)\]]?(o\]?)?|` +
 		`\[y\]es\W+(or )?\[?n\]o|\S ?\[(y|n|yes|no|confirm)\]`
 )
 

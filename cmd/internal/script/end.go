@@ -40,6 +40,12 @@ func (r *runner) readAfterMatch() error {
 		if r.wipe.Due || meantPrompt && !r.prompts.Knows(line) {
 			pause = max(pause, r.fitted(typeAheadPause))
 		}
+		// A shell that has shown its name is unlikely to end at a bare sign, or at no prompt.
+		promptDue := meantPrompt && r.prompts.KnowsName() && !r.prompts.Knows(line) &&
+			(!line.Waits() || !line.Spaced && !line.Named())
+		if promptDue {
+			pause = max(pause, r.fitted(latePause))
+		}
 		if end < len(r.shown) && r.since(began) >= longHoldPause {
 			return nil // Only log messages have followed the prompt, and they may never pause.
 		}
@@ -47,13 +53,19 @@ func (r *runner) readAfterMatch() error {
 			r.Warn("the output has not stopped since the last --expect matched, so its end is missing")
 			return nil
 		}
-		switch _, err := r.awaitSilence(pause); {
+		_, err := r.awaitSilence(pause)
+		switch silent := errors.Is(err, ErrSilence); {
 		case err == nil:
-		case meantPrompt && !errors.Is(err, ErrSilence) && !r.closedInOrder(err):
+			continue
+		case silent && promptDue:
+			r.Warn("the last --expect matched a line that is unlike the prompt, so output may be missing; name the prompt")
+		case silent, r.closedInOrder(err):
+		case meantPrompt:
 			return err
-		default:
-			return nil
+		case r.transcript.err == nil && !line.Waits() && !r.prompts.Knows(line):
+			r.Warn("the session ended soon after the last --expect matched, so the end of the output may be missing")
 		}
+		return nil
 	}
 }
 

@@ -145,6 +145,21 @@ func TestSuccessMeansAllOfTheOutput(t *testing.T) {
 		"a crash within it": {
 			args: "--send|show", device: answers("r1#", append(building, say("half"), crash)...), err: client.ErrRemoteClosed,
 		},
+		"a long stall behind a lone #": {
+			args: "--send|show|--expect|#$", device: answers("r1#", say("#"), sleep(6), say("\r\nend\r\nr1#")),
+			output: "r1#show\r\n#\r\nend\r\nr1#",
+		},
+		"a long stall below a lone #": {
+			args: "--send|show|--expect|#", device: answers("r1#", say("#\r\n"), sleep(6), say("end\r\nr1#")),
+			output: "r1#show\r\n#\r\nend\r\nr1#",
+		},
+		"nothing behind a lone #":  {args: "--send|show|--expect|#$", device: answers("r1#", say("#")), warns: true},
+		"a shell with no name":     {args: "--send|show|--expect|# $", device: answers("al$ ", say("# ")), within: 2 * time.Second},
+		"a device with no name":    {args: "--send|show|--expect|#$", device: answers(">", say("#")), within: 2 * time.Second},
+		"a crash behind the match": {args: "--send|show|--expect|one", device: answers("r1#", say("one\r\ntw"), crash), warns: true},
+		"the time runs out behind the match": {
+			args: "--send|show|--expect|one", device: answers("r1#", sleep(29), say("one\r\n"), chatter(".")), warns: true,
+		},
 		"a reload": {args: "--send|show", device: answers("r1#", say("Reloading\r\n")), warns: true},
 		"a late error": {
 			args: "--fail-on|^ERROR|--send|show", device: answers("r1#", sleep(20), say("ERROR\r\nr1#")), err: script.ErrFailOn,
@@ -188,7 +203,8 @@ func TestYesOrNoIsNoPasswordPrompt(t *testing.T) {
 	for _, question := range []string{
 		"Change the password? [Y/N]:", "The password needs to be changed. Change now? [Y/N]: ", "Change password (yes/no) [n]: ",
 		"Do you want to change the password?:", "Do you want to change your password (Y/N)[N] ?", "Keep the password? [yes]: ",
-		"Save the code? (y or n): ", "Change the password? [Y/N]:\r\n" + logLine,
+		"Change password? (Y)es/(N)o: ", "The password is weak, continue? [yes]/no: ", "Modify the password? [Y]/N:",
+		"Change the password? y|n: ", "Save the code? (y or n): ", "Change the password? [Y/N]:\r\n" + logLine,
 	} {
 		cases["after a login, "+question] = scenario{
 			args:   "--login|al|--send|n|--expect|#$",
@@ -212,7 +228,7 @@ func TestEchoOfASecretIsRemoved(t *testing.T) {
 		for _, echo := range []string{
 			"<>\r\n", "\r\n" + logLine + "<>\r\n", logLine + "<>\r\n", "\r\n%SYS-5-RELOAD: soon <>\r\n", "\r\nusb 1-1: new device\r\n<>\r\n",
 			"<\r\n" + logLine + ">\r\n", "<" + kernel + ">\r\n", "<\r\n" + logLine + "Password: <>\r\n", "\r\n" + logLine + "<>" + kernel,
-			"<\r\nusb 1-1: new device\r\n>\r\n",
+			"<\r\nusb 1-1: new device\r\n>\r\n", "\r\n" + logLine + "<>\r",
 		} {
 			said := strings.NewReplacer("<", secret[:3], ">", secret[3:]).Replace(echo)
 			cases[secret+" "+echo] = scenario{
