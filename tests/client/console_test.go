@@ -49,11 +49,13 @@ func TestConsoleThatLogsAndAsks(t *testing.T) {
 
 func TestEchoedPasswordIsNotInTheLog(t *testing.T) {
 	t.Parallel()
-	dir := kit.NewDir(t)
-	dir.Write("password", []byte("open sesame\n"))
-	server := Listen(t, nil).Serve(exchange("Password: ", "open sesame\r\n", "\r\n"+logMessage+"open sesame\r\nsw#"))
-	run(t, dir, "script", "--plain", "--log", "log", "--password-file", "password", server.Address).exits(exitOK)
-	kit.Equal(t, dir.Read("log"), "Password: \r\n"+logMessage+"\r\nsw#")
+	steadily(t, func(t testing.TB) {
+		dir := kit.NewDir(t)
+		dir.Write("password", []byte("open sesame\n"))
+		server := Listen(t, nil).Serve(exchange("Password: ", "open sesame\r\n", "\r\n"+logMessage+"open sesame\r\nsw#"))
+		run(t, dir, "script", "--plain", "--log", "log", "--password-file", "password", server.Address).exits(exitOK)
+		kit.Equal(t, dir.Read("log"), "Password: \r\n"+logMessage+"\r\nsw#")
+	})
 }
 
 func TestHostsLoginKeepsItsOwnPassword(t *testing.T) {

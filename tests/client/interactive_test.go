@@ -45,6 +45,7 @@ func TestInteractiveShell(t *testing.T) {
 	if got := program.Run("stty size"); got != "24 80" {
 		t.Errorf("size %q", got)
 	}
+	program.ExpectMatch(`[$#] $`) // Just before its prompt, bash sets the size that it has read.
 	program.SetWindow(132, 43)
 	kit.Eventually(t, "the new size", func() bool { return program.Run("stty size") == "43 132" })
 

@@ -89,16 +89,18 @@ func TestEndOfInputIsTypedAgainAndNeverAHalfClose(t *testing.T) {
 
 func TestSlowReaderLosesNothingToAServerThatHasClosed(t *testing.T) {
 	t.Parallel()
-	// More than the pipe and the client's buffers hold, so some waits at the server.
-	output := strings.Repeat("a line\r\n", 100_000)
-	server := Listen(t, nil).Serve(func(p *Peer) { p.Say(output); p.Close() })
-	program := kit.Spawn(t, telnets(t, kit.NewDir(t), "--plain", server.Address))
-	program.Expect("a line")
-	program.CloseInput()
-	time.Sleep(2 * time.Second) // the stall under test
-	if program.ExpectClose(); program.Text() != output || program.Wait() != exitOK {
-		t.Errorf("%d of %d bytes arrived", len(program.Text()), len(output))
-	}
+	steadily(t, func(t testing.TB) {
+		// More than the pipe and the client's buffers hold, so some waits at the server.
+		output := strings.Repeat("a line\r\n", 100_000)
+		server := Listen(t, nil).Serve(func(p *Peer) { p.Say(output); p.Close() })
+		program := kit.Spawn(t, telnets(t, kit.NewDir(t), "--plain", server.Address))
+		program.Expect("a line")
+		program.CloseInput()
+		time.Sleep(2 * time.Second) // the stall under test
+		if program.ExpectClose(); program.Text() != output || program.Wait() != exitOK {
+			t.Errorf("%d of %d bytes arrived", len(program.Text()), len(output))
+		}
+	})
 }
 
 func TestResetIsAnErrorUnlessOurEOFCausedIt(t *testing.T) {

@@ -87,12 +87,13 @@ func TestTerminalModeWithTelnetsd(t *testing.T) {
 	server := serveAlice(t)
 	s := startBridge(t, server.Dir, "-i", "alice.pem", server.Address).open(server.Address, "&mode=terminal&cols=101&rows=31")
 	kit.Contains(t, s.event(), `"type":"telnet-connected"`, `"version":"TLS 1.3"`, `"spkiSha256"`)
-	s.send(binary, "echo $TERM $(stty size)\r")
+	// One line does it all, because bash sets the size that it has just read at each prompt.
+	s.send(binary, "echo $TERM $(stty size); read line; stty size; exit\r")
 	if got := s.until("xterm-256color 31 101"); strings.Contains(got, IAC) {
 		t.Errorf("protocol bytes in %q", got)
 	}
 	s.send(text, `{"type":"resize","cols":120,"rows":40}`)
-	s.send(binary, "stty size; exit\r")
+	s.send(binary, "\r")
 	s.until("40 120")
 	kit.Contains(t, s.event(), `"type":"telnet-closed"`, `"outcome":"closed"`)
 }
