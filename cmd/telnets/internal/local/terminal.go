@@ -33,7 +33,7 @@ func (s Session) Describe() client.Options {
 	return opts
 }
 
-// defaultTerminalType stands in for TERM, which Windows does not s.Charset.
+// defaultTerminalType stands in for TERM, which Windows does not set.
 func defaultTerminalType() string {
 	if runtime.GOOS == "windows" && IsTerminal(os.Stdin) && IsTerminal(os.Stdout) {
 		return "xterm-256color"
