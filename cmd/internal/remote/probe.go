@@ -184,7 +184,8 @@ func readBanner(ctx context.Context, conn *client.Conn, dialTime time.Duration) 
 		data, err := Listen(ctx, conn, patience)
 		answered := conn.Stats().BytesReceived > 0
 		// telnetsd negotiates, and shows a banner, before it has judged the account.
-		undecided := isTelnetsd && (!hasText || prompt.LastLine(banner).Text == "" && time.Since(began) < greetingPatience)
+		onlyBanner := prompt.LastLine(banner).Text == "" && time.Since(began) < greetingPatience
+		undecided := isTelnetsd && (!hasText || onlyBanner)
 		switch {
 		case errors.Is(err, ErrSilence) && isTelnetsd && !answered:
 			continue // telnetsd always answers, so it has not decided yet.
