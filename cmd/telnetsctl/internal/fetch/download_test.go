@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -35,5 +36,14 @@ func TestDownloaderCannotReadItsOwnersKey(t *testing.T) {
 	child.Env = []string{variable + "=" + key}
 	if output, err := child.CombinedOutput(); err != nil {
 		t.Errorf("%v:\n%s", err, output)
+	}
+}
+
+func TestDownloaderGetsNoSecretFromTheEnvironment(t *testing.T) {
+	t.Setenv("VAULT_TOKEN", "secret")
+	t.Setenv("no_proxy", "pki.test")
+	passed := downloaderEnvironment()
+	if slices.Contains(passed, "VAULT_TOKEN=secret") || !slices.Contains(passed, "no_proxy=pki.test") {
+		t.Error("the downloader must get the proxy's settings, and not the token")
 	}
 }

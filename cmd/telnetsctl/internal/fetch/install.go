@@ -72,6 +72,7 @@ func (j *Job) install(data []byte) ([]*crl.List, error) {
 		j.Status = Updated
 		j.noteOverlap(fresh)
 	}
+	j.noteAnswer(held, data)
 	j.NextUpdate = fresh[0].NextUpdate
 	j.authority.CRLs = slices.DeleteFunc(j.authority.CRLs, func(one conf.CRL) bool { return one.File == j.File })
 	for _, one := range content {
@@ -105,6 +106,9 @@ func (j *Job) replacement(held []byte, fresh []*crl.List) ([]*crl.List, error) {
 	}
 	others := j.crls(func(file string) bool { return file != j.File })
 	replaced, staying := divide(current, fresh, others)
+	if j.mayJoin(held, current, fresh, others) {
+		replaced, staying = nil, replaced
+	}
 	if err := checkSuccession(replaced, fresh, slices.Concat(staying, others), j.now()); err != nil {
 		return nil, err
 	}

@@ -56,11 +56,15 @@ func waitFor(held *crl.List, tried time.Time) time.Duration {
 }
 
 // history is what earlier fetches of a file have found. It is kept beside the file, and
-// decides only when to fetch and what to warn of, so one that cannot be read counts as empty.
+// nothing in it can take a CRL out of the file, so one that cannot be read counts as empty.
 type history struct {
 	Tried time.Time `json:"tried,omitzero"`
 	// Overlaps says whether the CA has last published ahead of a next update. It is nil until that has been seen.
 	Overlaps *bool `json:"overlaps,omitempty"`
+	// First is the fingerprint of the file while it holds its first answer, and no second one has agreed.
+	First string `json:"first,omitempty"`
+	// Rival is the fingerprint of the issuers, kinds and scopes of the last answer that differed from the first.
+	Rival string `json:"rival,omitempty"`
 }
 
 const maxHistorySize = 4 << 10

@@ -1,0 +1,56 @@
+package fetch
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+
+	"telnetsd/conf/crl"
+)
+
+// A file's first answer has nothing to be compared with, and may be the wrong CRL. Until a second answer bears it
+// out, another CRL may therefore join it in the file. None ever takes its place, since that one may be the wrong one.
+
+func fingerprint(data []byte) string {
+	return fmt.Sprintf("%x", sha256.Sum256(data))
+}
+
+// noteAnswer records whether the file, which now holds data, rests on one answer alone.
+func (j *Job) noteAnswer(held, data []byte) {
+	first := ""
+	if len(held) == 0 {
+		first = fingerprint(data)
+	}
+	if first != j.history.First {
+		j.history.First, j.history.Rival = first, ""
+		_ = j.history.write(j.File) // Without it the file counts as borne out, and takes no other CRL.
+	}
+}
+
+// mayJoin reports whether fresh CRLs that are like none in the file may be added to it. They must be for no
+// other file, and either be the likelier choice or come twice in a row.
+func (j *Job) mayJoin(held []byte, current, fresh, others []*crl.List) bool {
+	if j.history.First != fingerprint(held) {
+		return false
+	}
+	rival, likelier := "", true
+	for _, next := range fresh {
+		if slices.ContainsFunc(slices.Concat(current, others), func(old *crl.List) bool { return alike(old, next) }) {
+			return false
+		}
+		rival += describeCRL(next)
+		likelier = likelier && slices.ContainsFunc(current, func(old *crl.List) bool { return isLikelier(next, old) })
+	}
+	if rival = fingerprint([]byte(rival)); likelier || rival == j.history.Rival {
+		return true
+	}
+	j.history.Rival = rival
+	_ = j.history.write(j.File) // Without it the next such answer is refused as well.
+	return false
+}
+
+// isLikelier reports whether next is the whole CRL of old's issuer, or of a CA directly below that.
+func isLikelier(next, old *crl.List) bool {
+	return !next.IsDelta() && next.Scope.Equal(crl.Scope{}) &&
+		(next.Covers(old.Issuer) || next.Issuer.CheckSignatureFrom(old.Issuer) == nil)
+}
