@@ -53,6 +53,29 @@ type Selection struct {
 
 // Select reads no further back than the answer needs.
 func Select(source Source, query Query) (Selection, error) {
+	journal, indexed := source.(Journal)
+	if !indexed || query.Connection != "" {
+		return selectFrom(source, query)
+	}
+	narrowed, ok, err := journal.narrow(&query)
+	if err != nil {
+		return Selection{}, err
+	} else if !ok {
+		return selectFrom(source, query)
+	}
+	selection, err := selectFrom(narrowed, query)
+	selection.Begins = time.Time{} // The connections that were left out may be older.
+	if err != nil || query.Since.IsZero() {
+		return selection, err
+	}
+	first, err := journal.begins()
+	if first.After(query.Since) && !selection.Cut {
+		selection.Begins = first
+	}
+	return selection, err
+}
+
+func selectFrom(source Source, query Query) (Selection, error) {
 	s := newSelector(query, source.Chronological())
 	damaged, err := source.Walk(query.Connection, s.add)
 	for s.unfinished.Len() > 0 {

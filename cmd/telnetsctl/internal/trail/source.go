@@ -1,6 +1,7 @@
 // Package trail reads the audit records that telnetsd has written, from a file or
 // the journal, and picks whole connections from them. It reads its input once,
 // newest record first where the input allows that, and its memory is bounded.
+// Of the journal it reads only the connections that the journal's index finds.
 package trail
 
 import (
