@@ -45,6 +45,7 @@ rules. It never holds the CA's key.`,
 				"the names and extensions in the request are ignored", cli.NonEmpty(&o.CSR))
 			flags.Func("public-key", "sign the OpenSSH or PEM public key in `FILE`, and write ACCOUNT.crt",
 				cli.NonEmpty(&o.PublicKey))
+			flags.BoolVar(&o.Force, "force", false, "with --public-key, sign the key of a revoked certificate again")
 			flags.IntVar(&o.days, "days", issue.DefaultDays, "the certificate is valid for `N` days")
 			flags.Func("valid-for", "the certificate is valid for this `DURATION` instead, such as 8h or 7d",
 				func(given string) (err error) {

@@ -19,6 +19,8 @@ func revokeCommand() command {
 a serial number, or the one in a file, and replaces the CRL. It then ends their
 sessions on this machine, waits up to 20 seconds, and says how many there were.
 It fails if one is left, or if the configuration would not enforce the new CRL.
+A damaged index stops only a revocation by name. Another built-in CA's certificate
+for that name is left valid, with a warning.
 It cannot be undone. "telnetsctl list" shows what was issued.`,
 		json: true,
 		setup: func(flags *flag.FlagSet) action {

@@ -53,6 +53,7 @@ _telnetsctl_syntax() {
 			'--days:nothing'
 			'--dir:folders'
 			'--fetch-crl:nothing'
+			'--force'
 			'--json'
 			'--key-type:ed25519,p256,rsa'
 			'--no-rule'

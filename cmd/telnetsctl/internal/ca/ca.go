@@ -36,6 +36,7 @@ const (
 	ownCertificateFile = Folder + "/ca.crt"
 	indexFile          = Folder + "/index.json"
 	stampFile          = Folder + "/index.stamp"
+	reserveFile        = Folder + "/crl.reserve"
 )
 
 // ErrAbsent means that the configuration folder has no built-in CA.
@@ -49,6 +50,9 @@ type Authority struct {
 	key    crypto.Signer
 	index  index
 	origin Origin // as it was found under the lock
+
+	bearsDamage bool  // an index that cannot be read is no error
+	damage      error // why index holds only what was left of the file
 }
 
 // Create makes a CA in the configuration folder dir, without a CRL. If the CA's
@@ -91,10 +95,19 @@ func (a *Authority) create(keyType KeyType, now time.Time) (err error) {
 
 // Open reads the CA of the configuration folder dir. It does not wait for the lock.
 func Open(dir string) (*Authority, error) {
-	a := &Authority{dir: dir}
+	return (&Authority{dir: dir}).open()
+}
+
+// OpenDamaged is Open for the two commands that must work without an index: the CA
+// can then Publish a revocation, and Recover. Damage says whether that is so.
+func OpenDamaged(dir string) (*Authority, error) {
+	return (&Authority{dir: dir, bearsDamage: true}).open()
+}
+
+func (a *Authority) open() (*Authority, error) {
 	folder, err := safepath.OpenFolder(a.path(Folder), safepath.Policy)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s has %w", dir, ErrAbsent)
+		return nil, fmt.Errorf("%s has %w", a.dir, ErrAbsent)
 	} else if err != nil {
 		return nil, err
 	}
@@ -108,7 +121,16 @@ func Open(dir string) (*Authority, error) {
 // Find is Open for a command, whose error says what to do if there is no CA.
 // It advises init only where there is no configuration, since init overwrites none.
 func Find(at site.Site) (*Authority, error) {
-	authority, err := Open(at.Dir())
+	return find(at, Open)
+}
+
+// FindDamaged is to OpenDamaged what Find is to Open.
+func FindDamaged(at site.Site) (*Authority, error) {
+	return find(at, OpenDamaged)
+}
+
+func find(at site.Site, open func(string) (*Authority, error)) (*Authority, error) {
+	authority, err := open(at.Dir())
 	switch {
 	case !errors.Is(err, ErrAbsent):
 		return authority, err
@@ -122,22 +144,39 @@ func Find(at site.Site) (*Authority, error) {
 
 // read takes the index first: its format says what the other files are.
 func (a *Authority) read() (err error) {
-	if a.index, err = readIndex(a.path(indexFile)); err != nil {
-		return err
+	a.index, a.damage = readIndex(a.path(indexFile))
+	if errors.Is(a.damage, errLaterFormat) {
+		return a.damage
+	} else if a.damage != nil && !a.bearsDamage {
+		if errors.Is(a.damage, fs.ErrPermission) || errors.Is(a.damage, safepath.ErrUnsafe) {
+			return a.damage
+		}
+		return failure.WithHint(a.damage, DamageCure)
 	}
-	certificates, err := readPEM(a.path(ownCertificateFile), pemfile.Certificates)
-	if err != nil {
-		return err
-	}
-	a.Certificate = certificates[0]
 	if a.key, err = readPEM(a.path(KeyFile), pemfile.Key); err != nil {
 		return err
 	}
-	public, ok := a.key.Public().(interface{ Equal(crypto.PublicKey) bool })
-	if !ok || !public.Equal(a.Certificate.PublicKey) {
-		return fmt.Errorf("%s is not the key of %s", a.path(KeyFile), a.path(ownCertificateFile))
+	if a.Certificate, err = a.readCertificate(ownCertificateFile); err != nil && a.bearsDamage {
+		if spare, spareErr := a.readCertificate(CertificateFile); spareErr == nil {
+			a.Certificate, err = spare, nil
+		}
 	}
-	return nil
+	return err
+}
+
+// readCertificate returns the certificate of the CA's key from a file.
+func (a *Authority) readCertificate(name string) (*x509.Certificate, error) {
+	certificates, err := readPEM(a.path(name), pemfile.Certificates)
+	if err != nil {
+		return nil, err
+	}
+	public, ok := a.key.Public().(interface{ Equal(crypto.PublicKey) bool })
+	for _, certificate := range certificates {
+		if ok && public.Equal(certificate.PublicKey) {
+			return certificate, nil
+		}
+	}
+	return nil, fmt.Errorf("%s is not the key of %s", a.path(KeyFile), a.path(name))
 }
 
 func readPEM[T any](path string, parse func([]byte) (T, error)) (parsed T, err error) {

@@ -6,9 +6,11 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"io/fs"
 	"math/big"
 	"time"
 
+	"telnetsd/cmd/telnetsctl/internal/failure"
 	"telnetsd/cmd/telnetsctl/internal/ident"
 	"telnetsd/conf/crl"
 	"telnetsd/conf/pemfile"
@@ -39,13 +41,19 @@ func (a *Authority) Publish(now time.Time, revoke ...Entry) (published CRL, err 
 // publish writes the index first, so that a crash between the two files loses no revocation and reuses no number.
 // An index that cannot be written does not hold the CRL back: the next publish reads the revocations from there.
 func (a *Authority) publish(now time.Time, revoke []Entry) (CRL, error) {
-	if err := a.checkClock(now); err != nil {
+	warnings, err := a.absorbPublished()
+	if err != nil {
 		return CRL{}, err
 	}
-	now = now.UTC().Truncate(time.Second)
-	if inPlace, err := a.published(); err == nil { // A CRL that is missing, damaged or not ours has nothing to add.
-		a.absorb(inPlace)
+	if err := a.checkClock(now); err != nil {
+		if len(revoke) == 0 {
+			return CRL{}, err
+		}
+		now = a.lastSigned()
+		warnings = append(warnings, fmt.Sprintf(
+			"%v, so the CRL is dated as the last thing that the CA signed; set the clock, and run telnetsctl renew", err))
 	}
+	now = now.UTC().Truncate(time.Second)
 	a.markRevoked(revoke, now)
 	a.index.CRLNumber++
 	next := &x509.RevocationList{
@@ -58,8 +66,8 @@ func (a *Authority) publish(now time.Time, revoke []Entry) (CRL, error) {
 	if err != nil {
 		return CRL{}, err
 	}
-	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(next.RevokedCertificateEntries), next.NextUpdate, nil}
-	if a.origin != Original {
+	published := CRL{a.path(CRLFile), a.index.CRLNumber, len(next.RevokedCertificateEntries), next.NextUpdate, warnings}
+	if a.origin != Original && a.damage == nil {
 		published.Warnings = append(published.Warnings, RestoredCause+"; "+RestoredCure)
 	}
 	if err := a.save(maxIndexSize); err != nil {
@@ -68,7 +76,39 @@ func (a *Authority) publish(now time.Time, revoke []Entry) (CRL, error) {
 			published.File, err))
 	}
 	data := pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der})
-	return published, safepath.Replace(published.File, data, 0o644)
+	return published, a.writeCRL(data)
+}
+
+// absorbPublished takes in the CRL in place. If that cannot be read, the index must make up for it.
+func (a *Authority) absorbPublished() (warnings []string, _ error) {
+	inPlace, err := a.allPublished()
+	for _, signed := range inPlace {
+		a.absorb(signed)
+	}
+	switch {
+	case err != nil && a.damage != nil:
+		return nil, failure.WithHint(fmt.Errorf(
+			"a new CRL would let everyone who was revoked back in, since neither the last one (%w) nor the index can be read: %w",
+			err, a.damage), "copy any server's %s here and revoke again; if none is left, run telnetsctl restore --no-crl first",
+			CRLFile)
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return []string{fmt.Sprintf("the last CRL could not be read, so this one has only the index's revocations: %v", err)}, nil
+	}
+	return nil, nil
+}
+
+// lastSigned returns when the CA last signed a certificate, or the CRL in place.
+func (a *Authority) lastSigned() time.Time {
+	last := a.Certificate.NotBefore
+	if inPlace, err := a.published(); err == nil {
+		last = inPlace.ThisUpdate
+	}
+	for _, entry := range a.index.Certificates {
+		if entry.NotBefore.After(last) {
+			last = entry.NotBefore
+		}
+	}
+	return last.Add(backdate)
 }
 
 // RefreshCRL publishes a CRL unless the one in place is the latest and has most of its life before it.
@@ -122,15 +162,28 @@ func numberOf(signed *x509.RevocationList) int64 {
 
 // published returns the CRL in place.
 func (a *Authority) published() (*x509.RevocationList, error) {
-	data, err := safepath.Read(a.path(CRLFile), safepath.Public, crl.MaxSize)
-	if err != nil {
-		return nil, err
-	}
-	signed, err := a.ParseCRLs(data)
+	signed, err := a.allPublished()
 	if err != nil {
 		return nil, err
 	}
 	return signed[0], nil
+}
+
+// allPublished returns each CRL of this CA that is whole in the file, whatever else that holds. There is at least one.
+func (a *Authority) allPublished() (ours []*x509.RevocationList, _ error) {
+	data, err := safepath.Read(a.path(CRLFile), safepath.Public, crl.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	for _, whole := range crl.Salvage(data, []*x509.Certificate{a.Certificate}) {
+		if signed, err := x509.ParseRevocationList(whole.DER()); err == nil {
+			ours = append(ours, signed)
+		}
+	}
+	if len(ours) == 0 {
+		return nil, fmt.Errorf("%s holds no CRL of this CA", a.path(CRLFile))
+	}
+	return ours, nil
 }
 
 // ParseCRLs returns the CRLs that this CA has signed in a PEM or DER file, of any age. There is at least one.

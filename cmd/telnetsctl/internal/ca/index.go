@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"encoding/asn1"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/big"
 	"slices"
@@ -54,14 +55,17 @@ type index struct {
 	Certificates []Entry `json:"certificates"`
 }
 
+var errLaterFormat = errors.New("use the release that wrote it, or a later one")
+
+// readIndex returns what is left of the index with an error too.
 func readIndex(path string) (index, error) {
 	data, err := safepath.Read(path, safepath.Policy, maxIndexSize)
 	if err != nil {
-		return index{}, err
+		return salvage(nil), err
 	}
 	parsed, err := parseIndex(data)
 	if err != nil {
-		return index{}, fmt.Errorf("%s: %w", path, err)
+		return salvage(data), fmt.Errorf("%s: %w", path, err)
 	}
 	return parsed, nil
 }
@@ -73,10 +77,11 @@ func parseIndex(data []byte) (index, error) {
 	if err := json.Unmarshal(data, &header); err != nil {
 		return index{}, damaged(err)
 	}
-	if header.Format != format {
-		return index{}, fmt.Errorf(
-			"the CA has format %d and this telnetsctl reads format %d; use the release that wrote it, or a later one",
-			header.Format, format)
+	if header.Format > format {
+		return index{}, fmt.Errorf("the CA has format %d and this telnetsctl reads format %d; %w",
+			header.Format, format, errLaterFormat)
+	} else if header.Format < format {
+		return index{}, damaged(errors.New("it names no format"))
 	}
 	var parsed index
 	decoder := json.NewDecoder(bytes.NewReader(data))
@@ -85,7 +90,7 @@ func parseIndex(data []byte) (index, error) {
 		return index{}, damaged(err)
 	}
 	for _, entry := range parsed.Certificates {
-		if serial, ok := entry.serial(); !ok || serial.Sign() <= 0 || ident.SerialOf(serial) != entry.Serial {
+		if !entry.hasSerial() {
 			return index{}, damaged(fmt.Errorf("%q is no serial number", entry.Serial))
 		}
 	}
@@ -100,8 +105,16 @@ func (e Entry) serial() (*big.Int, bool) {
 	return new(big.Int).SetString(string(e.Serial), 16)
 }
 
-// save writes the index unless it would reach limit bytes.
+func (e Entry) hasSerial() bool {
+	serial, ok := e.serial()
+	return ok && serial.Sign() > 0 && ident.SerialOf(serial) == e.Serial
+}
+
+// save writes the index unless it would reach limit bytes. It never writes over a damaged one.
 func (a *Authority) save(limit int) error {
+	if a.damage != nil {
+		return fmt.Errorf("%w; %s", a.damage, DamageCure)
+	}
 	data, err := json.MarshalIndent(a.index, "", "  ")
 	if err != nil {
 		return err

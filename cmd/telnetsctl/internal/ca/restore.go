@@ -65,17 +65,7 @@ func (a *Authority) readOrigin() Origin {
 
 // originByDates takes an index for a copy if its file is younger than the last thing that the CA signed.
 func (a *Authority) originByDates(born time.Time) Origin {
-	inPlace, err := a.published()
-	if err != nil {
-		return LikelyCopied
-	}
-	last := inPlace.ThisUpdate
-	for _, entry := range a.index.Certificates {
-		if entry.NotBefore.After(last) {
-			last = entry.NotBefore
-		}
-	}
-	if born.Sub(last) > backdate+writeDelay {
+	if _, err := a.published(); err != nil || born.Sub(a.lastSigned()) > writeDelay {
 		return LikelyCopied
 	}
 	return Original
@@ -107,14 +97,27 @@ func (a *Authority) writeStamp() {
 
 // Recover takes the revocations and numbers of CRLs from ParseCRLs into the index, and publishes a CRL that
 // follows them all. It returns the entries that the index did not have as revoked, and makes the index Original.
+// A damaged index is set aside, and the new one starts with what was left of it.
 func (a *Authority) Recover(now time.Time, crls []*x509.RevocationList) (published CRL, found []Entry, err error) {
 	err = a.update(func() error {
+		var warnings []string
+		if a.damage != nil {
+			if err := a.checkClock(now); err != nil {
+				return err
+			}
+			warning, err := a.setIndexAside(now)
+			if err != nil {
+				return err
+			}
+			warnings = append(warnings, warning)
+		}
 		before := a.Entries()
 		for _, signed := range crls {
 			a.absorb(signed)
 		}
 		a.origin = Original
 		published, err = a.publish(now, nil)
+		published.Warnings = append(warnings, published.Warnings...)
 		for i, entry := range a.index.Certificates {
 			if !entry.Revoked.IsZero() && (i >= len(before) || before[i].Revoked.IsZero()) {
 				found = append(found, entry)

@@ -112,7 +112,10 @@ func (a *Authority) sign(template *x509.Certificate, key crypto.PublicKey, now t
 	template.NotAfter = now.Add(min(lifetime, a.Certificate.NotAfter.Sub(now)))
 	template.KeyUsage = x509.KeyUsageDigitalSignature
 	template.BasicConstraintsValid = true
-	// With no SerialNumber, crypto/x509 draws a random one of 159 bits.
+	var err error
+	if template.SerialNumber, err = newSerial(key); err != nil {
+		return nil, err
+	}
 	der, err := x509.CreateCertificate(rand.Reader, template, a.Certificate, key, a.key)
 	if err != nil {
 		return nil, err

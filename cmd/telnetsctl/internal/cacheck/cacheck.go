@@ -12,6 +12,7 @@ import (
 
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/cmd/telnetsctl/internal/certfile"
+	"telnetsd/cmd/telnetsctl/internal/failure"
 	"telnetsd/cmd/telnetsctl/internal/finding"
 	"telnetsd/cmd/telnetsctl/internal/report"
 	"telnetsd/cmd/telnetsctl/internal/site"
@@ -30,7 +31,7 @@ func Check(at site.Site, cfg *conf.Config, now time.Time, found *finding.List) {
 		found.Addf(finding.Note, inFolder, "", "the built-in CA cannot be read from here, so it was not checked")
 		return
 	case err != nil:
-		found.Addf(finding.Error, inFolder, "", "the built-in CA can neither revoke nor renew: %v", err)
+		found.Addf(finding.Error, inFolder, failure.Hint(err), "the built-in CA can neither issue nor renew: %v", err)
 		return
 	}
 	for _, path := range []string{folder, filepath.Join(at.Dir(), ca.KeyFile)} {

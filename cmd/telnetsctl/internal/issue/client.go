@@ -62,7 +62,7 @@ func (o Client) Issue(at site.Site, out *report.Printer, name string) (ClientRes
 	if err != nil {
 		return ClientResult{}, err
 	}
-	id, err := o.newIdentity(authority)
+	id, err := o.newIdentity(at, out, authority)
 	if err != nil {
 		return ClientResult{}, err
 	}

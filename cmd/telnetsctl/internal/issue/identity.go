@@ -13,6 +13,8 @@ import (
 
 	"telnetsd/cmd/telnetsctl/internal/argfile"
 	"telnetsd/cmd/telnetsctl/internal/ca"
+	"telnetsd/cmd/telnetsctl/internal/report"
+	"telnetsd/cmd/telnetsctl/internal/site"
 	"telnetsd/conf/safepath"
 )
 
@@ -24,7 +26,7 @@ type identity struct {
 	madePassword string        // the same, if the operator has yet to be told it
 }
 
-func (o Client) newIdentity(authority *ca.Authority) (id identity, err error) {
+func (o Client) newIdentity(at site.Site, out *report.Printer, authority *ca.Authority) (id identity, err error) {
 	if o.P12 && fips140.Enforced() {
 		return id, errors.New("PKCS#12 needs SHA-1, which GODEBUG=fips140=only forbids; leave out --p12, or use fips140=on")
 	}
@@ -36,7 +38,7 @@ func (o Client) newIdentity(authority *ca.Authority) (id identity, err error) {
 		id.password = rand.Text()
 		id.madePassword = id.password
 	}
-	id.public, id.private, err = o.key(authority)
+	id.public, id.private, err = o.key(at, out, authority)
 	return id, err
 }
 

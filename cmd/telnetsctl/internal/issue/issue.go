@@ -13,9 +13,12 @@ import (
 	"telnetsd/cmd/telnetsctl/internal/argfile"
 	"telnetsd/cmd/telnetsctl/internal/ca"
 	"telnetsd/cmd/telnetsctl/internal/failure"
+	"telnetsd/cmd/telnetsctl/internal/ident"
 	"telnetsd/cmd/telnetsctl/internal/pubkey"
+	"telnetsd/cmd/telnetsctl/internal/report"
 	"telnetsd/cmd/telnetsctl/internal/site"
 	"telnetsd/conf"
+	"telnetsd/conf/pemfile"
 )
 
 // The lifetime of a certificate, in days.
@@ -46,10 +49,11 @@ type Request struct {
 	KeyType        ca.KeyType // "" for that of the CA
 	Lifetime       time.Duration
 	Out            string
+	Force          bool // certify a PublicKey although a certificate for it was revoked
 }
 
 // key returns the key to certify, and its private half if that was made here.
-func (r Request) key(authority *ca.Authority) (crypto.PublicKey, crypto.Signer, error) {
+func (r Request) key(at site.Site, out *report.Printer, authority *ca.Authority) (crypto.PublicKey, crypto.Signer, error) {
 	path := cmp.Or(r.CSR, r.PublicKey)
 	if path == "" {
 		private, err := ca.NewKey(cmp.Or(r.KeyType, authority.KeyType()))
@@ -62,15 +66,57 @@ func (r Request) key(authority *ca.Authority) (crypto.PublicKey, crypto.Signer, 
 	if err != nil {
 		return nil, nil, err
 	}
+	public, err := r.parseKey(path, data)
+	if err != nil {
+		return nil, nil, err
+	}
+	entry, revoked := findRevoked(at, authority, public, data)
+	if !revoked {
+		return public, nil, nil
+	}
+	err = fmt.Errorf("the key in %s is that of serial %s, which was revoked at %s",
+		path, entry.Serial, report.Timestamp(entry.Revoked))
+	// Programs rely on a request being signed, so that gets only a warning.
+	if r.CSR == "" && !r.Force {
+		return nil, nil, failure.WithHint(err, "ask for a new key; if this one was never lost or stolen, add --force")
+	}
+	out.Warnf("%v; if it was lost or stolen, revoke the new certificate too", err)
+	return public, nil, nil
+}
+
+func (r Request) parseKey(path string, data []byte) (crypto.PublicKey, error) {
 	if r.CSR != "" {
-		public, err := pubkey.FromRequest(path, data)
-		return public, nil, err
+		return pubkey.FromRequest(path, data)
 	}
 	public, err := pubkey.Parse(data)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return public, nil, nil
+	return public, nil
+}
+
+// findRevoked looks for a revoked certificate with the key, from any built-in CA that the server trusts.
+// If the key's file is itself a certificate, that is known by its serial, even from an earlier release.
+func findRevoked(at site.Site, authority *ca.Authority, key crypto.PublicKey, file []byte) (ca.Entry, bool) {
+	cfg, _ := at.LoadRules()
+	authorities := []*ca.Authority{authority}
+	for _, other := range authority.Others(cfg) {
+		if other.Authority != nil {
+			authorities = append(authorities, other.Authority)
+		}
+	}
+	given, _ := pemfile.Certificates(file)
+	for _, one := range authorities {
+		if entry, found := one.RevokedWith(key); found {
+			return entry, true
+		}
+		if len(given) > 0 && one.Issued(given[0]) {
+			if entry, _ := one.Lookup(ident.SerialOf(given[0].SerialNumber)); !entry.Revoked.IsZero() {
+				return entry, true
+			}
+		}
+	}
+	return ca.Entry{}, false
 }
 
 // loadFor loads the configuration, and refuses a key that its algorithms do not allow.

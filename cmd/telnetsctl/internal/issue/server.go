@@ -43,7 +43,7 @@ func (o Server) Issue(at site.Site, out *report.Printer) (ServerResult, error) {
 	if err != nil {
 		return ServerResult{}, err
 	}
-	public, private, err := o.key(authority)
+	public, private, err := o.key(at, out, authority)
 	if err != nil {
 		return ServerResult{}, err
 	}

@@ -146,6 +146,10 @@ func (r renewal) renewOther() (Server, error) {
 		return Server{}, failure.WithHint(fmt.Errorf("the certificate in %s is revoked", path),
 			"%s makes a new key", r.at.Suggest("issue", "--server", "HOST", "--out", "DIR"))
 	}
+	if entry, revoked := r.authority.RevokedWith(old.PublicKey); revoked {
+		r.out.Warnf("the key in %s is that of serial %s, which was revoked; if it has leaked, issue a new one",
+			path, entry.Serial)
+	}
 	return r.certify(path, old, func(fresh *x509.Certificate) error {
 		swapped, err := swapCertificate(path, data, old, fresh)
 		if err != nil {

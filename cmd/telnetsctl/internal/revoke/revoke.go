@@ -38,6 +38,8 @@ type Revocation struct {
 	Chosen []ca.Entry // as they were before, so that those which were revoked already have a date
 	CRL    ca.CRL
 
+	what      string
+	byName    bool
 	at        site.Site
 	out       *report.Printer
 	authority *ca.Authority
@@ -55,12 +57,14 @@ type Result struct {
 
 // Publish revokes the certificates that what names: an account, a host, a serial or a file.
 func Publish(at site.Site, out *report.Printer, what string, o Options) (*Revocation, error) {
-	authority, err := ca.Find(at)
+	authority, err := ca.FindDamaged(at)
 	if err != nil {
 		return nil, err
 	}
-	r := &Revocation{at: at, out: out, authority: authority, serials: map[ident.Serial]bool{}}
+	r := &Revocation{what: what, at: at, out: out, authority: authority, serials: map[ident.Serial]bool{}}
 	if r.Chosen, err = r.choose(what, o); err != nil {
+		cfg, _ := at.LoadRules()
+		r.warnOfOthers(cfg)
 		return nil, err
 	}
 	if r.CRL, err = authority.Publish(time.Now(), r.Chosen...); err != nil {
@@ -95,18 +99,20 @@ const leakedKey = `if its key has leaked, see "A leaked key" in telnetsctl(8)`
 // choose reads what as a name or a serial, and failing that as a file.
 func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 	serial, _ := ident.ParseSerial(what)
-	chosen := slices.DeleteFunc(r.authority.Entries(), func(e ca.Entry) bool {
-		return e.Serial != serial && (e.Name != what || what == "")
-	})
-	if len(chosen) > 0 {
+	if chosen := named(r.authority, what); len(chosen) > 0 {
+		r.byName = chosen[0].Serial != serial
 		return r.narrow(chosen)
 	}
 	whole := len(serial) >= minSerialDigits && len(serial) <= maxSerialDigits && serial[0] != '-'
-	if whole && o.Force {
+	damage := r.authority.Damage()
+	if whole && (o.Force || damage != nil) {
 		return []ca.Entry{{Serial: serial, Kind: ca.Client}}, nil
 	}
 	entry, err := r.entryOfFile(what, o.PasswordFile)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) && damage != nil {
+		return nil, failure.WithHint(fmt.Errorf("%q is no file, and cannot be looked up: %w", what, damage),
+			"%s", r.byFileOrSerial())
+	} else if errors.Is(err, fs.ErrNotExist) {
 		hint := r.at.Suggest("list") + " shows what it has"
 		if whole {
 			hint += "; if the CA was restored from a backup older than that certificate, add --force"
@@ -194,6 +200,7 @@ func (r *Revocation) EndSessions() (Result, error) {
 // CheckEnforced fails a revocation that would keep nobody out. Trouble elsewhere in the configuration is a warning.
 func (r *Revocation) CheckEnforced() error {
 	cfg, err := r.at.LoadRules()
+	r.warnOfOthers(cfg)
 	if block := r.authority.IgnoredBy(cfg); block != nil {
 		return failure.WithHint(fmt.Errorf("the CRL is written, but client_ca %q (%s) does not read it", block.Name,
 			block.Position), ca.AddCRL)
@@ -210,6 +217,11 @@ func (r *Revocation) CheckEnforced() error {
 		for _, fault := range faults {
 			r.out.Warnf("client_ca %q refuses the clients of a CRL that it cannot read: %v", cfg.CAs[i].Name, fault)
 		}
+	}
+	if r.byName && r.authority.Damage() != nil {
+		return failure.WithHint(
+			fmt.Errorf("the CRL is written, but %q may have more certificates than the damaged index shows", r.what),
+			"%s", r.byFileOrSerial())
 	}
 	return nil
 }

@@ -79,13 +79,13 @@ func (o RestoreOptions) open(at site.Site) (*ca.Authority, error) {
 	if !site.Exists(at.Config()) && !layout.SamePath(at.Dir(), filepath.Dir(at.Config())) {
 		return nil, failure.Usagef("restore writes the configuration into --dir, so --config must be a file there")
 	}
-	authority, err := ca.Open(at.Dir())
+	authority, err := ca.OpenDamaged(at.Dir())
 	if errors.Is(err, ca.ErrAbsent) {
 		return nil, failure.WithHint(err, "first put the backup's folder %s in %s", ca.Folder, at.Dir())
 	} else if err != nil {
 		return nil, err
 	}
-	if len(o.CRLs) == 0 && !o.NoCRL && authority.Origin() != ca.Original {
+	if len(o.CRLs) == 0 && !o.NoCRL && (authority.Damage() != nil || authority.Origin() != ca.Original) {
 		return nil, failure.WithHint(errors.New("the backup lacks any revocation that was made after it"),
 			"name the newest %s of any server with --crl; if none is newer than the backup, give --no-crl", ca.CRLFile)
 	}
