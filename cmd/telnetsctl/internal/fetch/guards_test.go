@@ -3,6 +3,8 @@ package fetch_test
 import (
 	"bufio"
 	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
 	"math/big"
 	"net"
 	"net/http"
@@ -15,6 +17,7 @@ import (
 	"time"
 
 	"telnetsd/cmd/telnetsctl/internal/fetch"
+	"telnetsd/conf/crl"
 	"telnetsd/conf/safepath"
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
@@ -137,4 +140,16 @@ func TestTheRequestAsksEveryCacheForAFreshCopy(t *testing.T) {
 	}
 	header := <-asked
 	kit.Equal(t, header.Get("Cache-Control")+" "+header.Get("Pragma"), "no-cache no-cache")
+}
+
+func TestAJoinedFileStaysSmallEnoughToRead(t *testing.T) {
+	root := pki.NewCA("root")
+	sub := root.Intermediate("sub")
+	p := newPublisher(t, slices.Concat(root.PEM(), sub.PEM()), "", "a.crl")
+	p.expect(root.CRL(), fetch.Updated)
+	// It fits as DER, and not as the PEM in which it would be written beside the root's.
+	large, _ := pem.Decode(sub.CRLWith(func(l *x509.RevocationList) {
+		l.ExtraExtensions = []pkix.Extension{{Id: []int{2, 999}, Value: make([]byte, crl.MaxSize/4*3)}}
+	}))
+	p.expect(large.Bytes, fetch.Failed, "the file would pass 128 MiB")
 }

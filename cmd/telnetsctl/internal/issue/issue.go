@@ -53,7 +53,9 @@ type Request struct {
 }
 
 // key returns the key to certify, and its private half if that was made here.
-func (r Request) key(at site.Site, out *report.Printer, authority *ca.Authority) (crypto.PublicKey, crypto.Signer, error) {
+func (r Request) key(
+	at site.Site, out *report.Printer, authority *ca.Authority,
+) (crypto.PublicKey, crypto.Signer, error) {
 	path := cmp.Or(r.CSR, r.PublicKey)
 	if path == "" {
 		private, err := ca.NewKey(cmp.Or(r.KeyType, authority.KeyType()))

@@ -104,22 +104,23 @@ func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 		return r.narrow(chosen)
 	}
 	whole := len(serial) >= minSerialDigits && len(serial) <= maxSerialDigits && serial[0] != '-'
-	damage := r.authority.Damage()
-	if whole && (o.Force || damage != nil) {
+	damaged := r.authority.Damage() != nil
+	if whole && (o.Force || damaged) {
 		return []ca.Entry{{Serial: serial, Kind: ca.Client}}, nil
 	}
 	entry, err := r.entryOfFile(what, o.PasswordFile)
-	if errors.Is(err, fs.ErrNotExist) && damage != nil {
-		return nil, failure.WithHint(fmt.Errorf("%q is no file, and cannot be looked up: %w", what, damage),
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && damaged:
+		return nil, failure.WithHint(fmt.Errorf("%q is no file, and cannot be looked up: %w", what, r.authority.Damage()),
 			"%s", r.byFileOrSerial())
-	} else if errors.Is(err, fs.ErrNotExist) {
+	case errors.Is(err, fs.ErrNotExist):
 		hint := r.at.Suggest("list") + " shows what it has"
 		if whole {
 			hint += "; if the CA was restored from a backup older than that certificate, add --force"
 		}
 		return nil, failure.WithHint(fmt.Errorf("%q is no file, and no account or serial that the CA has issued", what),
 			"%s", hint)
-	} else if err != nil {
+	case err != nil:
 		return nil, err
 	}
 	return r.narrow([]ca.Entry{entry})
