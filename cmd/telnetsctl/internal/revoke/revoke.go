@@ -104,14 +104,15 @@ func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 		return r.narrow(chosen)
 	}
 	whole := len(serial) >= minSerialDigits && len(serial) <= maxSerialDigits && serial[0] != '-'
-	damaged := r.authority.Damage() != nil
+	damaged := r.indexIsDamaged()
 	if whole && (o.Force || damaged) {
 		return []ca.Entry{{Serial: serial, Kind: ca.Client}}, nil
 	}
 	entry, err := r.entryOfFile(what, o.PasswordFile)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && damaged:
-		return nil, failure.WithHint(fmt.Errorf("%q is no file, and cannot be looked up: %w", what, r.authority.Damage()),
+		return nil, failure.WithHint(
+			fmt.Errorf("%q is no file, and cannot be looked up: %w", what, r.authority.Damage()),
 			"%s", r.byFileOrSerial())
 	case errors.Is(err, fs.ErrNotExist):
 		hint := r.at.Suggest("list") + " shows what it has"
@@ -124,6 +125,10 @@ func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 		return nil, err
 	}
 	return r.narrow([]ca.Entry{entry})
+}
+
+func (r *Revocation) indexIsDamaged() bool {
+	return r.authority.Damage() != nil
 }
 
 // entryOfFile also serves for a certificate that a restored index has never seen.
@@ -219,7 +224,7 @@ func (r *Revocation) CheckEnforced() error {
 			r.out.Warnf("client_ca %q refuses the clients of a CRL that it cannot read: %v", cfg.CAs[i].Name, fault)
 		}
 	}
-	if r.byName && r.authority.Damage() != nil {
+	if r.byName && r.indexIsDamaged() {
 		return failure.WithHint(
 			fmt.Errorf("the CRL is written, but %q may have more certificates than the damaged index shows", r.what),
 			"%s", r.byFileOrSerial())
