@@ -51,7 +51,8 @@ each_file() {
 
 expand() {
 	sed -e "s|@BINDIR@|$BINDIR|g" -e "s|@SBINDIR@|$SBINDIR|g" -e "s|@LIBEXECDIR@|$LIBEXECDIR|g" \
-		-e "s|@DATADIR@|$DATADIR|g" -e "s|@SYSCONFDIR@|$SYSCONFDIR|g" -e "$pam_edit" "$1"
+		-e "s|@DATADIR@|$DATADIR|g" -e "s|@SYSCONFDIR@|$SYSCONFDIR|g" -e "s|@PREFIX@|$PREFIX|g" \
+		-e "$pam_edit" "$1"
 }
 
 install_file() {
