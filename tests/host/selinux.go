@@ -24,8 +24,9 @@ const (
 		"passwd,procps,selinux-policy-default,selinux-utils,policycoreutils,auditd,openssh-server,openssh-client," +
 		"xinetd,rpm"
 	selinuxEmulator = "qemu-system-x86_64"
-	// guestTimeout bounds the boot and each script. An emulator on a busy machine is very slow.
-	guestTimeout = 20 * time.Minute
+	// guestTimeout bounds the boot and each script. The longest, which rebuilds the policy, takes
+	// about a minute on an idle machine.
+	guestTimeout = 10 * time.Minute
 	// statusMark begins the line with which the guest ends a script's output.
 	statusMark = "guest-status "
 )
@@ -81,7 +82,8 @@ func RunInSELinuxImage(archive, scratch, script string) (string, error) {
 		mount -t proc none root/proc
 		tar -xf "$3" -C root/root
 		exec chroot root env -i -C /root PATH=/usr/sbin:/usr/bin bash -ec "$4"`
-	text, err := output(exec.Command("unshare", "--mount", "--pid", "--net", "--fork", "--kill-child",
+	text, err := output(exec.Command("timeout", "--verbose", "--signal=KILL", fmt.Sprint(guestTimeout.Seconds()),
+		"unshare", "--mount", "--pid", "--net", "--fork", "--kill-child",
 		"sh", "-ec", enter, "sh", image, scratch, archive, script))
 	return strings.TrimSpace(text), err
 }

@@ -35,18 +35,21 @@ func enforcing(t *testing.T, archive string) {
 		{"make install", underUsrLocal},
 	} {
 		if !t.Run(step.name, func(t *testing.T) { step.run(t, g) }) {
-			t.Fatalf("the denials:\n%s", g.denials(t))
+			g.logState(t)
+			return
 		}
 	}
 }
 
 func askSSH(t *testing.T, g *guest) {
 	kit.Equal(t, g.run(t, "install report /usr/local/bin; getenforce"), "Enforcing")
+	// Starting an account's own systemd again would take most of the time of each login.
+	g.run(t, "echo UserStopDelaySec=infinity >>/etc/systemd/logind.conf; systemctl restart systemd-logind")
 	for account, user := range map[string]string{
 		"alice": "unconfined_u:unconfined_r:unconfined_t", "bob": "user_u:user_r:user_t",
 		"carol": "staff_u:staff_r:staff_t", "root": "unconfined_u:unconfined_r:unconfined_t",
 	} {
-		g.fromSSH[account] = reportPattern.FindString(g.run(t, "ssh -tt "+account+"@localhost report"))
+		g.fromSSH[account] = reportPattern.FindString(g.run(t, "ssh -tt -o BatchMode=yes "+account+"@localhost report"))
 		kit.Contains(t, g.fromSSH[account], "<"+user, "with logind")
 	}
 }
@@ -74,6 +77,7 @@ func (g *guest) expectNoShell(t *testing.T, account string) {
 	t.Helper()
 	g.configure(t, account, shell)
 	g.run(t, ": >"+auditFile+"; ! "+client+" --expect '[$#] $'")
+	g.awaitClose(t)
 	kit.Equal(t, g.launchReason(t), "launch_failed")
 	kit.Contains(t, g.run(t, "cat "+auditFile), "SELinux may have denied it")
 	g.denials(t)
@@ -98,19 +102,20 @@ func withPackage(t *testing.T, g *guest) {
 func otherUnits(t *testing.T, g *guest) {
 	g.configure(t, "bob", pamPassword)
 	g.run(t, "install -m 660 -g utmp /dev/null /var/log/btmp; restorecon /var/log/btmp")
-	g.run(t, client+" --expect 'Password: $' --send wrong --expect 'Password: $'; grep -q bob /var/log/btmp")
+	g.connect(t, "--expect 'Password: $' --send wrong --expect 'Password: $'")
+	g.run(t, "grep -q bob /var/log/btmp")
 
 	// The monitor asks the helper about the account, and then has to end the session.
 	g.configure(t, "bob", shell, `recheck_account = "10s"`)
 	g.openSession(t)
 	g.run(t, "chage --expiredate 1 bob")
-	g.until(t, `grep '"event":"close"' `+auditFile)
+	g.awaitClose(t)
 	kit.Contains(t, g.run(t, "chage --expiredate -1 bob; cat "+auditFile), `"revoked"`)
 
 	g.configure(t, "bob", shell)
 	g.openSession(t)
 	g.run(t, `telnetsctl kill $(telnetsctl sessions | awk '/bob/ { print $1 }')`)
-	kit.Contains(t, g.until(t, `grep '"event":"close"' `+auditFile), `"killed"`)
+	kit.Contains(t, g.awaitClose(t), `"killed"`)
 
 	g.run(t, "systemctl start telnetsd-sweep@test.service telnetsd-renew.service telnetsd-crl-fetch.service")
 	kit.Equal(t, g.denials(t), "")
@@ -119,15 +124,16 @@ func otherUnits(t *testing.T, g *guest) {
 // openSession starts a shell that runs what is written to the named pipe keys, and prints to screen.
 func (g *guest) openSession(t *testing.T) {
 	t.Helper()
-	g.run(t, ": >"+auditFile+`; rm -f keys; mkfifo keys
-		telnets --identity alice.pem --timeout 10m localhost <>keys >screen 2>&1 &`)
+	g.run(t, ": >"+auditFile+`; rm -f keys; mkfifo keys; : >screen
+		telnets `+clientFlags+` localhost <>keys >screen 2>&1 &`)
+	// What is typed before the prompt may be discarded.
+	g.run(t, until(`grep -q '[$] $' screen`))
 	g.expectAlive(t)
 }
 
 func (g *guest) expectAlive(t *testing.T) {
 	t.Helper()
-	g.run(t, `word=$RANDOM; echo "echo alive''$word" 1<>keys
-		until grep -q alive$word screen; do pgrep -x telnets >/dev/null || { cat screen; false; }; sleep 1; done`)
+	g.run(t, `word=$RANDOM; echo "echo alive''$word" 1<>keys; `+until("grep -q alive$word screen"))
 }
 
 func deniedShell(t *testing.T, g *guest) {
@@ -138,8 +144,8 @@ func deniedShell(t *testing.T, g *guest) {
 	g.configure(t, "bob", command)
 	kit.Contains(t, g.run(t, "sed -i 's|/usr/local/bin/report|/usr/bin/ssh|' "+policyFile+"; telnetsctl check"),
 		"whose type is ssh_exec_t", `put "/usr/bin/env" first`)
-	kit.Contains(t, g.run(t, `sed -i 's|"/usr/bin/ssh"|"/usr/bin/env", &, "-V"|' `+policyFile+`
-		telnetsctl check --strict; `+client+" --expect OpenSSH"), "OpenSSH")
+	g.run(t, `sed -i 's|"/usr/bin/ssh"|"/usr/bin/env", &, "-V"|' `+policyFile+"; telnetsctl check --strict")
+	kit.Contains(t, g.connect(t, "--expect OpenSSH"), "OpenSSH")
 }
 
 func wrongLabels(t *testing.T, g *guest) {
@@ -156,7 +162,7 @@ func wrongLabels(t *testing.T, g *guest) {
 func underXinetd(t *testing.T, g *guest) {
 	g.run(t, `systemctl stop telnetsd.socket
 		sed -i '/^\sdisable/s/yes/no/' /etc/xinetd.d/telnetsd; systemctl start xinetd`)
-	g.until(t, listening)
+	g.run(t, until(listening))
 	g.expectAsSSH(t, "alice", pamPassword)
 	g.expectAsSSH(t, "bob", shell)
 	g.expectAsSSH(t, "carol", command)
@@ -166,15 +172,29 @@ func underXinetd(t *testing.T, g *guest) {
 // listening succeeds if a socket listens on port 992.
 const listening = "grep -q ':03E0 0*:0000 0A' /proc/net/tcp /proc/net/tcp6"
 
+// A removal builds a policy that is never loaded, and does so in a sixth of the time without the
+// modules of software that the guest lacks. The policy's base needs xserver.
+const (
+	disableModules = `store=/var/lib/selinux/default/active/modules
+		for module in $(ls $store/100); do
+			case $module in
+			base | staff | unprivuser | unconfined | ssh | inetd | remotelogin | getty) ;;
+			hostname | cron | apt | xdg | mta | clock | netutils | xserver) ;;
+			*) mark=$store/disabled/$module; [ -e $mark ] || { : >$mark; echo $mark; } ;;
+			esac
+		done >marks`
+	enableModules = "xargs rm <marks"
+)
+
 func removal(t *testing.T, g *guest) {
 	g.configure(t, "bob", shell)
 	g.openSession(t)
-	g.run(t, "dpkg --purge telnetsd")
+	g.run(t, disableModules+"; dpkg --purge telnetsd; "+enableModules)
 	kit.Equal(t, g.run(t, "ls /var/lib/selinux/default/active/modules/* | grep telnetsd || true"), "")
 	g.run(t, "! "+listening)
 	g.expectAlive(t)
 	g.run(t, "echo exit 1<>keys")
-	g.until(t, `grep '"event":"close"' `+auditFile)
+	g.awaitClose(t)
 }
 
 func underUsrLocal(t *testing.T, g *guest) {

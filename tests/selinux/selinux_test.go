@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"telnetsd/tests/host"
 	"telnetsd/tests/kit"
@@ -72,10 +73,42 @@ func (g *guest) run(t *testing.T, script string) string {
 	return output
 }
 
-// until waits in the guest for a condition. The guest's own time limit bounds the wait.
-func (g *guest) until(t *testing.T, condition string) string {
+// patience bounds each wait in the guest. The longest takes some ten seconds on an idle machine.
+const patience = 3 * time.Minute
+
+// until returns a script that waits for a condition, and fails when patience has run out.
+func until(condition string) string {
+	return fmt.Sprintf(`SECONDS=0; until %s; do
+		[ $SECONDS -lt %.0f ] || { echo 'The condition never held.'; exit 1; }; sleep 0.5
+	done`, condition, patience.Seconds())
+}
+
+// awaitClose waits for the close record of the only connection in the audit file, and returns it.
+// Every connection is awaited, so that no late record is taken for the next one's.
+func (g *guest) awaitClose(t *testing.T) string {
 	t.Helper()
-	return g.run(t, "until "+condition+"; do sleep 1; done")
+	return g.run(t, until(`grep '"event":"close"' `+auditFile))
+}
+
+// connect runs the client's script with the steps, and returns its output once the server has
+// closed the connection. The audit file then holds that connection alone.
+func (g *guest) connect(t *testing.T, steps string) string {
+	t.Helper()
+	output := g.run(t, ": >"+auditFile+"; "+client+" "+steps)
+	g.awaitClose(t)
+	return output
+}
+
+// logState logs what may explain a failure.
+func (g *guest) logState(t *testing.T) {
+	t.Helper()
+	output, err := g.Run(`set +e; tail -n 20 ` + auditFile + ` screen
+		echo '==> denials <=='; grep -E 'denied|SELINUX_ERR' /var/log/audit/audit.log | tail -n 40
+		echo '==> journal <=='; journalctl --no-pager --lines 200 | grep -v ' audit' | tail -n 40`)
+	if err != nil {
+		output = err.Error()
+	}
+	t.Logf("the guest's state:\n%s", output)
 }
 
 // A mode is one of the ways in which the server starts a session.
@@ -113,7 +146,11 @@ func (g *guest) configure(t *testing.T, account string, m mode, ruleLines ...str
 const (
 	policyFile = "/etc/telnetsd/conf.d/test.hcl"
 	auditFile  = "/var/log/telnetsd/audit.jsonl"
-	client     = "telnets script localhost --identity alice.pem --timeout 10m"
+)
+
+var (
+	clientFlags = "--identity alice.pem --timeout " + patience.String()
+	client      = "telnets script localhost " + clientFlags
 )
 
 var reportPattern = regexp.MustCompile(`<\w+_u:[^>]*>`)
@@ -132,23 +169,23 @@ func (g *guest) logIn(t *testing.T, account string, m mode) string {
 	if !m.command {
 		steps += " --expect '[$#] $' --send 'exec report'"
 	}
-	output := g.run(t, ": >"+auditFile+"; "+client+steps+" --expect '<.*>'")
+	output := g.connect(t, steps+" --expect '<.*>'")
 	kit.Equal(t, g.launchReason(t), "ok")
 	return reportPattern.FindString(output)
 }
 
-// launchReason waits for the only connection in the audit file to close, and returns the
-// reason in its launch record.
+// launchReason returns the reason in the launch record of the last connection.
 func (g *guest) launchReason(t *testing.T) string {
 	t.Helper()
-	g.until(t, `grep -q '"event":"close"' `+auditFile)
 	return g.run(t, `sed -n '/"event":"launch"/s/.*"reason":"\([a-z_]*\)".*/\1/p' `+auditFile)
 }
 
 // expectAsSSH logs in, and expects the contexts and the logind session that sshd gives.
 func (g *guest) expectAsSSH(t *testing.T, account string, m mode) {
 	t.Helper()
-	t.Run(account+", "+m.name, func(t *testing.T) { kit.Equal(t, g.logIn(t, account, m), g.fromSSH[account]) })
+	if !t.Run(account+", "+m.name, func(t *testing.T) { kit.Equal(t, g.logIn(t, account, m), g.fromSSH[account]) }) {
+		t.FailNow() // The next login would wait as long, and empty the audit file.
+	}
 }
 
 // denials returns the denials since the last call that concern the product's domains and files.
@@ -156,7 +193,7 @@ func (g *guest) denials(t *testing.T) string {
 	t.Helper()
 	// The mark shows that auditd has written everything before it.
 	return g.run(t, `log=/var/log/audit/audit.log mark=mark-$RANDOM-$SECONDS; auditctl -m "$mark"
-		until grep -q "$mark" $log; do sleep 1; done
+		`+until(`grep -q "$mark" $log`)+`
 		grep -E 'denied|SELINUX_ERR' $log | grep -E 'telnets|remote_login_t|comm="login"' || true
 		: >$log`)
 }
