@@ -42,6 +42,13 @@ func (p policySize) String() string {
 	return name
 }
 
+// roleKeys give a shared account to each holder who is in a group.
+const roleKeys = `  common_name  = ["*"]
+  account_from = "common_name"
+  member_of    = [%q]
+  accounts     = [%q]
+`
+
 // config returns a configuration whose last rule is the one that matches.
 func (p policySize) config() (main []byte, confD files) {
 	main, confD = []byte(`tls {
@@ -59,11 +66,14 @@ client_ca "bench" {
 		if i == p.rules-1 {
 			name = account
 		}
-		rule := fmt.Appendf(nil, "\nrule %[1]q {\n  common_name = [%[1]q]\n  accounts    = [%[1]q]\n}\n", name)
-		if p.role {
-			rule = fmt.Appendf(nil, "\nrule \"role\" {\n  common_name = [\"*\"]\n  account_from = \"common_name\"\n"+
-				"  member_of = [%q]\n  accounts = [%q]\n}\n", roleGroup, roleAccount)
+		keys := fmt.Sprintf("  common_name = [%[1]q]\n  accounts    = [%[1]q]\n", name)
+		switch {
+		case p.role:
+			keys = fmt.Sprintf(roleKeys, roleGroup, roleAccount)
+		case p.otherSerials > 0: // Among several CAs, a rule must name one.
+			keys += "  ca          = \"bench\"\n"
 		}
+		rule := fmt.Appendf(nil, "\nrule %q {\n%s}\n", name, keys)
 		if p.split {
 			confD[fmt.Sprintf("%05d.hcl", i)] = rule
 		} else {
@@ -111,7 +121,7 @@ func (b *bench) serveSite(port int, size policySize) (server, error) {
 	}
 	_, err := shell(`
 		cd /run/systemd/system
-		systemctl cat telnetsd.socket | sed "s/^ListenStream=.*/ListenStream=$1/" >"bench-$1.socket"
+		systemctl cat telnetsd.socket | sed "s/^ListenStream=.*/ListenStream=$1/; /^Wants=/d" >"bench-$1.socket"
 		systemctl cat telnetsd@.service | sed "s|^ExecStart=.*|& --config $2/telnetsd.hcl|" >"bench-$1@.service"
 		systemctl daemon-reload
 		systemctl start "bench-$1.socket"`, strconv.Itoa(port), dir)
