@@ -61,8 +61,8 @@
 //     300 ms before each login and ends with it. It has at most 32 connections
 //     open, so the table also gives the rate that it reached.
 //   - scale: echo on one session alone and among 1,000, each with its own
-//     certificate and each checked for life. Then the CPU time and the context switches
-//     while they sit idle under their leases. Then a new CRL revokes one session:
+//     certificate and each checked for life. Then the CPU time, context switches and
+//     PSS while they sit idle under their leases. Then a new CRL revokes one session:
 //     the time until it closes, the CPU time of telnetsd's systemd slice until
 //     that falls quiet, and the echo meanwhile. This is done with the small
 //     policy and with the large one.

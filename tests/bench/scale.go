@@ -109,10 +109,11 @@ func (b *bench) leases() error {
 	if err != nil {
 		return err
 	}
-	minutes := b.idleSpan.Minutes()
+	minutes, count := b.idleSpan.Minutes(), float64(b.sessions)
 	printHeader(fmt.Sprintf("%d idle sessions under their leases (%v)", b.sessions, b.idleSpan),
-		"CPU in all, ms a minute", "wake-ups per session and minute")
-	printRow(ratio(float64((after-before).Milliseconds()), minutes), ratio(telnetsd.switches()-switches, minutes*float64(b.sessions)))
+		"CPU in all, ms a minute", "wake-ups per session and minute", "PSS per session, MiB")
+	printRow(ratio(float64((after-before).Milliseconds()), minutes), ratio(telnetsd.switches()-switches, minutes*count),
+		ratio(telnetsd.footprint().pssKiB/1024, count))
 	return nil
 }
 
