@@ -106,6 +106,11 @@ func BootSELinux(archive, scratch string) (*SELinuxGuest, error) {
 	if err != nil {
 		return nil, err
 	}
+	disk := filepath.Join(scratch, "disk.img")
+	archiveOffset, err := joinDisk(disk, filepath.Join(image, "disk.img"), archive)
+	if err != nil {
+		return nil, err
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	g := &SELinuxGuest{stop: stop, console: filepath.Join(scratch, "console")}
 	g.emulator = exec.CommandContext(ctx, selinuxEmulator, "-accel", "tcg", "-smp", "1", "-m", "1024",
@@ -113,9 +118,7 @@ func BootSELinux(archive, scratch string) (*SELinuxGuest, error) {
 		"-kernel", filepath.Join(image, "vmlinuz"),
 		"-append", "root=/dev/nvme0n1 rootwait rw console=ttyS0 security=selinux enforcing=1 audit=1 "+
 			"mitigations=off no_timer_check panic=-1 quiet",
-		"-drive", "if=none,id=root,format=raw,file="+filepath.Join(image, "disk.img"),
-		"-drive", "if=none,id=files,format=raw,file="+archive,
-		"-device", "nvme,serial=guest", "-device", "nvme-ns,drive=root,nsid=1", "-device", "nvme-ns,drive=files,nsid=2",
+		"-drive", "if=none,id=root,format=raw,file="+disk, "-device", "nvme,serial=guest,drive=root",
 		"-serial", "file:"+g.console, "-serial", "stdio")
 	g.emulator.Env = append(os.Environ(), "TMPDIR="+scratch)
 	g.emulator.Stderr = os.Stderr
@@ -128,13 +131,26 @@ func BootSELinux(archive, scratch string) (*SELinuxGuest, error) {
 	}
 	g.input, g.lines = input, bufio.NewReader(lines)
 	if _, err = g.awaitStatus(); err == nil {
-		_, err = g.Run("tar -xf /dev/nvme0n2 --no-same-owner --no-overwrite-dir")
+		_, err = g.Run(fmt.Sprintf("dd if=/dev/nvme0n1 bs=1M iflag=skip_bytes skip=%d status=none | "+
+			"tar -x --no-same-owner --no-overwrite-dir", archiveOffset))
 	}
 	if err != nil {
 		g.Close()
 		return nil, fmt.Errorf("boot the SELinux guest: %w", err)
 	}
 	return g, nil
+}
+
+// joinDisk writes a disk that holds the file system and then the archive, and returns the offset of
+// the archive. With a disk for each, the kernel would name them in the order in which they answer.
+func joinDisk(disk, fileSystem, archive string) (int64, error) {
+	info, err := os.Stat(fileSystem)
+	if err != nil {
+		return 0, err
+	}
+	_, err = output(exec.Command("sh", "-ec", `cp --sparse=always "$2" "$1"; cat "$3" >>"$1"`,
+		"sh", disk, fileSystem, archive))
+	return info.Size(), err
 }
 
 // Run runs a `bash -e` script in /root, in a login of root's. It returns stdout and stderr
