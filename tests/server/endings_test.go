@@ -77,6 +77,10 @@ func TestHangUpEscalatesButSparesNohup(t *testing.T) {
 	server, session := alice(t, "")
 	kept := pid(t, session, "nohup sleep 1000 </dev/null >/dev/null 2>&1 & echo pid=$!")
 	t.Cleanup(func() { _ = syscall.Kill(kept, syscall.SIGKILL) })
+	kit.Eventually(t, "nohup to start its program", func() bool {
+		job, _ := proc.Local.Find(kept)
+		return job.Name == "sleep"
+	})
 	shell := pid(t, session, `trap "" HUP; echo pid=$$`)
 	stubborn := pid(t, session, `sh -c 'echo pid=$$; exec sleep 1000'`)
 	session.Reset()
