@@ -82,8 +82,12 @@ func install(r *reader) {
 	kit.Equal(r.t, r.accountOf(flags), "alice")
 }
 
+// newKey replaces the ssh key that the client finds, and leaves its public half in id_ed25519.pub.
+const newKey = `mkdir -p .ssh; rm -f .ssh/id_ed25519 .ssh/id_ed25519.pub
+	ssh-keygen -q -t ed25519 -N '' -f .ssh/id_ed25519; cp .ssh/id_ed25519.pub .`
+
 func people(r *reader) {
-	r.Run("mkdir -p .ssh; ssh-keygen -q -t ed25519 -N '' -f .ssh/id_ed25519; cp .ssh/id_ed25519.pub .")
+	r.Run(newKey)
 	r.Run(r.next("sh"))
 	kit.Equal(r.t, r.accountOf("-i bob.crt localhost"), "bob")
 
@@ -97,6 +101,8 @@ func people(r *reader) {
 	kit.Contains(r.t, r.Run(r.next("sh")), "CN=bob", "revoked")
 	shell.ExpectClose()
 	r.expectRefused("bob.crt", "cert_revoked")
+	kit.Contains(r.t, r.Run("! telnetsctl issue bob --public-key id_ed25519.pub --out again.crt"), "ask for a new key")
+	r.Run(newKey) // The later pages certify this one.
 }
 
 func changes(r *reader) {
