@@ -41,7 +41,9 @@ func TestACRLThatHangsRefusesOnlyItsOwnClients(t *testing.T) {
 	kit.Contains(t, h.Until("grep -q '1 error' report && cat report"), "/mnt/other.crl does not answer")
 	kit.Contains(t, h.Run("telnetsctl sessions"), "CN=guest", "CN=alice")
 
-	kit.Contains(t, h.Run("telnetsctl revoke alice"), "Ended 1 open session")
+	// revoke may queue up too. Its last step reads the CRLs, and comes only if the new one is enforced.
+	h.Run("systemd-run --quiet --property StandardOutput=file:/root/revoked telnetsctl revoke alice")
+	kit.Contains(t, h.Until("grep -q 'a CRL that it cannot read' revoked && cat revoked"), "Ended 1 open session")
 	alice.Expect(revoked)
 	h.Until("journalctl -t telnetsd | grep 'sessions " + id + ": .*/mnt/other.crl does not answer'")
 
