@@ -107,6 +107,8 @@ func TestSessionsOfTheLastReleaseCanStillBeEnded(t *testing.T) {
 	h.Until("journalctl -t telnetsd | grep 'ended with telnetsctl kill'")
 	// Its own watcher is stopped by a key that it does not know.
 	h.Run(`echo 'rule "new" { member_of = ["x"] }' >/etc/telnetsd/conf.d/new.hcl`)
+	// That round must be over. It still applies the CRL, and that release drops its farewell if it is told twice.
+	h.Until("journalctl -t telnetsd | grep 'until the configuration is mended'")
 	kit.Contains(t, h.Run("telnetsctl revoke alice"), "Ended 1 open session")
 	clients[1].Expect(revoked)
 }
