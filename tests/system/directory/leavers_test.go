@@ -67,7 +67,11 @@ func domainOutage(d domain) {
 	ann, cat, unseen := d.person("ann.lee"), d.person("cat.fox"), d.person("una.unseen")
 	open := []*kit.Session{d.logIn(ann, "", "ann.lee"), d.logIn(ann, "deploy", "deploy"), d.logIn(cat, "", "cat.fox")}
 	defer func() {
-		d.Run("systemctl start controller; systemctl restart sssd; systemctl start sssd-nss.socket sssd-pam.socket")
+		// Samba reports that it is ready before it listens, and an sssd that finds nobody stays offline for a minute.
+		d.Run("systemctl start controller")
+		d.Until(`for port in 53 88 445; do ss -Hltn sport = :$port | grep .; done
+			ldapsearch -x -H ldap://127.0.0.10 -s base -b ''`)
+		d.Run("systemctl restart sssd; systemctl start sssd-nss.socket sssd-pam.socket")
 		d.Until("getent passwd una.unseen")
 	}()
 

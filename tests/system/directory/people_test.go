@@ -64,9 +64,10 @@ func reusedName(d domain) {
 	leaver, leaverByURI := d.person("jsmith"), d.issue("old", "jsmith@corp.example", sidURI(oldSID))
 	d.logIn(leaverByURI, "", "jsmith").Close()
 	open := d.logIn(leaver, "", "jsmith")
+	oldUID := open.Run("id -u") // Any round of the watcher's may end the session from here on.
 	d.Run(fmt.Sprintf(`ad user delete jsmith; ad user create jsmith %s; ad group addmembers 'Linux Users' jsmith
 		rm -r /home/jsmith`, domainPassword))
-	d.Until(fmt.Sprintf("test $(id -u jsmith) != %s; id jsmith | grep 'linux users'", open.Run("id -u")))
+	d.Until(fmt.Sprintf("test $(id -u jsmith) != %s; id jsmith | grep 'linux users'", oldUID))
 	d.configure(recipe)
 	d.expectRevoked(open)
 
@@ -118,7 +119,8 @@ func roleEnds(d domain) {
 
 	d.configure(recipe)
 	bobs = d.logIn(bob, "deploy", "deploy")
-	d.Run("ad group removemembers 'SRE Team' bob.ray; ad group addmembers 'Linux Users' bob.ray")
+	// In the other order, a round in between would find him in no group.
+	d.Run("ad group addmembers 'Linux Users' bob.ray; ad group removemembers 'SRE Team' bob.ray")
 	d.configure(recipe)
 	d.expectRevoked(bobs, `rule "staff" does not`)
 	d.expectRefusal(bob, "deploy", "account_denied")

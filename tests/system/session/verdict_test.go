@@ -46,12 +46,13 @@ func recheckedSessions(t *testing.T, h *hosttest.Host) {
 	}
 	// Some hosts have pam_nologin in the account stack. It bars new logins, and ends none.
 	h.Run(`cp /etc/pam.d/common-account .
-		cat - common-account >/etc/pam.d/common-account <<END
+		cat - common-account >/etc/pam.d/whole <<END
 		account [success=ok default=1] pam_succeed_if.so quiet user = unjudged
 		account requisite pam_debug.so acct=authinfo_unavail
 		account [success=ok default=1] pam_succeed_if.so quiet user = barred
 		account requisite pam_nologin.so
 END
+		mv /etc/pam.d/whole /etc/pam.d/common-account
 		echo Going down. >/run/nologin; chage --lastday 0 aged; usermod --expiredate 2001-01-01 expired`)
 	defer h.Run("cp common-account /etc/pam.d; rm /run/nologin")
 	kit.Contains(t, sessions["expired"].ExpectClose(), "revoked")
