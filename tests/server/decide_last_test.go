@@ -59,7 +59,12 @@ func TestWhatIsWithdrawnDuringALoginRunsNothing(t *testing.T) {
 			site.Configure(withCRL(alice + profile + patientLimits))
 			server, cert := site.Listen(), site.CA.Client("alice")
 			_, story := changeDuringLogin(t, server, cert, func() { c.change(server, cert, profile) })
-			kit.Equal(t, story.Event("close").Reason, c.reason)
+			last := story.Event("close")
+			cause := last.Reason
+			if cause == "revoked" { // The watcher has overtaken a slow login, and names the same cause.
+				cause, _, _ = strings.Cut(last.Detail, ":")
+			}
+			kit.Equal(t, cause, c.reason)
 			if _, err := os.Stat(site.Path("old")); err == nil || story.Event("launch").Reason == "ok" {
 				t.Errorf("the command ran: %q", story.Steps())
 			}

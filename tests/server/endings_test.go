@@ -11,6 +11,18 @@ import (
 	"telnetsd/tests/kit/proc"
 )
 
+// startDeafJob runs a job that ignores SIGHUP and outlasts any wait, and returns its pid.
+func startDeafJob(t *testing.T, session *kit.Session) int {
+	t.Helper()
+	job := pid(t, session, `sh -c 'trap "" HUP; echo pid=$$; exec sleep 1000'`)
+	// An orphan is known by its environment, which reads as empty in the middle of an exec.
+	kit.Eventually(t, "the job to start its program", func() bool {
+		p, _ := proc.Local.Find(job)
+		return len(p.Args) > 0 && p.Args[0] == "sleep"
+	})
+	return job
+}
+
 func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
 	t.Parallel()
 	type ending struct {
@@ -41,7 +53,7 @@ func TestEveryEndingTakesTheSessionWithIt(t *testing.T) {
 			t.Parallel()
 			server, session := alice(t, "")
 			monitor, gateway := server.Newest()
-			shell, job := pid(t, session, "echo pid=$$"), pid(t, session, `sh -c 'trap "" HUP; echo pid=$$; exec sleep 1000'`)
+			shell, job := pid(t, session, "echo pid=$$"), startDeafJob(t, session)
 			c.end(ending{session, monitor, gateway})
 			if c.told != "" {
 				kit.Contains(t, session.ExpectClose(), c.told)
@@ -63,13 +75,13 @@ func TestWatcherFinishesItsSweepBeforeItExits(t *testing.T) {
 		return session, monitor
 	}
 	victim, killed := logIn()
-	job := pid(t, victim, `sh -c 'trap "" HUP; echo pid=$$; exec sleep 100'`)
+	job := startDeafJob(t, victim)
 	heir, sweeper := logIn()
 	kit.Check(t, syscall.Kill(killed.PID, syscall.SIGKILL))
 	site.Story(victim).Expect(t, launched("killed")...) // the job's grace period has begun
 	heir.Close()
 	kit.Equal(t, sweeper.Wait(), 0)
-	kit.Equal(t, proc.Local.Alive(job), false)
+	gone(t, job) // Nobody is left to kill it, but it may still be exiting.
 }
 
 func TestHangUpEscalatesButSparesNohup(t *testing.T) {
@@ -93,7 +105,8 @@ func TestBackgroundJobDoesNotHoldTheConnection(t *testing.T) {
 	t.Parallel()
 	for _, job := range []string{"sleep 1000", "yes"} {
 		server, session := alice(t, "")
-		pid := pid(t, session, `trap "" HUP; sh -c 'echo pid=$$; exec `+job+`' & sleep 0.2; exit`)
+		pid := pid(t, session, `trap "" HUP; sh -c 'echo pid=$$; exec `+job+`' & read line; sleep 0.2; exit`)
+		session.Send("\r") // The shell stays until the job has run.
 		session.ExpectClose()
 		server.Story(session).Expect(t, launched("shell_exit")...)
 		_ = syscall.Kill(pid, syscall.SIGKILL) // yes has ended by itself

@@ -156,9 +156,9 @@ func TestStrangerThatStopsReadingAtAnotherProgramsPromptIsLost(t *testing.T) {
 			server := site.Listen()
 			conn := kit.DialTCP(t, "", server.Address).(*net.TCPConn)
 			kit.Check(t, conn.SetReadBuffer(16<<10))
+			monitor, gateway := server.Newest() // They last only for client_timeout once the output has begun.
 			session := server.Client(nil).Open(t, conn)
 			session.Expect("1\r\n")
-			monitor, gateway := server.Newest()
 			site.Story(session)
 			gone(t, monitor, gateway)
 		})
