@@ -87,7 +87,7 @@ func TestIssuedFilesLogInUntilRevoked(t *testing.T) {
 					t.Errorf("%s logged in as %q", identity[0], got)
 				}
 			}
-			kit.Contains(t, ctl(t, dir, "revoke", account), "Ended 2 open sessions.")
+			kit.Contains(t, revokeBeforeTheWatcher(t, dir, account), "Ended 2 open sessions.")
 			kit.Equal(t, ctl(t, dir, "sessions", "--json"), "[]\n")
 			server.Expect("close revoked")
 			server.Expect("close revoked")

@@ -5,8 +5,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync"
-	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -92,10 +90,7 @@ func TestRevokePassesACommandThatWaitsForItsInput(t *testing.T) {
 func TestRevokeHoldsNoLockWhileItWaitsForASession(t *testing.T) {
 	t.Parallel()
 	dir, client := issuedSession(t)
-	monitor := decode[[]struct{ PID int }](t, ctl(t, dir, "sessions", "--json"))[0].PID
-	kit.Check(t, syscall.Kill(monitor, syscall.SIGSTOP))
-	resume := sync.OnceFunc(func() { kit.Check(t, syscall.Kill(monitor, syscall.SIGCONT)) })
-	defer resume()
+	resume := stopMonitors(t, openSessions(t, dir))
 	first := kit.StartProcess(t, dir.Command(kit.Build(t, "telnetsctl"), "revoke", kit.Account().Name, "--dir", "."))
 	kit.Eventually(t, "the CRL is written", func() bool { return strings.Contains(first.Output(), "1 revoked") })
 	ctl(t, dir, "renew")

@@ -19,6 +19,7 @@ func TestEachCommandSaysThatASessionIsNotListed(t *testing.T) {
 	_, address := listen(t, dir)
 	client := kit.Spawn(t, dir.Command(kit.Build(t, "telnets"), address, "--identity", account+".pem"))
 	kit.Equal(t, client.Run("id -un"), account)
+	sessions := openSessions(t, dir)
 
 	// The session's files are lost, and it can make no new ones, as on a full disk.
 	kit.Check(t, os.Chmod(dir.Mkdir("state/closed"), 0o500))
@@ -31,8 +32,10 @@ func TestEachCommandSaysThatASessionIsNotListed(t *testing.T) {
 	}
 	const warning = "the list of sessions may be incomplete"
 	kit.Eventually(t, "sessions warns", func() bool { return strings.Contains(run("sessions"), warning) })
+	resume := stopMonitors(t, sessions) // Otherwise the session may end itself before revoke looks for it.
 	for _, line := range []string{"kill 0123456789abcdef", "revoke " + account} {
 		kit.Contains(t, run(line), warning)
 	}
+	resume()
 	client.Expect("access has been revoked")
 }
