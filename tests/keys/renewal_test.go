@@ -72,7 +72,7 @@ func TestIdentityCommandRunsOnceForTenClients(t *testing.T) {
 			for _, client := range clients {
 				waiting += strings.Count(client.Output(), "waiting for another client")
 			}
-			return waiting == 9
+			return waiting >= 9 // The one that runs the command says so too, if it was slow to take the lock.
 		})
 		s.Write("go", []byte("go"))
 		for _, client := range clients {
@@ -147,6 +147,7 @@ func TestBridgeReadsTheIdentityForEachConnection(t *testing.T) {
 	s.Write("mine.pem", s.lasting(time.Hour))
 	probe := s.bridge(s.start("telnets-web", "-i", "mine.pem", s.Address))
 	kit.Contains(t, probe("127.0.0.1"), passed)
+	s.Stories(1) // They come in the order of closing.
 	s.Write("mine.pem", s.alice.IdentityPEM())
 	kit.Contains(t, probe("127.0.0.1"), passed)
 	stories := s.Stories(2)
