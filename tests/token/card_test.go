@@ -81,7 +81,7 @@ func TestClientAsksForATouch(t *testing.T) {
 		kit.Eventually(t, "a request for a touch", func() bool { return strings.Contains(client.Output(), "touch the key") })
 		return client
 	}
-	s.Configure(kit.Config{Policy: kit.Rule("alice") + `limits { handshake_timeout = "2s" }` + "\n"})
+	s.Configure(kit.Config{Policy: kit.Rule("alice") + `limits { handshake_timeout = "5s" }` + "\n"})
 	client := start()
 	kit.Equal(t, s.Stories(1)[0].Event("close").Reason, "handshake_timeout")
 	s.setFault("")

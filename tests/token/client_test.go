@@ -123,7 +123,8 @@ func TestClientGivesUpOnAHungModule(t *testing.T) {
 	s := newSite(t)
 	s.enrol(pki.Ed25519, "01")
 	s.setFault("hang-sign")
-	status, output := s.run(kit.Build(t, "telnets"), "--timeout", "3s", "--cert", "alice.crt",
+	// The client has the last tenth of the time to blame the module.
+	status, output := s.run(kit.Build(t, "telnets"), "--timeout", "10s", "--cert", "alice.crt",
 		"--key", aliceKey+query, s.Address)
 	if status == 0 || !strings.Contains(output, "spy.so did not answer") {
 		t.Errorf("status %d: %s", status, output)

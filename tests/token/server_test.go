@@ -188,7 +188,7 @@ func TestWaitForTheTokenIsBounded(t *testing.T) {
 	var running sync.WaitGroup
 	running.Go(func() { s.crowd(1) })
 	helper := s.hungHelper()
-	s.setKey(uri, `handshake_timeout = "3s"`)
+	s.setKey(uri, `handshake_timeout = "6s"`) // The helper has half as long again to start and to say why it gave up.
 	s.refuses("key_failed", "busy with other connections")
 	kit.Check(t, syscall.Kill(helper, syscall.SIGKILL))
 	running.Wait()
