@@ -87,8 +87,8 @@ func send(folder *safepath.Folder, id string, m message) error {
 	pipe, err := folder.OpenFile(id+pipeSuffix, unix.O_WRONLY|unix.O_NONBLOCK, 0)
 	if err == nil {
 		defer pipe.Close()
-		_ = pipe.SetWriteDeadline(time.Now().Add(10 * time.Millisecond)) // A stopped monitor's pipe fills up.
-		_, err = pipe.Write(append(line, '\n'))
+		// A stopped monitor's pipe fills up, and File.Write would wait for room.
+		_, err = unix.Write(int(pipe.Fd()), append(line, '\n'))
 	}
 	if errors.Is(err, unix.ENXIO) || errors.Is(err, unix.EPIPE) { // The pipe has no reader.
 		return ErrNoSession
