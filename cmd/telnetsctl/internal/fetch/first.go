@@ -22,31 +22,19 @@ func (j *Job) noteAnswer(held, data []byte) {
 		first = fingerprint(data)
 	}
 	if first != j.history.First {
-		j.history.First, j.history.Rival = first, ""
+		j.history.First = first
 		_ = j.history.write(j.File) // Without it the file counts as borne out, and takes no other CRL.
 	}
 }
 
 // mayJoin reports whether fresh CRLs that are like none in the file may be added to it. They must be for no
-// other file, and either be the likelier choice or come twice in a row.
+// other file, and be the likelier choice: a stray CRL that joined a right one would go stale and refuse its clients.
 func (j *Job) mayJoin(held []byte, current, fresh, others []*crl.List) bool {
-	if j.history.First != fingerprint(held) {
-		return false
+	unfit := func(next *crl.List) bool {
+		return slices.ContainsFunc(slices.Concat(current, others), func(old *crl.List) bool { return alike(old, next) }) ||
+			!slices.ContainsFunc(current, func(old *crl.List) bool { return isLikelier(next, old) })
 	}
-	rival, likelier := "", true
-	for _, next := range fresh {
-		if slices.ContainsFunc(slices.Concat(current, others), func(old *crl.List) bool { return alike(old, next) }) {
-			return false
-		}
-		rival += describeCRL(next)
-		likelier = likelier && slices.ContainsFunc(current, func(old *crl.List) bool { return isLikelier(next, old) })
-	}
-	if rival = fingerprint([]byte(rival)); likelier || rival == j.history.Rival {
-		return true
-	}
-	j.history.Rival = rival
-	_ = j.history.write(j.File) // Without it the next such answer is refused as well.
-	return false
+	return j.history.First == fingerprint(held) && !slices.ContainsFunc(fresh, unfit)
 }
 
 // isLikelier reports whether next is the whole CRL of old's issuer, or of a CA directly below that.

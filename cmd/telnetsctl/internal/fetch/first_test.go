@@ -19,14 +19,11 @@ func TestAWrongFirstAnswerBlocksNoLaterFetch(t *testing.T) {
 	partition := lists.List{Partition: "http://pki.test/1"}.By(sub)
 
 	for name, wrong := range map[string][]byte{
-		"the root's": roots, "a partition": partition, "a delta": lists.List{Number: 2, DeltaOf: 1}.By(sub), "a sibling's": siblings,
+		"the root's": roots, "a partition": partition, "a delta": lists.List{Number: 2, DeltaOf: 1}.By(sub),
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := newPublisher(t, all, "", "a.crl")
 			p.expect(wrong, fetch.Updated)
-			if name == "a sibling's" {
-				p.expect(right(2), fetch.Failed, "the scope differs")
-			}
 			p.expect(right(2), fetch.Updated, "stays in the file")
 			last := right(3)
 			p.expect(last, fetch.Updated, "stays in the file")
@@ -39,14 +36,15 @@ func TestAWrongFirstAnswerBlocksNoLaterFetch(t *testing.T) {
 		p.expect(first, fetch.Updated)
 		p.expect(right(4), fetch.Failed, "older than")
 		p.expect(right(4), fetch.Failed, "older than")
-		for _, wrong := range [][]byte{partition, siblings, roots} {
+		for _, wrong := range [][]byte{partition, partition, siblings, siblings, roots, roots} {
 			p.expect(wrong, fetch.Failed, "the scope differs")
 		}
-		p.expect(roots, fetch.Updated, "stays in the file")
-		kit.Equal(t, p.Read("a.crl"), string(slices.Concat(roots, first)))
-		p.expect(right(4), fetch.Failed, "older than")
-		p.expect(siblings, fetch.Failed, "the scope differs")
-		p.expect(siblings, fetch.Failed, "the scope differs")
+		kit.Equal(t, p.Read("a.crl"), string(first))
+	})
+	t.Run("a sibling's is as likely, and has to be removed", func(t *testing.T) {
+		p := newPublisher(t, all, "", "a.crl")
+		p.expect(siblings, fetch.Updated)
+		p.expect(right(2), fetch.Failed, "the scope differs", "remove")
 	})
 	for name, settle := range map[string]func(*publisher){
 		"a second answer has agreed": func(p *publisher) { p.expect(roots, fetch.Unchanged) },

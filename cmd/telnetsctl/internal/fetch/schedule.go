@@ -63,8 +63,6 @@ type history struct {
 	Overlaps *bool `json:"overlaps,omitempty"`
 	// First is the fingerprint of the file while it holds its first answer, and no second one has agreed.
 	First string `json:"first,omitempty"`
-	// Rival is the fingerprint of the issuers, kinds and scopes of the last answer that differed from the first.
-	Rival string `json:"rival,omitempty"`
 }
 
 const maxHistorySize = 4 << 10
