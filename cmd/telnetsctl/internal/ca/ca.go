@@ -115,6 +115,11 @@ func (a *Authority) open() (*Authority, error) {
 	if err := a.read(); err != nil {
 		return nil, err
 	}
+	// A revocation on a full disk has reached only the CRL. One that cannot be read has nothing to add.
+	inPlace, _ := a.allPublished()
+	for _, signed := range inPlace {
+		a.takeRevocations(signed)
+	}
 	return a, nil
 }
 
@@ -148,7 +153,7 @@ func (a *Authority) read() (err error) {
 	if errors.Is(a.damage, errLaterFormat) {
 		return a.damage
 	} else if a.damage != nil && !a.bearsDamage {
-		if errors.Is(a.damage, fs.ErrPermission) || errors.Is(a.damage, safepath.ErrUnsafe) {
+		if a.indexIsWithheld() {
 			return a.damage
 		}
 		return failure.WithHint(a.damage, DamageCure)

@@ -111,11 +111,11 @@ func (a *Authority) lastSigned() time.Time {
 	return last.Add(backdate)
 }
 
-// RefreshCRL publishes a CRL unless the one in place is the latest and has most of its life before it.
+// RefreshCRL publishes a CRL unless the one in place is the index's latest and has most of its life before it.
 // It then returns nil.
 func (a *Authority) RefreshCRL(now time.Time) (*CRL, error) {
 	inPlace, err := a.published()
-	if err == nil && inPlace.NextUpdate.Sub(now) > crlLifetime/2 && numberOf(inPlace) >= a.index.CRLNumber &&
+	if err == nil && inPlace.NextUpdate.Sub(now) > crlLifetime/2 && numberOf(inPlace) == a.index.CRLNumber &&
 		a.Origin() == Original {
 		return nil, nil
 	}
@@ -146,6 +146,10 @@ func (a *Authority) markRevoked(entries []Entry, now time.Time) {
 // the index, so that an index from a backup lets nobody back in.
 func (a *Authority) absorb(signed *x509.RevocationList) {
 	a.index.CRLNumber = max(a.index.CRLNumber, numberOf(signed))
+	a.takeRevocations(signed)
+}
+
+func (a *Authority) takeRevocations(signed *x509.RevocationList) {
 	entries := make([]Entry, len(signed.RevokedCertificateEntries))
 	for i, listed := range signed.RevokedCertificateEntries {
 		entries[i] = Entry{Serial: ident.SerialOf(listed.SerialNumber), Kind: Client, Revoked: listed.RevocationTime}

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"syscall"
 	"time"
 
@@ -17,8 +18,14 @@ import (
 // DamageCure says how to get an index that can be read.
 const DamageCure = "put a backup of the index in its place if you have one; with or without it, then run telnetsctl restore --crl FILE with the newest ca.crl"
 
-// reserveMargin is the room for about a thousand more revocations than the last CRL had.
-const reserveMargin = 64 << 10
+const (
+	// reserveMargin is the room for about a thousand more revocations than the last CRL had.
+	reserveMargin = 64 << 10
+	// damagedMark stands between the name of an index that was set aside and the time of that.
+	damagedMark = ".damaged-"
+	// maxFolderEntries bounds the search for such an index.
+	maxFolderEntries = 10_000
+)
 
 // entryText matches one entry of an index, since no name has a brace.
 var entryText = regexp.MustCompile(`\{[^{}]*\}`)
@@ -40,6 +47,29 @@ func (a *Authority) Damage() error {
 	return a.damage
 }
 
+// indexIsWithheld reports whether the index may well be whole, and only could not be read. Its error has the cure.
+func (a *Authority) indexIsWithheld() bool {
+	return errors.Is(a.damage, fs.ErrPermission) || errors.Is(a.damage, safepath.ErrUnsafe) ||
+		errors.Is(a.damage, safepath.ErrNoAnswer)
+}
+
+// SetAside returns the path of a damaged index that Recover has replaced, or "" if none is kept.
+// While there is one, Entries may lack certificates.
+func (a *Authority) SetAside() string {
+	folder, name, err := safepath.OpenParent(a.path(indexFile), safepath.Policy)
+	if err != nil {
+		return ""
+	}
+	defer folder.Close()
+	names, _ := folder.List(maxFolderEntries) // The names that were read still count.
+	for _, other := range names {
+		if strings.HasPrefix(other, name+damagedMark) {
+			return folder.Join(other)
+		}
+	}
+	return ""
+}
+
 // setIndexAside keeps a damaged index under another name, so that a new one can be written.
 func (a *Authority) setIndexAside(now time.Time) (warning string, _ error) {
 	folder, name, err := safepath.OpenParent(a.path(indexFile), safepath.Policy)
@@ -47,7 +77,7 @@ func (a *Authority) setIndexAside(now time.Time) (warning string, _ error) {
 		return "", err
 	}
 	defer folder.Close()
-	kept := name + ".damaged-" + now.UTC().Format("20060102-150405.000000000")
+	kept := name + damagedMark + now.UTC().Format("20060102-150405.000000000")
 	warning = "the index was made anew and may lack certificates, which revoke then knows only by file or serial"
 	if err := folder.Rename(name, kept); err == nil {
 		warning += "; the damaged one is kept as " + filepath.Join(a.path(Folder), kept)

@@ -112,7 +112,9 @@ func (e Entry) hasSerial() bool {
 
 // save writes the index unless it would reach limit bytes. It never writes over a damaged one.
 func (a *Authority) save(limit int) error {
-	if a.damage != nil {
+	if a.indexIsWithheld() {
+		return a.damage
+	} else if a.damage != nil {
 		return fmt.Errorf("%w; %s", a.damage, DamageCure)
 	}
 	data, err := json.MarshalIndent(a.index, "", "  ")

@@ -101,7 +101,9 @@ func (a *Authority) writeStamp() {
 func (a *Authority) Recover(now time.Time, crls []*x509.RevocationList) (published CRL, found []Entry, err error) {
 	err = a.update(func() error {
 		var warnings []string
-		if a.damage != nil {
+		if a.indexIsWithheld() {
+			return a.damage
+		} else if a.damage != nil {
 			if err := a.checkClock(now); err != nil {
 				return err
 			}

@@ -106,7 +106,7 @@ func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 	whole := len(serial) >= minSerialDigits && len(serial) <= maxSerialDigits && serial[0] != '-'
 	damaged := r.indexIsDamaged()
 	if whole && (o.Force || damaged) {
-		return []ca.Entry{{Serial: serial, Kind: ca.Client}}, nil
+		return r.takeOnTrust(serial, o)
 	}
 	entry, err := r.entryOfFile(what, o.PasswordFile)
 	switch {
@@ -125,6 +125,26 @@ func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 		return nil, err
 	}
 	return r.narrow([]ca.Entry{entry})
+}
+
+// takeOnTrust chooses a serial that the index lacks.
+func (r *Revocation) takeOnTrust(serial ident.Serial, o Options) ([]ca.Entry, error) {
+	entry := ca.Entry{Serial: serial, Kind: ca.Client}
+	if serial == r.serialInUse() {
+		entry.Kind = ca.Server
+	} else if !o.Force {
+		r.out.Warnf("the damaged index cannot confirm that the CA has issued serial %s; check it for a typo", serial)
+	}
+	return r.narrow([]ca.Entry{entry})
+}
+
+// serialInUse returns the serial of this server's own certificate, or "" if that cannot be read.
+func (r *Revocation) serialInUse() ident.Serial {
+	own, err := certfile.Read(r.at.ServerCertificate())
+	if err != nil {
+		return ""
+	}
+	return ident.SerialOf(own[0].SerialNumber)
 }
 
 func (r *Revocation) indexIsDamaged() bool {
@@ -158,10 +178,8 @@ func (r *Revocation) narrow(chosen []ca.Entry) ([]ca.Entry, error) {
 	if clients := slices.DeleteFunc(slices.Clone(chosen), isServer); len(clients) > 0 {
 		return clients, nil
 	}
-	if own, err := certfile.Read(r.at.ServerCertificate()); err == nil {
-		inUse := ident.SerialOf(own[0].SerialNumber)
-		chosen = slices.DeleteFunc(chosen, func(e ca.Entry) bool { return e.Serial == inUse })
-	}
+	inUse := r.serialInUse()
+	chosen = slices.DeleteFunc(chosen, func(e ca.Entry) bool { return e.Serial == inUse })
 	if len(chosen) == 0 {
 		err := errors.New("that is this machine's server certificate, and clients do not read the CRL")
 		return nil, failure.WithHint(err, leakedKey)
@@ -223,6 +241,10 @@ func (r *Revocation) CheckEnforced() error {
 		for _, fault := range faults {
 			r.out.Warnf("client_ca %q refuses the clients of a CRL that it cannot read: %v", cfg.CAs[i].Name, fault)
 		}
+	}
+	if damaged := r.authority.SetAside(); r.byName && damaged != "" {
+		r.out.Warnf("the index was rebuilt from %s, so %q may have certificates that it lacks; %s",
+			damaged, r.what, r.byFileOrSerial())
 	}
 	if r.byName && r.indexIsDamaged() {
 		return failure.WithHint(
