@@ -22,8 +22,9 @@ func accessCommand() command {
 and its expiry, the built-in CA's valid certificates that it admits, and the
 members of its groups. It leaves out whom an earlier rule or deny_accounts
 refuses, and says where it cannot list the people. It does not ask PAM.`,
-		json:  true,
-		setup: func(*flag.FlagSet) action { return listAccess },
+		json:     true,
+		inWorker: true,
+		setup:    func(*flag.FlagSet) action { return listAccess },
 	}
 }
 

@@ -20,7 +20,8 @@ login, the PAM files and the PAM helper. It fails if it finds an error.
 With --with and --as it checks an edit before it is live, and changes nothing. It
 also names the open sessions that the edit would end, and the built-in CA's
 certificates that would gain or lose an account.`,
-		json: true,
+		json:     true,
+		inWorker: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(checkOptions)
 			flags.BoolVar(&o.Strict, "strict", false, "fail on a warning too")

@@ -25,7 +25,8 @@ func explainCommand() command {
 does not match. Run as root, it asks PAM about the account too. For a certificate
 that no rule maps, it prints a rule to paste. It fails if the client would be
 refused.`,
-		json: true,
+		json:     true,
+		inWorker: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := new(explainOptions)
 			flags.StringVar(&o.account, "account", "",

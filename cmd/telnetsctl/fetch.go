@@ -21,7 +21,8 @@ and that is not older than the one in place. A delta CRL has a file and a URL of
 its own. The download runs in a separate process that has given up root.
 telnetsd-crl-fetch.timer runs this hourly, and telnetsd-crl-due.timer runs it each
 minute with --due, which fetches more often as a CRL's next update comes.`,
-		json: true,
+		json:     true,
+		inWorker: true,
 		setup: func(flags *flag.FlagSet) action {
 			var o fetch.Options
 			flags.Func("ca", "fetch only for the client_ca with this `NAME`", cli.NonEmpty(&o.CA))

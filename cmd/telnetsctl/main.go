@@ -18,6 +18,7 @@ import (
 	"telnetsd/cmd/internal/cli"
 	"telnetsd/cmd/telnetsctl/internal/failure"
 	"telnetsd/cmd/telnetsctl/internal/fetch"
+	"telnetsd/cmd/telnetsctl/internal/worker"
 	"telnetsd/conf/text"
 )
 
@@ -42,7 +43,11 @@ func main() {
 	if os.Args[0] == fetch.DownloaderName {
 		os.Exit(fetch.RunDownloader())
 	}
-	os.Exit(printError(os.Stderr, dispatch(os.Args[1:])))
+	run := func() int { return printError(os.Stderr, dispatch(os.Args[1:])) }
+	if c, _, err := findCommand(os.Args[1:]); err == nil && c.inWorker {
+		os.Exit(worker.Run(run))
+	}
+	os.Exit(run())
 }
 
 func dispatch(args []string) error {

@@ -18,7 +18,8 @@ func metricsCommand() command {
 and CRL runs out, and the recent connections by reason, in Prometheus's text
 format, for the textfile collector of node_exporter. It succeeds even if the
 configuration is broken: what cannot be read is a metric, and a warning.`,
-		json: true,
+		json:     true,
+		inWorker: true,
 		setup: func(flags *flag.FlagSet) action {
 			window := flags.Duration("window", defaultWindow, "count the connections that ended in the last `DURATION`")
 			return func(inv *invocation, _ []string) error { return printMetrics(inv, *window) }

@@ -22,7 +22,8 @@ It fails if one is left, or if the configuration would not enforce the new CRL.
 A damaged index stops only a revocation by name. Another built-in CA's certificate
 for that name is left valid, with a warning.
 It cannot be undone. "telnetsctl list" shows what was issued.`,
-		json: true,
+		json:     true,
+		inWorker: true,
 		setup: func(flags *flag.FlagSet) action {
 			var o revoke.Options
 			flags.Func("password-file", passwordFileUsage, cli.NonEmpty(&o.PasswordFile))

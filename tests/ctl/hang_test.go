@@ -1,6 +1,7 @@
 package ctl
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -8,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"telnetsd/tests/kit"
 	"telnetsd/tests/kit/pki"
@@ -22,7 +24,10 @@ func TestAnotherCAsCRLOnAMountThatHangsStopsNoCommand(t *testing.T) {
 	t.Parallel()
 	s, hung, sound := t.TempDir(), pki.NewCA("hung"), pki.NewCA("sound")
 	inOwnMounts := func(script string) (string, error) {
-		cmd := exec.Command("unshare", "--mount", "sh", "-ec", "umask 022; chmod 700 . ..\n"+mountThatHangs+script)
+		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+		defer cancel()
+		cmd := exec.CommandContext(ctx, "unshare", "--mount", "sh", "-ec", "umask 022; chmod 700 . ..\n"+mountThatHangs+script)
+		cmd.WaitDelay = 10 * time.Second
 		cmd.Dir, cmd.Env = s, append(os.Environ(), "CTL=timeout -s KILL 60 "+kit.Build(t, "telnetsctl")+" --dir .")
 		output, err := cmd.CombinedOutput()
 		return string(output), err
@@ -41,7 +46,10 @@ func TestAnotherCAsCRLOnAMountThatHangsStopsNoCommand(t *testing.T) {
 	blocks := fmt.Sprintf(block, "hung", "../hang/hung.crl", web.URL) + fmt.Sprintf(block, "sound", "../sound.crl", web.URL)
 	kit.Check(t, os.WriteFile(filepath.Join(s, "others"), []byte(blocks+"state_dir = \"../state\"\n"), 0o600))
 
-	output, err := inOwnMounts(`$CTL init; mv others conf.d/others.hcl
+	// Whoever looks the file up after stat queues behind it, and cannot be killed until stat is.
+	output, err := inOwnMounts(`timeout -s KILL 200 stat hang/hung.crl >/dev/null 2>&1 &
+		trap "kill $!" EXIT
+		$CTL init; mv others conf.d/others.hcl
 		$CTL issue ann; $CTL renew; $CTL sessions; $CTL revoke ann; $CTL crl fetch || echo "fetch exits with $?"`)
 	if err != nil {
 		t.Fatalf("%v\n%s", err, output)

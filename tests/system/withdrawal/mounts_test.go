@@ -36,14 +36,10 @@ func TestACRLThatHangsRefusesOnlyItsOwnClients(t *testing.T) {
 	_, _ = connect("guest.pem").Drain()
 	refusal := h.WaitRecord(func(r kit.Record) bool { return r.Reason == "crl_missing" })
 	kit.Contains(t, refusal.Detail, "/mnt/other.crl does not answer")
-	// The kernel lets no process go that has queued up behind another one's lookup, such as the watcher's.
-	h.Run("systemd-run --quiet --property StandardOutput=file:/root/report telnetsctl check")
-	kit.Contains(t, h.Until("grep -q '1 error' report && cat report"), "/mnt/other.crl does not answer")
+	kit.Contains(t, h.Run("! telnetsctl check"), "/mnt/other.crl does not answer", "1 error")
 	kit.Contains(t, h.Run("telnetsctl sessions"), "CN=guest", "CN=alice")
 
-	// revoke may queue up too. Its last step reads the CRLs, and comes only if the new one is enforced.
-	h.Run("systemd-run --quiet --property StandardOutput=file:/root/revoked telnetsctl revoke alice")
-	kit.Contains(t, h.Until("grep -q 'a CRL that it cannot read' revoked && cat revoked"), "Ended 1 open session")
+	kit.Contains(t, h.Run("telnetsctl revoke alice 2>&1"), "Ended 1 open session", "a CRL that it cannot read")
 	alice.Expect(revoked)
 	h.Until("journalctl -t telnetsd | grep 'sessions " + id + ": .*/mnt/other.crl does not answer'")
 
