@@ -11,6 +11,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -58,12 +59,17 @@ func (r *Route) dialCommand(ctx context.Context, address string, plain bool, mes
 	}
 	prompting, release := watchTerminal()
 	defer release()
+	signals := make(chan os.Signal, 1)
+	if !r.HandlesSignals { // This comes first, or an early Ctrl-C would leave the command behind.
+		catchFatalSignals(signals)
+	}
 	c, err := startCommand(line, messages)
 	if err != nil {
+		signal.Stop(signals)
 		return nil, remote.ExplainedError{Err: fmt.Errorf("cannot start the proxy command: %w", err)}
 	}
 	if !r.HandlesSignals {
-		c.hangUpOnSignal(ctx)
+		c.hangUpOnSignal(ctx, signals)
 	}
 	// With TLS, the handshake shows whether the command has got through.
 	if plain {

@@ -27,16 +27,19 @@ func dependent(line string) *exec.Cmd {
 	return cmd
 }
 
-// hangUpOnSignal ends the command and the client on a signal that comes before the
-// dial's context ends. A command that is still connecting, or is asking for a
-// password, does not read its input, and so would not notice that the client has gone.
-func (c *commandConn) hangUpOnSignal(dial context.Context) {
-	signals := make(chan os.Signal, 1)
+// catchFatalSignals sends those that would end the client to the channel instead.
+func catchFatalSignals(signals chan<- os.Signal) {
 	for _, fatal := range cli.FatalSignals {
 		if !signal.Ignored(fatal) {
 			signal.Notify(signals, fatal)
 		}
 	}
+}
+
+// hangUpOnSignal ends the command and the client on a signal that comes before the
+// dial's context ends. A command that is still connecting, or is asking for a
+// password, does not read its input, and so would not notice that the client has gone.
+func (c *commandConn) hangUpOnSignal(dial context.Context, signals chan os.Signal) {
 	go func() {
 		defer signal.Stop(signals)
 		select {

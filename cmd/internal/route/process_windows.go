@@ -14,5 +14,7 @@ func dependent(line string) *exec.Cmd { return cli.Shell(context.Background(), l
 // descendants finds none here, so they end when their input does.
 func descendants(int) []*os.Process { return nil }
 
-// hangUpOnSignal does nothing here, since the console's Ctrl-C also reaches the command.
-func (*commandConn) hangUpOnSignal(context.Context) {}
+// catchFatalSignals and hangUpOnSignal do nothing here, since the console's Ctrl-C also reaches the command.
+func catchFatalSignals(chan<- os.Signal) {}
+
+func (*commandConn) hangUpOnSignal(context.Context, chan os.Signal) {}
