@@ -37,8 +37,8 @@ func (j *Job) mayJoin(held []byte, current, fresh, others []*crl.List) bool {
 	return j.history.First == fingerprint(held) && !slices.ContainsFunc(fresh, unfit)
 }
 
-// isLikelier reports whether next is the whole CRL of old's issuer, or of a CA directly below that.
+// isLikelier reports whether next is the whole CRL that the delta old belongs with, or that of a CA directly below old's.
 func isLikelier(next, old *crl.List) bool {
 	return !next.IsDelta() && next.Scope.Equal(crl.Scope{}) &&
-		(next.Covers(old.Issuer) || next.Issuer.CheckSignatureFrom(old.Issuer) == nil)
+		(old.IsDeltaOf(next) || !next.Covers(old.Issuer) && next.Issuer.CheckSignatureFrom(old.Issuer) == nil)
 }

@@ -19,7 +19,7 @@ func TestAWrongFirstAnswerBlocksNoLaterFetch(t *testing.T) {
 	partition := lists.List{Partition: "http://pki.test/1"}.By(sub)
 
 	for name, wrong := range map[string][]byte{
-		"the root's": roots, "a partition": partition, "a delta": lists.List{Number: 2, DeltaOf: 1}.By(sub),
+		"the root's": roots, "a delta": lists.List{Number: 2, DeltaOf: 1}.By(sub),
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := newPublisher(t, all, "", "a.crl")
@@ -41,11 +41,13 @@ func TestAWrongFirstAnswerBlocksNoLaterFetch(t *testing.T) {
 		}
 		kit.Equal(t, p.Read("a.crl"), string(first))
 	})
-	t.Run("a sibling's is as likely, and has to be removed", func(t *testing.T) {
-		p := newPublisher(t, all, "", "a.crl")
-		p.expect(siblings, fetch.Updated)
-		p.expect(right(2), fetch.Failed, "the scope differs", "remove")
-	})
+	for name, first := range map[string][]byte{"a sibling's": siblings, "a partition": partition} {
+		t.Run(name+" may be the right one, and has to be removed", func(t *testing.T) {
+			p := newPublisher(t, all, "", "a.crl")
+			p.expect(first, fetch.Updated)
+			p.expect(right(2), fetch.Failed, "the scope differs", "remove")
+		})
+	}
 	for name, settle := range map[string]func(*publisher){
 		"a second answer has agreed": func(p *publisher) { p.expect(roots, fetch.Unchanged) },
 		"the file was copied in":     func(p *publisher) { p.Write("a.crl", string(partition)) },
