@@ -92,6 +92,15 @@ func askSecret(keyboard, screen *os.File, prompt string) (string, error) {
 // FatalSignals are those on which a program restores the terminal and exits.
 var FatalSignals = []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM}
 
+// CatchFatalSignals sends those that are not ignored to the channel.
+func CatchFatalSignals(signals chan<- os.Signal) {
+	for _, fatal := range FatalSignals {
+		if !signal.Ignored(fatal) {
+			signal.Notify(signals, fatal)
+		}
+	}
+}
+
 // SignalStatus is the exit status by which shells report a signal.
 func SignalStatus(received os.Signal) int {
 	number, _ := received.(syscall.Signal)

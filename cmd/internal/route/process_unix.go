@@ -28,13 +28,7 @@ func dependent(line string) *exec.Cmd {
 }
 
 // catchFatalSignals sends those that would end the client to the channel instead.
-func catchFatalSignals(signals chan<- os.Signal) {
-	for _, fatal := range cli.FatalSignals {
-		if !signal.Ignored(fatal) {
-			signal.Notify(signals, fatal)
-		}
-	}
-}
+func catchFatalSignals(signals chan<- os.Signal) { cli.CatchFatalSignals(signals) }
 
 // hangUpOnSignal ends the command and the client on a signal that comes before the
 // dial's context ends. A command that is still connecting, or is asking for a

@@ -109,12 +109,13 @@ func (r *Revocation) choose(what string, o Options) ([]ca.Entry, error) {
 		return r.takeOnTrust(serial, o)
 	}
 	entry, err := r.entryOfFile(what, o.PasswordFile)
+	noFile := errors.Is(err, fs.ErrNotExist) && !site.Exists(what) // The password's file may be the missing one.
 	switch {
-	case errors.Is(err, fs.ErrNotExist) && damaged:
+	case noFile && damaged:
 		return nil, failure.WithHint(
 			fmt.Errorf("%q is no file, and cannot be looked up: %w", what, r.authority.Damage()),
 			"%s", r.byFileOrSerial())
-	case errors.Is(err, fs.ErrNotExist):
+	case noFile:
 		hint := r.at.Suggest("list") + " shows what it has"
 		if whole {
 			hint += "; if the CA was restored from a backup older than that certificate, add --force"
