@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -26,6 +27,11 @@ func (b *bench) tool() error {
 		}
 	}
 	if err := fillJournal(toolDir(1) + "/audit.jsonl"); err != nil {
+		return err
+	}
+	// A child's peak memory is never reported as less than that of this process, so that is reset.
+	debug.FreeOSMemory()
+	if err := os.WriteFile("/proc/self/clear_refs", []byte("5"), 0); err != nil {
 		return err
 	}
 	printHeader(fmt.Sprintf("CPU time of telnetsctl on %d rules and certificates and %d records, ms", rules, records),
@@ -136,8 +142,7 @@ func writeToolSite(dir string, rules, records int) error {
 	return cmp.Or(err, writeAuditFile(dir+"/audit.jsonl", records))
 }
 
-// writeAuditFile writes whole logins, a record each second up to now. It writes as it goes,
-// because a child's peak memory is never reported as less than that of this process.
+// writeAuditFile writes whole logins, a record each second up to now.
 func writeAuditFile(path string, records int) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
