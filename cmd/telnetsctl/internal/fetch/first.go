@@ -30,14 +30,15 @@ func (j *Job) noteAnswer(held, data []byte) {
 // mayJoin reports whether fresh CRLs that are like none in the file may be added to it. They must be for no
 // other file, and be the likelier choice: a stray CRL that joined a right one would go stale and refuse its clients.
 func (j *Job) mayJoin(held []byte, current, fresh, others []*crl.List) bool {
+	known := slices.Concat(current, others)
 	unfit := func(next *crl.List) bool {
-		return slices.ContainsFunc(slices.Concat(current, others), func(old *crl.List) bool { return alike(old, next) }) ||
+		return slices.ContainsFunc(known, func(old *crl.List) bool { return alike(old, next) }) ||
 			!slices.ContainsFunc(current, func(old *crl.List) bool { return isLikelier(next, old) })
 	}
 	return j.history.First == fingerprint(held) && !slices.ContainsFunc(fresh, unfit)
 }
 
-// isLikelier reports whether next is the whole CRL that the delta old belongs with, or that of a CA directly below old's.
+// isLikelier reports whether next is the base of the delta old, or the whole CRL of a CA directly below old's.
 func isLikelier(next, old *crl.List) bool {
 	return !next.IsDelta() && next.Scope.Equal(crl.Scope{}) &&
 		(old.IsDeltaOf(next) || !next.Covers(old.Issuer) && next.Issuer.CheckSignatureFrom(old.Issuer) == nil)
