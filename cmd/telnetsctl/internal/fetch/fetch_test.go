@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"regexp"
+	"syscall"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ import (
 
 func TestMain(m *testing.M) {
 	if os.Args[0] == fetch.DownloaderName {
-		os.Exit(fetch.RunDownloader())
+		syscall.Exit(fetch.RunDownloader()) // Under the race detector, os.Exit would sleep for a second each time.
 	}
 	m.Run()
 }
