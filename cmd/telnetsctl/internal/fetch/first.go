@@ -30,12 +30,15 @@ func (j *Job) noteAnswer(held, data []byte) {
 // mayJoin reports whether fresh CRLs that are like none in the file may be added to it. They must be for no
 // other file, and be the likelier choice: a stray CRL that joined a right one would go stale and refuse its clients.
 func (j *Job) mayJoin(held []byte, current, fresh, others []*crl.List) bool {
+	if j.history.First == "" || j.history.First != fingerprint(held) {
+		return false
+	}
 	known := slices.Concat(current, others)
 	unfit := func(next *crl.List) bool {
 		return slices.ContainsFunc(known, func(old *crl.List) bool { return alike(old, next) }) ||
 			!slices.ContainsFunc(current, func(old *crl.List) bool { return isLikelier(next, old) })
 	}
-	return j.history.First == fingerprint(held) && !slices.ContainsFunc(fresh, unfit)
+	return !slices.ContainsFunc(fresh, unfit)
 }
 
 // isLikelier reports whether next is the base of the delta old, or the whole CRL of a CA directly below old's.
