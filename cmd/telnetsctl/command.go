@@ -24,7 +24,7 @@ type command struct {
 	summary string // one line of the overview
 	help    string // the paragraphs of --help
 	json    bool   // it takes --json
-	// inWorker means that it reads the CRLs of every client_ca, any of which may be on a mount that hangs.
+	// inWorker means that it may read the CRLs of every client_ca, any of which may be on a mount that hangs.
 	inWorker bool
 	// setup declares the command's own flags, and returns what runs once they are parsed.
 	setup func(*flag.FlagSet) action

@@ -35,7 +35,8 @@ With --server and --out and no ACCOUNT, it fills a folder that serves as another
 machine's /etc/telnetsd. That holds a new key (none with --csr or --public-key),
 its certificate, the CA's certificate, the CRL, and a copy of the settings and
 rules. It never holds the CA's key.`,
-		json: true,
+		json:     true,
+		inWorker: true,
 		setup: func(flags *flag.FlagSet) action {
 			o := &issueOptions{flags: flags}
 			flags.BoolVar(&o.AllowRoot, "allow-root", false, "confirm that ACCOUNT may be one with uid 0")

@@ -50,10 +50,11 @@ func TestAnotherCAsCRLOnAMountThatHangsStopsNoCommand(t *testing.T) {
 	output, err := inOwnMounts(`timeout -s KILL 200 stat hang/hung.crl >/dev/null 2>&1 &
 		trap "kill $!" EXIT
 		$CTL init; mv others conf.d/others.hcl
-		$CTL issue ann; $CTL renew; $CTL sessions; $CTL revoke ann; $CTL crl fetch || echo "fetch exits with $?"`)
+		$CTL issue ann; $CTL renew; $CTL sessions; $CTL revoke ann; $CTL crl fetch || echo "fetch exits with $?"
+		$CTL issue --server two --out two || echo "issue exits with $?"`)
 	if err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	kit.Contains(t, output, "No open sessions", "1 revoked", `warning: client_ca "hung"`, "does not answer",
-		"sound.crl from", "fetch exits with 1\n")
+		"sound.crl from", "fetch exits with 1\n", "issue exits with 1\n")
 }
